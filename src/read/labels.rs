@@ -1,0 +1,176 @@
+//! Numbers text IDs in order of first appearance.
+
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashTable};
+
+/// Stands for an ID that has no index yet. The limit on records keeps real indexes below it.
+const UNKNOWN: u32 = u32::MAX;
+/// The top byte of a key that is a hash. Other keys have the length of their text there.
+const HASHED: u64 = 0xff << 56;
+
+/// Distinct IDs, each with the index of its first appearance among them.
+#[derive(Clone, Debug, Default)]
+pub struct Labels {
+    texts: Texts,
+    slots: HashTable<Slot>,
+    hasher: DefaultHashBuilder,
+}
+
+/// A short ID is its own key, so finding it touches nothing but its slot.
+#[derive(Clone, Copy, Debug)]
+#[repr(C, packed(4))]
+struct Slot {
+    key: u64,
+    index: u32,
+}
+
+/// The IDs of a block, looked up by a thread that may not add new ones.
+pub(super) struct Lookup {
+    indexes: Vec<u32>,
+    unknown: Texts,
+}
+
+impl Labels {
+    /// The number of IDs.
+    pub fn len(&self) -> usize {
+        self.texts.len()
+    }
+
+    /// The ID at `index`, which must be below [`len`](Self::len).
+    pub fn get(&self, index: u32) -> &str {
+        self.texts.get(index as usize)
+    }
+
+    /// The index of `id`, if it is known.
+    pub fn find(&self, id: &str) -> Option<u32> {
+        self.find_by_key(self.key(id), id)
+    }
+
+    /// The index of `id`, which is added if it is new.
+    pub fn intern(&mut self, id: &str) -> u32 {
+        let key = self.key(id);
+        self.find_by_key(key, id).unwrap_or_else(|| {
+            let index = self.len() as u32;
+            let hash = |slot: &Slot| self.hasher.hash_one(slot.key);
+            let slot = Slot { key, index };
+            self.slots.insert_unique(hash(&slot), slot, hash);
+            self.texts.push(id);
+            index
+        })
+    }
+
+    /// The IDs in order.
+    pub fn iter(&self) -> impl Iterator<Item = &str> {
+        self.texts.iter()
+    }
+
+    /// Finds the known IDs among `ids`, and keeps the others for [`admit`](Self::admit).
+    pub(super) fn look_up(&self, ids: &[impl AsRef<str>]) -> Lookup {
+        // Keys are made first, so that the cache misses of successive probes overlap.
+        let keys: Vec<u64> = ids.iter().map(|id| self.key(id.as_ref())).collect();
+        let mut unknown = Texts::default();
+        let indexes = keys.iter().zip(ids).map(|(&key, id)| {
+            self.find_by_key(key, id.as_ref()).unwrap_or_else(|| {
+                unknown.push(id.as_ref());
+                UNKNOWN
+            })
+        });
+        let indexes = indexes.collect();
+        Lookup { indexes, unknown }
+    }
+
+    /// Interns what `lookup` did not find, and appends all its indexes to `indexes`.
+    pub(super) fn admit(&mut self, lookup: &Lookup, indexes: &mut Vec<u32>) {
+        let start = indexes.len();
+        indexes.extend(&lookup.indexes);
+        let gaps = indexes[start..].iter_mut().filter(|i| **i == UNKNOWN);
+        for (id, gap) in lookup.unknown.iter().zip(gaps) {
+            *gap = self.intern(id);
+        }
+    }
+
+    #[inline]
+    fn key(&self, id: &str) -> u64 {
+        let bytes = id.as_bytes();
+        let length = bytes.len();
+        let packed = match (bytes.first_chunk(), bytes.last_chunk()) {
+            _ if length >= 8 => return self.hasher.hash_one(bytes) | HASHED,
+            (Some(&first), Some(&last)) => {
+                let [first, last] = [first, last].map(|four| u64::from(u32::from_le_bytes(four)));
+                first | last << (8 * (length - 4))
+            }
+            _ => bytes.iter().fold(0, |key, &b| key << 8 | u64::from(b)),
+        };
+        packed | (length as u64) << 56
+    }
+
+    #[inline]
+    fn find_by_key(&self, key: u64, id: &str) -> Option<u32> {
+        let matches = |slot: &Slot| slot.key == key && (key < HASHED || self.get(slot.index) == id);
+        let slot = self.slots.find(self.hasher.hash_one(key), matches)?;
+        Some(slot.index)
+    }
+}
+
+/// Strings stored end to end.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Texts {
+    joined: String,
+    ends: Vec<usize>,
+}
+
+impl Texts {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn push(&mut self, text: &str) {
+        self.joined.push_str(text);
+        self.ends.push(self.joined.len());
+    }
+
+    pub fn get(&self, index: usize) -> &str {
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.joined[start..self.ends[index]]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &str> {
+        (0..self.len()).map(|index| self.get(index))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_that_differ_in_one_byte_or_in_length_stay_apart() {
+        let mut ids = Vec::new();
+        for length in 0..12 {
+            for bits in 0..1 << length {
+                let letter = |place: u32| if bits >> place & 1 == 0 { '\0' } else { '7' };
+                ids.push((0..length).map(letter).collect::<String>());
+            }
+        }
+        let mut labels = Labels::default();
+        for (index, id) in (0..).zip(&ids) {
+            assert_eq!(labels.find(id), None);
+            assert_eq!(labels.intern(id), index);
+        }
+        assert!((0..).zip(&ids).all(|(i, id)| labels.find(id) == Some(i)));
+        assert!(labels.iter().eq(&ids));
+    }
+
+    #[test]
+    fn stale_lookups_are_admitted_in_order_of_appearance() {
+        let mut labels = Labels::default();
+        labels.intern("a");
+        let lookups = [["b", "a", "b"], ["c", "b", "a"]].map(|ids| labels.look_up(&ids));
+        let mut indexes = Vec::new();
+        for lookup in &lookups {
+            labels.admit(lookup, &mut indexes);
+        }
+        assert_eq!(indexes, [1, 0, 1, 2, 1, 0]);
+    }
+}

@@ -1,0 +1,197 @@
+//! CSV, formatted in parallel and written in order.
+//!
+//! Rows are cut into chunks, and chunks are grouped into waves. One thread writes the previous
+//! wave while the others format the next, and joins them when it is done.
+
+use std::ops::Range;
+
+use flate2::Crc;
+use rayon::prelude::*;
+
+use super::field::{number_text, push_integer, push_number, push_text};
+use super::gzip::{self, Deflater};
+use super::{Column, Destination};
+use crate::error::Result;
+
+/// About 200 kB of text: few system calls, and a wave still fits the processor's cache.
+const CELLS_PER_CHUNK: usize = 16_384;
+/// Enough that threads seldom wait for the last chunk of a wave.
+const CHUNKS_PER_THREAD: usize = 8;
+/// Numbers are formatted this many cells ahead of being copied, since reading digits straight
+/// after they were stored stalls the processor.
+const CELLS_PER_BLOCK: usize = 256;
+
+pub(super) struct CsvWriter {
+    destination: Destination,
+    escape_formulas: bool,
+    /// The checksum of the text so far, if the output is gzipped.
+    gzip: Option<Crc>,
+    /// The bytes before the first row, until they are written.
+    preamble: Vec<u8>,
+    formatted: Wave,
+    spare: Wave,
+}
+
+#[derive(Default)]
+struct Wave {
+    chunks: Vec<Chunk>,
+    used: usize,
+}
+
+struct Chunk {
+    bytes: Vec<u8>,
+    deflater: Option<Deflater>,
+}
+
+impl CsvWriter {
+    pub(super) fn new(destination: Destination, names: &[&str], escape_formulas: bool) -> Self {
+        let mut preamble = Vec::new();
+        for name in names {
+            push_text(&mut preamble, name, escape_formulas);
+            preamble.push(b',');
+        }
+        end_line(&mut preamble);
+        let (formatted, spare) = Default::default();
+        Self {
+            destination,
+            escape_formulas,
+            gzip: None,
+            preamble,
+            formatted,
+            spare,
+        }
+    }
+
+    pub(super) fn gzipped(mut self) -> Self {
+        let mut deflater = Deflater::new();
+        deflater.compress(&mut self.preamble);
+        self.preamble.splice(..0, gzip::HEADER);
+        self.gzip.insert(Crc::new()).combine(deflater.checksum());
+        self
+    }
+
+    /// Leaves its last wave unwritten, to overlap with the formatting of the next call.
+    pub(super) fn write(&mut self, columns: &[Column], rows: usize) -> Result<()> {
+        self.destination.send(&std::mem::take(&mut self.preamble))?;
+        let chunk_rows = CELLS_PER_CHUNK.div_ceil(columns.len().max(1));
+        let wave_rows = chunk_rows * CHUNKS_PER_THREAD * rayon::current_num_threads();
+        for wave in split(0..rows, wave_rows) {
+            let ranges: Vec<_> = split(wave, chunk_rows).collect();
+            let chunks = self.spare.take(ranges.len(), self.gzip.is_some());
+            let jobs = chunks.par_iter_mut().zip(ranges).with_max_len(1);
+            let (sent, ()) = rayon::join(
+                || self.formatted.send(&mut self.destination, &mut self.gzip),
+                || jobs.for_each(|(chunk, rows)| chunk.fill(columns, rows, self.escape_formulas)),
+            );
+            sent?;
+            std::mem::swap(&mut self.formatted, &mut self.spare);
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish(mut self) -> Result<()> {
+        self.destination.send(&self.preamble)?;
+        self.formatted.send(&mut self.destination, &mut self.gzip)?;
+        if let Some(checksum) = &self.gzip {
+            self.destination.send(&gzip::trailer(checksum))?;
+        }
+        self.destination.commit()
+    }
+}
+
+impl Wave {
+    fn take(&mut self, count: usize, gzip: bool) -> &mut [Chunk] {
+        let new_chunk = || Chunk {
+            bytes: Vec::new(),
+            deflater: gzip.then(Deflater::new),
+        };
+        self.chunks
+            .resize_with(count.max(self.chunks.len()), new_chunk);
+        self.used = count;
+        &mut self.chunks[..count]
+    }
+
+    fn send(&self, destination: &mut Destination, checksum: &mut Option<Crc>) -> Result<()> {
+        for chunk in &self.chunks[..self.used] {
+            destination.send(&chunk.bytes)?;
+            if let (Some(checksum), Some(deflater)) = (checksum.as_mut(), &chunk.deflater) {
+                checksum.combine(deflater.checksum());
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Chunk {
+    fn fill(&mut self, columns: &[Column], rows: Range<usize>, escape_formulas: bool) {
+        // A local vector keeps its length off the cache line that the next chunk shares.
+        let mut bytes = std::mem::take(&mut self.bytes);
+        bytes.clear();
+        let block_rows = CELLS_PER_BLOCK.div_ceil(columns.len());
+        let mut digits = vec![zmij::Buffer::new(); block_rows * columns.len()];
+        for block in split(rows, block_rows) {
+            let numbers = format_numbers(columns, block.clone(), &mut digits);
+            push_rows(&mut bytes, columns, block, &numbers, escape_formulas);
+        }
+        if let Some(deflater) = &mut self.deflater {
+            deflater.compress(&mut bytes);
+        }
+        self.bytes = bytes;
+    }
+}
+
+/// The texts of the numbers in `rows`, one column after another.
+fn format_numbers<'a>(
+    columns: &[Column],
+    rows: Range<usize>,
+    digits: &'a mut [zmij::Buffer],
+) -> Vec<&'a [u8]> {
+    let mut texts = Vec::with_capacity(digits.len());
+    for (column, digits) in columns.iter().zip(digits.chunks_mut(rows.len())) {
+        if let Column::Number(values) = column {
+            let cells = digits.iter_mut().zip(&values[rows.clone()]);
+            texts.extend(cells.map(|(digits, &value)| number_text(digits, value)));
+        }
+    }
+    texts
+}
+
+fn push_rows(
+    out: &mut Vec<u8>,
+    columns: &[Column],
+    rows: Range<usize>,
+    numbers: &[&[u8]],
+    escape_formulas: bool,
+) {
+    for row in rows.clone() {
+        let mut next_number = row - rows.start;
+        for column in columns {
+            match column {
+                Column::Text { labels, index } => {
+                    push_text(out, labels[index[row] as usize], escape_formulas)
+                }
+                Column::Integer(values) => push_integer(out, values[row]),
+                Column::Number(_) => {
+                    push_number(out, numbers[next_number]);
+                    next_number += rows.len();
+                }
+            }
+            out.push(b',');
+        }
+        end_line(out);
+    }
+}
+
+/// Turns the comma after the last field into a line end.
+fn end_line(out: &mut [u8]) {
+    if let Some(comma) = out.last_mut() {
+        *comma = b'\n';
+    }
+}
+
+fn split(range: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
+    let end = range.end;
+    range
+        .step_by(size)
+        .map(move |start| start..end.min(start + size))
+}
