@@ -128,7 +128,8 @@ impl Chunk {
         let mut bytes = std::mem::take(&mut self.bytes);
         bytes.clear();
         let block_rows = CELLS_PER_BLOCK.div_ceil(columns.len());
-        let mut digits = vec![zmij::Buffer::new(); block_rows * columns.len()];
+        let mut digits = Vec::new();
+        digits.resize_with(block_rows * columns.len(), zmij::Buffer::new);
         for block in split(rows, block_rows) {
             let numbers = format_numbers(columns, block.clone(), &mut digits);
             push_rows(&mut bytes, columns, block, &numbers, escape_formulas);
