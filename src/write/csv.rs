@@ -17,8 +17,8 @@ use crate::error::Result;
 const CELLS_PER_CHUNK: usize = 16_384;
 /// Enough that threads seldom wait for the last chunk of a wave.
 const CHUNKS_PER_THREAD: usize = 8;
-/// Numbers are formatted this many cells ahead of being copied, since reading digits straight
-/// after they were stored stalls the processor.
+/// Texts are made ready this many cells ahead of being copied. Waiting for one label at a time,
+/// or reading digits straight after they were stored, stalls the processor.
 const CELLS_PER_BLOCK: usize = 256;
 
 pub(super) struct CsvWriter {
@@ -47,7 +47,7 @@ impl CsvWriter {
     pub(super) fn new(destination: Destination, names: &[&str], escape_formulas: bool) -> Self {
         let mut preamble = Vec::new();
         for name in names {
-            push_text(&mut preamble, name, escape_formulas);
+            push_text(&mut preamble, name.as_bytes(), escape_formulas);
             preamble.push(b',');
         }
         end_line(&mut preamble);
@@ -131,8 +131,8 @@ impl Chunk {
         let mut digits = Vec::new();
         digits.resize_with(block_rows * columns.len(), zmij::Buffer::new);
         for block in split(rows, block_rows) {
-            let numbers = format_numbers(columns, block.clone(), &mut digits);
-            push_rows(&mut bytes, columns, block, &numbers, escape_formulas);
+            let texts = cell_texts(columns, block.clone(), &mut digits);
+            push_rows(&mut bytes, columns, block, &texts, escape_formulas);
         }
         if let Some(deflater) = &mut self.deflater {
             deflater.compress(&mut bytes);
@@ -141,17 +141,31 @@ impl Chunk {
     }
 }
 
-/// The texts of the numbers in `rows`, one column after another.
-fn format_numbers<'a>(
-    columns: &[Column],
+/// The texts of the labels and numbers in `rows`, one column after another.
+fn cell_texts<'a>(
+    columns: &[Column<'a>],
     rows: Range<usize>,
     digits: &'a mut [zmij::Buffer],
 ) -> Vec<&'a [u8]> {
     let mut texts = Vec::with_capacity(digits.len());
     for (column, digits) in columns.iter().zip(digits.chunks_mut(rows.len())) {
-        if let Column::Number(values) = column {
-            let cells = digits.iter_mut().zip(&values[rows.clone()]);
-            texts.extend(cells.map(|(digits, &value)| number_text(digits, value)));
+        match column {
+            Column::Text { labels, index } => {
+                let start = texts.len();
+                texts.extend(
+                    index[rows.clone()]
+                        .iter()
+                        .map(|&i| labels[i as usize].as_bytes()),
+                );
+                // Touching the labels brings them into the cache together.
+                let firsts = texts[start..].iter().filter_map(|text| text.first());
+                std::hint::black_box(firsts.fold(0, |all, first| all | first));
+            }
+            Column::Number(values) => {
+                let cells = digits.iter_mut().zip(&values[rows.clone()]);
+                texts.extend(cells.map(|(digits, &value)| number_text(digits, value)));
+            }
+            Column::Integer(_) => texts.resize(texts.len() + rows.len(), &[]),
         }
     }
     texts
@@ -161,21 +175,16 @@ fn push_rows(
     out: &mut Vec<u8>,
     columns: &[Column],
     rows: Range<usize>,
-    numbers: &[&[u8]],
+    texts: &[&[u8]],
     escape_formulas: bool,
 ) {
     for row in rows.clone() {
-        let mut next_number = row - rows.start;
-        for column in columns {
+        for (position, column) in columns.iter().enumerate() {
+            let text = texts[position * rows.len() + row - rows.start];
             match column {
-                Column::Text { labels, index } => {
-                    push_text(out, labels[index[row] as usize], escape_formulas)
-                }
+                Column::Text { .. } => push_text(out, text, escape_formulas),
                 Column::Integer(values) => push_integer(out, values[row]),
-                Column::Number(_) => {
-                    push_number(out, numbers[next_number]);
-                    next_number += rows.len();
-                }
+                Column::Number(_) => push_number(out, text),
             }
             out.push(b',');
         }

@@ -19,8 +19,7 @@ const fn byte_set(members: &[u8]) -> [bool; 256] {
 }
 
 #[inline]
-pub(super) fn push_text(out: &mut Vec<u8>, text: &str, escape_formulas: bool) {
-    let bytes = text.as_bytes();
+pub(super) fn push_text(out: &mut Vec<u8>, bytes: &[u8], escape_formulas: bool) {
     let (Some(&first), Some(&last)) = (bytes.first(), bytes.last()) else {
         return;
     };
@@ -30,17 +29,17 @@ pub(super) fn push_text(out: &mut Vec<u8>, text: &str, escape_formulas: bool) {
     });
     let escape = escape_formulas && STARTS_FORMULA[usize::from(first)];
     if quote || escape {
-        push_guarded(out, text, quote, escape);
+        push_guarded(out, bytes, quote, escape);
     } else {
         out.extend_from_slice(bytes);
     }
 }
 
 #[cold]
-fn push_guarded(out: &mut Vec<u8>, text: &str, quote: bool, escape: bool) {
+fn push_guarded(out: &mut Vec<u8>, text: &[u8], quote: bool, escape: bool) {
     out.extend(quote.then_some(b'"'));
     out.extend(escape.then_some(b'\''));
-    for byte in text.bytes() {
+    for &byte in text {
         out.extend((byte == b'"').then_some(b'"'));
         out.push(byte);
     }
@@ -90,17 +89,23 @@ mod tests {
     #[test]
     fn text_is_quoted_only_where_a_reader_would_change_it() {
         for plain in ["", "007", "São Tomé", "a#b", "=1+1"] {
-            assert_eq!(written(|out| push_text(out, plain, false)), plain);
+            assert_eq!(
+                written(|out| push_text(out, plain.as_bytes(), false)),
+                plain
+            );
         }
         for fragile in ["a,b", "a\nb", "a\rb", "#1", " a", "a\t", "5\" nail"] {
             let quoted = format!("\"{}\"", fragile.replace('"', "\"\""));
-            assert_eq!(written(|out| push_text(out, fragile, false)), quoted);
+            assert_eq!(
+                written(|out| push_text(out, fragile.as_bytes(), false)),
+                quoted
+            );
         }
     }
 
     #[test]
     fn formulas_get_an_apostrophe_inside_any_quotes() {
-        let escaped = |text| written(|out| push_text(out, text, true));
+        let escaped = |text: &str| written(|out| push_text(out, text.as_bytes(), true));
         assert_eq!(
             ["=A1", "+1", "-1", "@a", "a=b"].map(escaped),
             ["'=A1", "'+1", "'-1", "'@a", "a=b"]
