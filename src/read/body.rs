@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use super::fields::{Mark, Record, Separator, Splitter, unfinished_record};
+use super::number::is_value;
 use super::sample::Sample;
 use super::text::{Block, LONGEST_LINE, Text};
 use crate::error::Result;
@@ -84,7 +85,8 @@ impl Shape {
                 Ok(true) if !self.fits(&record) => {
                     return Err(block.error(record.line, self.ragged(&record)));
                 }
-                Ok(true) => visit(&mut record).map_err(|cause| block.error(record.line, cause))?,
+                Ok(true) => visit(&mut record)
+                    .map_err(|cause| block.error(record.line, cause + self.advice(&record)))?,
                 Ok(false) => return Ok(()),
                 Err(_) if record.line < self.first_line => drop(splitter.take_line()),
                 Err(flaw) => return Err(block.error(record.line, flaw.cause())),
@@ -127,6 +129,15 @@ impl Shape {
         if let Ok(mut comments) = self.comments.lock() {
             *comments = (comments.0 + 1, comments.1.min(line));
         }
+    }
+
+    /// A title that has as many fields as the table leaves the header among the data.
+    fn advice(&self, record: &Record) -> &'static str {
+        let is_near_top = (1..=3).contains(&record.line.saturating_sub(self.first_line));
+        if is_near_top && !record.fields.iter().skip(1).any(|field| is_value(field)) {
+            return "; if this line is the header, drop those above it with --skip-lines";
+        }
+        ""
     }
 
     fn ragged(&self, record: &Record) -> String {

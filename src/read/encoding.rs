@@ -68,9 +68,10 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
             .filter(|&&b| b == 0)
             .count()
     };
+    let stray = 1 + start.len() / 16;
     match (zeros(0), zeros(1)) {
-        (even, odd) if odd > 4 * even + start.len() / 16 => Some(UTF_16LE),
-        (even, odd) if even > 4 * odd + start.len() / 16 => Some(UTF_16BE),
+        (even, odd) if odd > 4 * even + stray => Some(UTF_16LE),
+        (even, odd) if even > 4 * odd + stray => Some(UTF_16BE),
         _ => None,
     }
 }

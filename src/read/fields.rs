@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use memchr::{memchr, memchr_iter, memchr2, memchr3, memrchr};
+use memchr::{memchr, memchr_iter, memchr3, memrchr};
 
 use super::quote;
 use super::text::Block;
@@ -127,6 +127,12 @@ impl<'a> Splitter<'a> {
             record.line = self.line;
             record.mark = Mark::None;
             record.fields.clear();
+            if self.bare_line(&mut record.fields) {
+                return Ok(true);
+            }
+            record.fields.clear();
+            // Joined files have byte-order marks inside, which must not hide a quote.
+            self.rest = self.rest.trim_start_matches('\u{feff}');
             self.skip_padding();
             if self.rest.starts_with('#') {
                 self.hashed_line(record);
@@ -146,6 +152,28 @@ impl<'a> Splitter<'a> {
         self.line += 1;
         let end = memchr(b'\n', self.rest.as_bytes());
         self.take(end.map_or(self.rest.len(), |end| end + 1))
+    }
+
+    /// Takes the next line if no field is empty, quoted or padded, as is usual in large files.
+    #[inline]
+    fn bare_line(&mut self, fields: &mut Vec<Cow<'a, str>>) -> bool {
+        let Separator::Byte(separator) = self.separator else {
+            return false;
+        };
+        let (bytes, mut start) = (self.rest.as_bytes(), 0);
+        while let Some(length @ 1..) = find_end(separator, &bytes[start..])
+            && let end = start + length
+            && matches!((bytes[start], bytes[end - 1]), (b'$'..=b'~', b'!'..=b'~'))
+        {
+            fields.push(Cow::Borrowed(&self.rest[start..end]));
+            start = end + 1;
+            if bytes[end] == b'\n' {
+                self.take(start);
+                self.line += 1;
+                return true;
+            }
+        }
+        false
     }
 
     /// A comment may hold any quotes, so they never reach beyond its line.
@@ -186,7 +214,7 @@ impl<'a> Splitter<'a> {
     fn plain(&mut self) -> &'a str {
         let bytes = self.rest.as_bytes();
         let end = match self.separator {
-            Separator::Byte(byte) => memchr2(byte, b'\n', bytes),
+            Separator::Byte(byte) => find_end(byte, bytes),
             Separator::Blanks => memchr3(b' ', b'\t', b'\n', bytes),
             Separator::DoubleColon => memchr::memchr2_iter(b':', b'\n', bytes)
                 .find(|&at| bytes[at] == b'\n' || bytes[at..].starts_with(b"::")),
@@ -251,6 +279,24 @@ impl<'a> Splitter<'a> {
         let (taken, rest) = self.rest.split_at(length);
         self.rest = rest;
         taken
+    }
+}
+
+/// The first `separator` or line end. Fields are too short to repay a call to `memchr`.
+#[inline]
+fn find_end(separator: u8, bytes: &[u8]) -> Option<usize> {
+    const ONES: u128 = u128::MAX / 0xff;
+    let Some(&start) = bytes.first_chunk() else {
+        return bytes.iter().position(|&b| b == separator || b == b'\n');
+    };
+    // The lowest bit that is set marks the first match.
+    let matches = |byte: u8| {
+        let difference = u128::from_le_bytes(start) ^ (ONES * u128::from(byte));
+        difference.wrapping_sub(ONES) & !difference & ONES << 7
+    };
+    match matches(separator) | matches(b'\n') {
+        0 => memchr::memchr2(separator, b'\n', bytes),
+        found => Some(found.trailing_zeros() as usize / 8),
     }
 }
 

@@ -13,6 +13,8 @@ use crate::error::Result;
 const USUAL_NAMES: &str = "row column col from to first second source target user item movie \
                            userid itemid movieid id value val values rating count score";
 
+const UNDECIDED: &str = "this line could be the header or data; pass --header or --no-header";
+
 pub(super) fn is_usual_name(field: &str) -> bool {
     let field = field.trim_start_matches('#');
     let stem = field.strip_suffix("_id").unwrap_or(field);
@@ -37,6 +39,7 @@ pub(super) fn detect(sample: &Sample, columns: &Columns, notes: &mut Vec<String>
     let stand_out = are_words && !rest.is_empty() && ids_below().all(has_digit);
     let are_usual = ids.map(is_usual_name);
     let line = first.line;
+    let taken_as_data = format!("line {line} is taken as data; if it is the header, pass --header");
     let mut cells = columns.numeric().map(|column| first.get(column));
     match cells.find(|cell| !is_value(cell)) {
         Some(word) if is_usual_name(word) || are_usual == [true; 2] || stand_out => Ok(true),
@@ -52,20 +55,30 @@ pub(super) fn detect(sample: &Sample, columns: &Columns, notes: &mut Vec<String>
             }
             Ok(true)
         }
+        None if counts_columns(first) && !rest.is_empty() => {
+            if !ids_below().any(is_number) {
+                return Err(sample.error(UNDECIDED));
+            }
+            notes.push(taken_as_data);
+            Ok(false)
+        }
         None if recurs => Ok(false),
         None if are_usual == [true; 2] || stand_out && columns.values.is_empty() => Ok(true),
-        None if stand_out && rest.len() > 2 => {
-            Err(sample.error("this line could be the header or data; pass --header or --no-header"))
-        }
+        None if stand_out && rest.len() > 2 => Err(sample.error(UNDECIDED)),
         None => {
             if are_words && (columns.values.is_empty() || rest.len() > 20) {
-                notes.push(format!(
-                    "line {line} is taken as data; if it is the header, pass --header"
-                ));
+                notes.push(taken_as_data);
             }
             Ok(false)
         }
     }
+}
+
+/// Whether `record` is `0,1,2`, which is how pandas heads columns that have no names.
+fn counts_columns(record: &Record) -> bool {
+    (0..)
+        .zip(&record.fields)
+        .all(|(column, field)| field.parse() == Ok(column))
 }
 
 /// Whether `word` is more like `1O`, `$5` or `#DIV/0!` than like a name.
@@ -80,13 +93,15 @@ pub(super) fn expect_long(sample: &Sample) -> Result<()> {
     let Sample { first, rest, .. } = sample;
     let lacks_corner = !rest.is_empty() && rest.iter().all(|r| r.used() == first.fields.len() + 1);
     let is_unnamed = first.get(0).is_empty() && rest.iter().any(|r| !r.get(0).is_empty());
-    if is_unnamed && first.filled() > 1 && !is_value(first.get(1))
-        || lacks_corner && !is_value(first.get(first.used().saturating_sub(1)))
-    {
-        return Err(sample.error(
-            "the first column has no name; pass --wide if this is a wide table, or pick columns \
-             with --columns 2,3,4 if the first only numbers the lines",
-        ));
+    let advice = "pass --wide if this is a wide table, or pick columns with --columns 2,3,4 if \
+                  the first only numbers the lines";
+    if is_unnamed && first.filled() > 1 && !is_value(first.get(1)) {
+        return Err(sample.error(format!("the first column has no name; {advice}")));
+    }
+    if lacks_corner && !is_value(first.get(first.used().saturating_sub(1))) {
+        return Err(sample.error(format!(
+            "the lines below have one more field than this; quote any field that holds the separator, or {advice}"
+        )));
     }
     if looks_wide(first, rest) {
         return Err(sample.error(

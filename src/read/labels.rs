@@ -4,6 +4,8 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
+use super::numerals::{Numerals, number};
+
 /// Stands for an ID that has no index yet. The limit on records keeps real indexes below it.
 const UNKNOWN: u32 = u32::MAX;
 /// The top byte of a key that is a hash. Other keys have the length of their text there.
@@ -15,6 +17,7 @@ pub struct Labels {
     texts: Texts,
     slots: HashTable<Slot>,
     hasher: DefaultHashBuilder,
+    numerals: Numerals,
 }
 
 /// A short ID is its own key, so finding it touches nothing but its slot.
@@ -44,20 +47,15 @@ impl Labels {
 
     /// The index of `id`, if it is known.
     pub fn find(&self, id: &str) -> Option<u32> {
-        self.find_by_key(self.key(id), id)
+        let key = key(&self.hasher, id);
+        self.numerals
+            .find(number(key))
+            .or_else(|| self.find_by_key(key, id))
     }
 
     /// The index of `id`, which is added if it is new.
     pub fn intern(&mut self, id: &str) -> u32 {
-        let key = self.key(id);
-        self.find_by_key(key, id).unwrap_or_else(|| {
-            let index = self.len() as u32;
-            let hash = |slot: &Slot| self.hasher.hash_one(slot.key);
-            let slot = Slot { key, index };
-            self.slots.insert_unique(hash(&slot), slot, hash);
-            self.texts.push(id);
-            index
-        })
+        self.find(id).unwrap_or_else(|| self.add(id))
     }
 
     /// The IDs in order.
@@ -67,16 +65,24 @@ impl Labels {
 
     /// Finds the known IDs among `ids`, and keeps the others for [`admit`](Self::admit).
     pub(super) fn look_up(&self, ids: &[impl AsRef<str>]) -> Lookup {
-        // Keys are made first, so that the cache misses of successive probes overlap.
-        let keys: Vec<u64> = ids.iter().map(|id| self.key(id.as_ref())).collect();
+        // Each step has its own loop, so that the cache misses of successive probes overlap.
+        let keys: Vec<u64> = ids
+            .iter()
+            .map(|id| key(&self.hasher, id.as_ref()))
+            .collect();
+        let mut indexes: Vec<u32> = keys.iter().map(|&key| number(key)).collect();
+        for index in &mut indexes {
+            *index = self.numerals.find(*index).unwrap_or(UNKNOWN);
+        }
         let mut unknown = Texts::default();
-        let indexes = keys.iter().zip(ids).map(|(&key, id)| {
-            self.find_by_key(key, id.as_ref()).unwrap_or_else(|| {
-                unknown.push(id.as_ref());
-                UNKNOWN
-            })
-        });
-        let indexes = indexes.collect();
+        for ((index, &key), id) in indexes.iter_mut().zip(&keys).zip(ids) {
+            if *index == UNKNOWN {
+                match self.find_by_key(key, id.as_ref()) {
+                    Some(found) => *index = found,
+                    None => unknown.push(id.as_ref()),
+                }
+            }
+        }
         Lookup { indexes, unknown }
     }
 
@@ -90,19 +96,18 @@ impl Labels {
         }
     }
 
-    #[inline]
-    fn key(&self, id: &str) -> u64 {
-        let bytes = id.as_bytes();
-        let length = bytes.len();
-        let packed = match (bytes.first_chunk(), bytes.last_chunk()) {
-            _ if length >= 8 => return self.hasher.hash_one(bytes) | HASHED,
-            (Some(&first), Some(&last)) => {
-                let [first, last] = [first, last].map(|four| u64::from(u32::from_le_bytes(four)));
-                first | last << (8 * (length - 4))
-            }
-            _ => bytes.iter().fold(0, |key, &b| key << 8 | u64::from(b)),
+    fn add(&mut self, id: &str) -> u32 {
+        let hasher = &self.hasher;
+        let slot = Slot {
+            key: key(hasher, id),
+            index: self.len() as u32,
         };
-        packed | (length as u64) << 56
+        let hash = |slot: &Slot| hasher.hash_one(slot.key);
+        self.slots.insert_unique(hash(&slot), slot, hash);
+        self.texts.push(id);
+        let numbers = self.texts.iter().map(|id| number(key(hasher, id)));
+        self.numerals.add(number(slot.key), slot.index, numbers);
+        slot.index
     }
 
     #[inline]
@@ -111,6 +116,21 @@ impl Labels {
         let slot = self.slots.find(self.hasher.hash_one(key), matches)?;
         Some(slot.index)
     }
+}
+
+#[inline]
+fn key(hasher: &DefaultHashBuilder, id: &str) -> u64 {
+    let bytes = id.as_bytes();
+    let length = bytes.len();
+    let packed = match (bytes.first_chunk(), bytes.last_chunk()) {
+        _ if length >= 8 => return hasher.hash_one(bytes) | HASHED,
+        (Some(&first), Some(&last)) => {
+            let [first, last] = [first, last].map(|four| u64::from(u32::from_le_bytes(four)));
+            first | last << (8 * (length - 4))
+        }
+        _ => bytes.iter().rfold(0, |key, &b| key << 8 | u64::from(b)),
+    };
+    packed | (length as u64) << 56
 }
 
 /// Strings stored end to end.
@@ -125,11 +145,13 @@ impl Texts {
         self.ends.len()
     }
 
+    #[inline]
     pub fn push(&mut self, text: &str) {
         self.joined.push_str(text);
         self.ends.push(self.joined.len());
     }
 
+    #[inline]
     pub fn get(&self, index: usize) -> &str {
         let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
         &self.joined[start..self.ends[index]]
@@ -160,6 +182,33 @@ mod tests {
         }
         assert!((0..).zip(&ids).all(|(i, id)| labels.find(id) == Some(i)));
         assert!(labels.iter().eq(&ids));
+    }
+
+    #[test]
+    fn only_plain_numerals_are_numbers() {
+        let number = |id: &str| number(key(&DefaultHashBuilder::default(), id));
+        for value in (0..10_000_000).step_by(997).chain(0..1000) {
+            assert_eq!(number(&value.to_string()), value);
+        }
+        for id in [
+            "", "00", "007", "+7", "-7", "7.0", "7 ", "1/", ":1", "1é", "\u{ff}1", "12345678",
+        ] {
+            assert_eq!(number(id), u32::MAX, "{id}");
+        }
+    }
+
+    #[test]
+    fn numerals_keep_their_indexes_as_their_array_grows() {
+        let spellings = |n: u32| [format!("{n}"), format!("0{n}"), format!("{n}.0")];
+        let ids = Vec::from_iter((0..5000).flat_map(|n| spellings(n * 7919 % 100_003)));
+        let mut labels = Labels::default();
+        assert!(
+            (0..)
+                .zip(&ids)
+                .all(|(index, id)| labels.intern(id) == index)
+        );
+        assert!(labels.look_up(&ids).indexes.into_iter().eq(0..15_000));
+        assert_eq!(labels.find("100003"), None);
     }
 
     #[test]

@@ -20,12 +20,15 @@ mod lines;
 mod long;
 mod market;
 mod number;
+mod numerals;
 mod pairs;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod sample;
 mod source;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 mod wide;
 
@@ -83,15 +86,21 @@ pub fn matrix_market(path: &Path) -> Result<MatrixFile> {
     matrix_from(Source::open(path)?)
 }
 
+/// As [`matrix_market`], from memory.
+#[cfg(any(test, fuzzing))]
+pub fn matrix_market_from_bytes(name: &str, bytes: &[u8]) -> Result<MatrixFile> {
+    matrix_from(Source::from_bytes(name, bytes)?)
+}
+
 fn table_from(Source { name, content }: Source, options: &TableOptions) -> Result<Table> {
     if options.wide && !options.columns.is_empty() {
         return Err(Error::input("--columns is for long tables, not for --wide"));
     }
-    let table = match content {
+    let mut table = match content {
         #[cfg(feature = "parquet")]
         Content::Parquet(file) => parquet::table(file, options)?,
         Content::Text(bytes) => {
-            let mut text = Text::new(&name, bytes, &options.dialect)?;
+            let text = Text::new(&name, bytes, &options.dialect)?;
             if market::has_banner(text.head()) {
                 market::read(text)?.into_table(options)?
             } else if options.wide {
@@ -104,6 +113,7 @@ fn table_from(Source { name, content }: Source, options: &TableOptions) -> Resul
     if table.ends[0].is_empty() {
         return Err(Error::input("there are no observations in it").in_file(name));
     }
+    table.note_totals();
     Ok(Table { name, ..table })
 }
 

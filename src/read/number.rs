@@ -149,7 +149,6 @@ fn is_well_grouped<'a>(mut groups: impl Iterator<Item = &'a str>) -> bool {
 #[cfg(test)]
 mod tests {
     use super::Decimal::{Comma, Point, PresumedPoint, Unknown};
-    use super::*;
 
     #[test]
     fn numbers_are_read_by_their_decimal_mark() {

@@ -46,11 +46,19 @@ impl PairReader {
         Self::new(Source::open(path)?, dialect, observations)
     }
 
-    pub(super) fn new(
-        source: Source<'static>,
+    /// As [`open`](Self::open), from memory.
+    #[cfg(any(test, fuzzing))]
+    pub fn from_bytes(
+        name: &str,
+        bytes: &[u8],
         dialect: &Dialect,
         observations: &Table,
     ) -> Result<Self> {
+        let stream = Box::new(std::io::Cursor::new(bytes.to_vec()));
+        Self::new(Source::new(name, stream, None)?, dialect, observations)
+    }
+
+    fn new(source: Source<'static>, dialect: &Dialect, observations: &Table) -> Result<Self> {
         let mut notes = Vec::new();
         let input = match source.content {
             #[cfg(feature = "parquet")]
@@ -81,8 +89,9 @@ impl PairReader {
                 .len()
                 .min(self.served + at_most - window.ends[0].len());
             for (side, ids) in self.block.iter().enumerate() {
-                let indexes = (self.served..end).map(|i| window.ids[side].intern(ids.get(i)));
-                window.ends[side].extend(indexes);
+                let ids: Vec<_> = (self.served..end).map(|i| ids.get(i)).collect();
+                let lookup = window.ids[side].look_up(&ids);
+                window.ids[side].admit(&lookup, &mut window.ends[side]);
             }
             self.served = end;
             if end == self.block[0].len() {

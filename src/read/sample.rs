@@ -55,15 +55,12 @@ impl<'a> Sample<'a> {
         let records = |separator| records(head, separator).filter(move |r| r.line >= top_line);
         let separator = match dialect.separator.as_deref().or(hint) {
             Some(name) => Separator::from_name(name)?,
-            None => SEPARATORS
-                .into_iter()
-                .min_by_key(|&separator| Reverse(fit(records(separator), form)))
-                .unwrap_or(Separator::Blanks),
+            None => detect_separator(head, records, form)?,
         };
         let mut above: Vec<_> = records(separator).collect();
         let width = usual_width(&voters(above.iter().cloned()));
         let Some(start) = first_record(&above, width, form) else {
-            return Ok(None);
+            return check_quotes(head, separator).map(|()| None);
         };
         let mut rest = above.split_off(start);
         let first = rest.remove(0);
@@ -124,7 +121,6 @@ impl<'a> Sample<'a> {
 
     /// NumPy and gnuplot put the header in a comment, and it may name a column of noise.
     fn adopt_commented_header(&mut self) {
-        let usual_names = |r: &Record| r.fields.iter().filter(|f| is_usual_name(f)).count();
         let is_data =
             usual_names(&self.first) == 0 && self.first.fields.iter().any(|f| is_number(f));
         if let Some(header) = self.comment.take_if(|c| is_data && usual_names(c) >= 2) {
@@ -132,6 +128,71 @@ impl<'a> Sample<'a> {
                 .insert(0, std::mem::replace(&mut self.first, header));
         }
     }
+}
+
+fn detect_separator<'a, I: Iterator<Item = Record<'a>>>(
+    head: &Block,
+    records: impl Fn(Separator) -> I,
+    form: Form,
+) -> Result<Separator> {
+    let fit = |separator| fit(records(separator), form);
+    let best = SEPARATORS
+        .into_iter()
+        .min_by_key(|&separator| Reverse(fit(separator)));
+    let best = best.unwrap_or(Separator::Blanks);
+    // Blanks include tabs, so they win if they split a title into the right number of words.
+    let tab = Separator::Byte(b'\t');
+    if best == Separator::Blanks && fit(tab).0 {
+        let voters = voters(records(tab));
+        let (title, table) =
+            voters.split_at(voters.iter().take_while(|r| r.fields.len() == 1).count());
+        let is_header = |r: &Record| {
+            r.get(0)
+                .split(' ')
+                .filter(|word| is_usual_name(word))
+                .count()
+                >= 2
+        };
+        let is_even = table
+            .windows(2)
+            .all(|pair| pair[0].fields.len() == pair[1].fields.len());
+        if !title.is_empty() && !title.iter().any(is_header) && is_even {
+            return Ok(tab);
+        }
+    }
+    // Every comma of `a x 1,5 0,5` may be a decimal mark.
+    if best == Separator::Byte(b',') && fit(best) == fit(Separator::Blanks) {
+        let has_values = |r: &Record| {
+            let (ids, values) = r.fields.split_at(r.fields.len().min(2));
+            !values.is_empty()
+                && values.iter().all(|field| is_number(field))
+                && !ids.iter().any(|id| id.contains(',') && !is_number(id))
+        };
+        let voters = voters(records(Separator::Blanks));
+        if let Some(first) = voters.first().filter(|_| voters.iter().all(has_values)) {
+            let cause = "commas or spaces could separate these fields; pass --separator , or --separator space";
+            return Err(head.error(first.line, cause));
+        }
+    }
+    Ok(best)
+}
+
+/// Refuses a quote that is left open, which would make a file look empty.
+fn check_quotes(head: &Block, separator: Separator) -> Result<()> {
+    let (mut splitter, mut record) = (Splitter::new(head, separator), Record::default());
+    while splitter
+        .read(&mut record)
+        .map_err(|flaw| head.error(record.line, flaw.cause()))?
+    {}
+    Ok(())
+}
+
+fn usual_names(record: &Record) -> usize {
+    record
+        .fields
+        .iter()
+        .filter(|field| is_usual_name(field))
+        .count()
 }
 
 /// Excel's first line `sep=;`.
@@ -184,8 +245,11 @@ fn usual_width(voters: &[Record]) -> usize {
 fn fit<'a>(records: impl Iterator<Item = Record<'a>>, form: Form) -> (bool, usize) {
     let voters = voters(records);
     let width = usual_width(&voters);
-    // Splitting `a, x, 1` at its spaces leaves the true separator behind.
-    let is_clean = |record: &Record| !record.get(0).ends_with([',', ';', '|']);
+    // Splitting `a, x, 1` or `a , x , 1` at its spaces leaves the true separator behind.
+    let is_clean = |record: &Record| {
+        let is_left = |mark| record.get(0).ends_with(mark) || record.get(1).starts_with(mark);
+        ![",", ";", "|", "::"].into_iter().any(is_left)
+    };
     let agrees = |record: &&Record| width > 1 && record.fields.len() == width && is_clean(record);
     let share = 100 * voters.iter().filter(agrees).count() / voters.len().max(1);
     let needed = if form == Form::Long { 3 } else { 2 };
@@ -215,7 +279,19 @@ fn first_record(records: &[Record], width: usize, form: Form) -> Option<usize> {
     let names = records
         .iter()
         .position(is_full)
-        .filter(|&i| is_names(&records[i]));
+        .filter(|&i| is_names(&records[i]))
+        .filter(|&i| form != Form::Pairs || usual_names(&records[i]) > 0);
+    // A title may have as many fields as the table, but not the names of its columns.
+    let names = names.map(|upper| {
+        let lower = (upper + 1..records.len()).find(|&i| records[i].mark == Mark::None);
+        let is_header = |&i: &usize| {
+            is_full(&records[i]) && is_names(&records[i]) && usual_names(&records[i]) >= 2
+        };
+        let may_be_title = form == Form::Long && usual_names(&records[upper]) < 2;
+        lower
+            .filter(|lower| may_be_title && is_header(lower))
+            .unwrap_or(upper)
+    });
     let any = || records.iter().position(|record| record.mark == Mark::None);
     names.or(candidate).or_else(any)
 }

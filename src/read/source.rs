@@ -53,7 +53,7 @@ impl<'a> Source<'a> {
     }
 
     /// `seekable` is the file behind `stream`, if it allows random access.
-    fn new(name: &str, stream: Stream<'a>, seekable: Option<File>) -> Result<Self> {
+    pub fn new(name: &str, stream: Stream<'a>, seekable: Option<File>) -> Result<Self> {
         let (magic, stream) = peek(name, stream)?;
         let ((magic, stream), seekable) = match magic[..] {
             [0x1f, 0x8b, ..] => (peek(name, Box::new(MultiGzDecoder::new(stream)))?, None),

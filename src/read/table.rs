@@ -70,6 +70,19 @@ impl Table {
         self.check_size()
     }
 
+    /// A spreadsheet's totals pass for observations, but they only repeat the others.
+    pub(super) fn note_totals(&mut self) {
+        for name in ["Total", "Totals", "Grand Total", "Grand total", "Sum"] {
+            for id in [name.to_owned(), name.to_lowercase(), name.to_uppercase()] {
+                let note = format!("`{id}` is read as an ID; remove it if it adds up the others");
+                if self.ids.iter().any(|ids| ids.find(&id).is_some()) && !self.notes.contains(&note)
+                {
+                    self.notes.push(note);
+                }
+            }
+        }
+    }
+
     pub(super) fn check_size(&self) -> Result<()> {
         if self.ends[0].len().max(self.ids[0].len()) > MOST_RECORDS {
             let cause = format!("it has more records than the limit of {MOST_RECORDS}");

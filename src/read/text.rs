@@ -22,6 +22,9 @@ const BLOCK_BYTES: usize = if cfg!(any(test, fuzzing)) {
 pub(super) const LONGEST_LINE: usize = 64 << 20;
 /// The head holds at least this many lines besides comments, unless they are very long.
 const HEAD_LINES: usize = 32;
+/// Beyond this size a few lines will do, since their fields take far more memory than their text.
+const HEAD_BYTES: usize = 1 << 20;
+const FEW_LINES: usize = 4;
 const BLOCKS_PER_THREAD: usize = 8;
 
 /// Whole lines, each ended by `\n`.
@@ -137,7 +140,14 @@ impl<'a> Text<'a> {
     fn read_head(&mut self) -> Result<()> {
         let has_content = |line: &&str| !line.trim().is_empty() && !line.starts_with('#');
         let (mut seen, mut lines) = (0, 0);
-        while lines < HEAD_LINES && seen < LONGEST_LINE && !self.is_at_end() {
+        let wanted = |seen| {
+            if seen < HEAD_BYTES {
+                HEAD_LINES
+            } else {
+                FEW_LINES
+            }
+        };
+        while lines < wanted(seen) && seen < LONGEST_LINE && !self.is_at_end() {
             self.read_more()?;
             let fresh = self.pending.text[seen..].lines();
             lines += fresh.filter(has_content).take(HEAD_LINES).count();
@@ -152,8 +162,8 @@ impl<'a> Text<'a> {
         unify_line_ends(&mut bytes);
         let text = self.charset.decode(bytes).map_err(|(bytes, offset)| {
             let line = self.next_line + count_lines(&bytes[..offset]);
-            let cause = "these bytes are not text in the expected encoding; \
-                         name the right one with --encoding, such as windows-1251";
+            let cause = "these bytes are not text in the expected encoding; unless the file is \
+                         damaged, name the right one with --encoding, such as windows-1251";
             self.pending.error(line, cause)
         })?;
         self.next_line += count_lines(text.as_bytes());
@@ -173,6 +183,8 @@ impl<'a> Text<'a> {
             let read = stream.take(BLOCK_BYTES as u64).read_to_end(&mut bytes);
             if read.map_err(|error| unreadable(&self.pending.file, &error))? < BLOCK_BYTES {
                 self.stream = None;
+                // DOS tools end a file with Ctrl-Z.
+                bytes.pop_if(|last| *last == 0x1a);
                 let is_open = !matches!(bytes.last(), None | Some(b'\n' | b'\r'));
                 bytes.extend(is_open.then_some(b'\n'));
                 break;

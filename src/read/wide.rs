@@ -54,10 +54,10 @@ impl Layout {
         }
         // R writes no cell above the row IDs.
         let is_longer = |width| width == sample.first.fields.len() + 1;
-        if has_header
+        let lacks_corner = has_header
             && sample.rest.iter().all(|r| is_longer(r.fields.len()))
-            && sample.rest.iter().any(|r| is_longer(r.used()))
-        {
+            && sample.rest.iter().any(|r| is_longer(r.used()));
+        if lacks_corner {
             names.insert(0, "");
         }
         let [corner, columns @ ..] = &names[shape.margin.min(names.len())..] else {
@@ -73,6 +73,12 @@ impl Layout {
             corner: (*corner).to_owned(),
             ..Table::default()
         };
+        if lacks_corner {
+            let first = quote(sample.first.get(0));
+            table.notes.push(format!(
+                "the header is one field short, so {first} is taken as a column ID"
+            ));
+        }
         if dialect.header.is_none() {
             table.notes.extend(doubt_header(sample, columns)?);
         }

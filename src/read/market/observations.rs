@@ -1,5 +1,7 @@
 //! A matrix as a table of observations.
 
+use hashbrown::HashMap;
+
 use super::MatrixFile;
 use crate::error::{Error, Result};
 use crate::read::{Table, TableOptions};
@@ -22,7 +24,12 @@ impl MatrixFile {
             .enumerate()
         {
             let ids = &mut table.ids[side];
-            let mut intern = |index: u32| ids.intern(&(index + 1).to_string());
+            let mut known = HashMap::new();
+            let mut intern = |index: u32| {
+                *known
+                    .entry(index)
+                    .or_insert_with(|| ids.intern(&(index + 1).to_string()))
+            };
             if options.wide {
                 (0..count as u32).for_each(|index| _ = intern(index));
             }
