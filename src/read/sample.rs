@@ -53,9 +53,12 @@ impl<'a> Sample<'a> {
         let hint = separator_hint(head);
         let top_line = head.line + u64::from(hint.is_some());
         let records = |separator| records(head, separator).filter(move |r| r.line >= top_line);
-        let separator = match dialect.separator.as_deref().or(hint) {
-            Some(name) => Separator::from_name(name)?,
-            None => detect_separator(head, records, form)?,
+        let separator = match (dialect.separator.as_deref(), hint) {
+            (Some(name), _) => Separator::from_name(name)?,
+            (None, Some(name)) => {
+                Separator::from_name(name).map_err(|error| error.at_line(&head.file, head.line))?
+            }
+            (None, None) => detect_separator(head, records, form)?,
         };
         let mut above: Vec<_> = records(separator).collect();
         let width = usual_width(&voters(above.iter().cloned()));

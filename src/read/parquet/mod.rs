@@ -57,6 +57,21 @@ impl ParquetFile {
             .collect()
     }
 
+    /// Whether the first three columns are not what a pandas user sees, since the index comes last.
+    fn has_ids_in_index(&self) -> bool {
+        let mut pairs = self
+            .reader
+            .metadata()
+            .file_metadata()
+            .key_value_metadata()
+            .into_iter()
+            .flatten();
+        let pandas = pairs
+            .find(|pair| pair.key == "pandas")
+            .and_then(|pair| pair.value.as_deref());
+        pandas.is_some_and(|json| index_has_ids(json, self.names().len()))
+    }
+
     fn error(&self, cause: impl Into<String>) -> Error {
         Error::input(cause).in_file(&self.name)
     }
@@ -70,6 +85,18 @@ impl ParquetFile {
         }
         Ok(first)
     }
+}
+
+/// Whether pandas' `json` lists an index that has a name, or is among the first three columns.
+fn index_has_ids(json: &str, width: usize) -> bool {
+    let rest = json
+        .split_once("\"index_columns\"")
+        .map_or("", |(_, rest)| rest);
+    // An index that only counts the rows is described in braces, and has no column.
+    let list = rest.split([']', '{']).next().unwrap_or_default();
+    let mut names = list.split('"').skip(1).step_by(2);
+    let count = names.clone().count();
+    count > 0 && width < count + 3 || names.any(|name| !name.starts_with("__index_level_"))
 }
 
 /// Runs a call into the Parquet library, which meets some damage with a panic.
@@ -88,6 +115,11 @@ fn guarded<T>(
 pub(super) fn table(file: ParquetFile, options: &TableOptions) -> Result<Table> {
     if options.wide {
         return Err(file.error("Parquet is read as a long table only, not with --wide"));
+    }
+    if options.columns.is_empty() && file.has_ids_in_index() {
+        return Err(
+            file.error("pandas has stored its index last; give the order with --columns A,B,VALUE")
+        );
     }
     let names = file.names();
     let chosen = Columns::choose(&names, 0, options).map_err(|cause| file.error(cause))?;
@@ -152,5 +184,24 @@ impl ParquetPairs {
         let ids = [first.next_ids(&self.file)?, second.next_ids(&self.file)?];
         let length = self.file.common_length(ids.iter().map(Texts::len))?;
         Ok((length > 0).then_some(ids))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_pandas_index_that_may_hold_ids_is_in_the_way() {
+        for (index, width, expected) in [
+            (r#"{"kind": "range", "name": null}"#, 3, false),
+            ("", 2, false),
+            (r#""__index_level_0__""#, 4, false),
+            (r#""__index_level_0__", "__index_level_1__""#, 3, true),
+            (r#""user", "item""#, 5, true),
+        ] {
+            let json = format!(r#"{{"index_columns": [{index}], "columns": [{{"name": "v"}}]}}"#);
+            assert_eq!(index_has_ids(&json, width), expected, "{json}");
+        }
     }
 }

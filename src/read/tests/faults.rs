@@ -51,6 +51,7 @@ fn faults_in_a_long_table_name_the_line_and_the_cause() {
         ("id,p,q,r\na,1.5,2,3\nb,4,5,6\n", 1, "--wide"),
         ("0,1,2\na,x,1\na,y,2\n", 1, "--header"),
         ("row,column,value\na,x,1,5\n", 1, "quote any field"),
+        ("sep=#\na#x#1\n", 1, "`#` cannot be the separator"),
         ("a;x;1,5\na;y;2.5\n", 2, "--decimal"),
     ] {
         assert_refused(read(text, &long()), &at(line), cause);

@@ -111,7 +111,10 @@ impl Style {
         let digits = value.abs().to_string();
         let mut text = digits.replace('.', self.decimal);
         let whole = digits.find('.').unwrap_or(digits.len());
-        for place in (1..whole).rev().filter(|place| (whole - place) % 3 == 0) {
+        for place in (1..whole)
+            .rev()
+            .filter(|place| (whole - place).is_multiple_of(3))
+        {
             text.insert_str(place, self.thousands);
         }
         format!("{}{text}", if value < 0.0 { "-" } else { "" })
