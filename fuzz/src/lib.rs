@@ -1,0 +1,45 @@
+//! The readers of matreg without its solver, and what the fuzz targets share.
+
+#[path = "../../src/error.rs"]
+#[allow(dead_code)]
+mod error;
+#[path = "../../src/read/mod.rs"]
+#[allow(clippy::len_without_is_empty)]
+pub mod read;
+
+pub use error::{Error, ErrorKind};
+use read::Dialect;
+
+/// The name of every input in messages.
+pub const NAME: &str = "input";
+
+/// Keeps all work on the fuzzer's thread, so that coverage repeats.
+pub fn use_one_thread() {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1);
+    pool.use_current_thread().build_global().unwrap();
+}
+
+/// The dialect that `choice` stands for. Half of all choices leave everything to detection.
+pub fn dialect(choice: u8) -> Dialect {
+    let mut dialect = Dialect::default();
+    let pick = |names: [&str; 4]| Some(names[usize::from(choice >> 4 & 3)].to_owned());
+    match choice & 15 {
+        8 | 9 => dialect.separator = pick([",", "tab", "space", "::"]),
+        10 => dialect.encoding = pick(["utf-8", "utf-16be", "cp1251", "shift_jis"]),
+        11 => dialect.decimal = Some(','),
+        12 => dialect.decimal = Some('.'),
+        13 => dialect.header = Some(true),
+        14 => dialect.header = Some(false),
+        15 => dialect.skip_lines = Some(usize::from(choice >> 4)),
+        _ => {}
+    }
+    dialect
+}
+
+/// A refusal blames the input, names it, and is safe to print.
+pub fn check_refusal(error: &Error) {
+    let message = error.to_string();
+    assert_eq!(error.kind(), ErrorKind::Input, "{message}");
+    assert!(message.starts_with(NAME) || message.starts_with("--"));
+    assert!(!message.contains(char::is_control), "{message:?}");
+}
