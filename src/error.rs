@@ -61,6 +61,18 @@ impl Error {
         self
     }
 
+    /// Renumbers the observation at fault, from an inner numbering to the caller's.
+    pub(crate) fn renumber(mut self, to_outer: impl FnOnce(usize) -> usize) -> Self {
+        self.observation = self.observation.map(to_outer);
+        self
+    }
+
+    /// The file or other source at fault, if one has been named.
+    #[cfg(feature = "cli")]
+    pub(crate) fn place(&self) -> Option<&str> {
+        self.place.as_deref()
+    }
+
     /// The broad cause.
     pub fn kind(&self) -> ErrorKind {
         self.kind

@@ -1,0 +1,21 @@
+//! Sources of circuits. Each turns a target into the [`Term`](crate::batch::Term)s of its generators.
+//!
+//! Generator g never depends on how many others are asked for, so a larger kernel spans all that a
+//! smaller one does and its variance cannot be larger.
+
+mod blocks;
+mod elimination;
+mod far;
+mod forest;
+mod frontier;
+mod l1;
+mod near;
+mod rebase;
+mod search;
+mod span;
+
+pub use blocks::Blocks;
+pub use far::FarWorkspace;
+pub use forest::Forests;
+pub use near::Neighbourhood;
+pub use search::{Found, Search};

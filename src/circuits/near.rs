@@ -1,0 +1,297 @@
+//! Circuits for near targets: one shortest path, and the cycles of a neighbourhood grown round it.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use hashbrown::HashMap;
+
+use super::span::Span;
+use crate::batch::Term;
+use crate::model::{Graph, Link};
+
+const OUTSIDE: u32 = u32::MAX;
+
+/// A node of the neighbourhood, and its step towards member 0 along the neighbourhood's tree.
+#[derive(Clone, Copy)]
+struct Member {
+    node: u32,
+    parent: u32,
+    link: Link,
+    depth: u32,
+}
+
+/// What is known of a node that is a member or borders on one.
+#[derive(Clone, Copy)]
+struct Label {
+    member: u32,
+    /// Distances to the target's two nodes.
+    distances: [f32; 2],
+}
+
+/// An edge outside the tree, between two members.
+#[derive(Clone, Copy)]
+struct Chord {
+    from: u32,
+    to: u32,
+    link: Link,
+}
+
+/// Nodes in order of distance to s plus distance to t. It is reused from target to target.
+#[derive(Default)]
+pub struct Neighbourhood {
+    members: Vec<Member>,
+    chords: Vec<Chord>,
+    /// The members that the target leads from and to.
+    ends: [u32; 2],
+    /// Nodes with more arcs than this are never entered.
+    hub_degree: usize,
+    labels: HashMap<u32, Label>,
+    /// By the bits of a positive distance, which sort as the distance does.
+    frontier: BinaryHeap<Reverse<(u32, u32)>>,
+    /// Per node that the path search has reached: distance, previous node and arc.
+    reached: HashMap<u32, (f32, u32, usize)>,
+    terms: Vec<Term>,
+    conductances: Vec<f64>,
+}
+
+impl Neighbourhood {
+    /// Starts from a shortest path, if a search that settles at most `budget` nodes finds one.
+    pub fn start_from_path(
+        &mut self,
+        graph: &Graph,
+        [from, to]: [u32; 2],
+        budget: usize,
+        hub_degree: usize,
+    ) -> bool {
+        // Searching from the lesser node gives (s, t) and (t, s) the same circuits.
+        let (first, last) = (from.min(to), from.max(to));
+        self.clear(hub_degree);
+        if !self.search(graph, first, last, budget) {
+            return false;
+        }
+        self.frontier.clear();
+        let whole = self.reached[&last].0;
+        let (mut node, mut arc_to_parent) = (last, None);
+        loop {
+            let (distance, previous, arc) = self.reached[&node];
+            self.enter(graph, node, [distance, whole - distance], arc_to_parent);
+            if node == first {
+                break;
+            }
+            (node, arc_to_parent) = (previous, Some(graph.links[arc]));
+        }
+        let far_end = self.members.len() as u32 - 1;
+        self.ends = if from == first {
+            [far_end, 0]
+        } else {
+            [0, far_end]
+        };
+        true
+    }
+
+    /// Starts from the two nodes alone, for [`Self::least_variance`].
+    pub fn start_from_ends(&mut self, graph: &Graph, ends: [u32; 2], hub_degree: usize) {
+        self.clear(hub_degree);
+        for node in ends {
+            self.enter(graph, node, [0.0; 2], None);
+        }
+        self.ends = [0, 1];
+    }
+
+    fn clear(&mut self, hub_degree: usize) {
+        self.hub_degree = hub_degree;
+        self.members.clear();
+        self.chords.clear();
+        self.labels.clear();
+        self.frontier.clear();
+        self.reached.clear();
+    }
+
+    fn search(&mut self, graph: &Graph, first: u32, last: u32, mut budget: usize) -> bool {
+        self.reached.insert(first, (0.0, first, 0));
+        self.frontier.push(Reverse((0, first)));
+        while let Some(Reverse((bits, node))) = self.frontier.pop() {
+            if node == last || budget == 0 {
+                return node == last;
+            }
+            let distance = f32::from_bits(bits);
+            if distance > self.reached[&node].0 || graph.degree(node) > self.hub_degree {
+                continue;
+            }
+            budget -= 1;
+            for arc in graph.arcs(node) {
+                let (next, through) = (graph.neighbours[arc], distance + graph.length(arc));
+                let known = self
+                    .reached
+                    .entry(next)
+                    .or_insert((f32::INFINITY, node, arc));
+                if through < known.0 {
+                    *known = (through, node, arc);
+                    self.frontier.push(Reverse((through.to_bits(), next)));
+                }
+            }
+        }
+        false
+    }
+
+    /// Adds nodes until there are `cycles` independent cycles or `nodes` nodes.
+    pub fn grow(&mut self, graph: &Graph, cycles: usize, nodes: usize) {
+        while self.chords.len() < cycles && self.members.len() < nodes {
+            let Some(Reverse((_, node))) = self.frontier.pop() else {
+                return;
+            };
+            let label = self.labels[&node];
+            if label.member == OUTSIDE && graph.degree(node) <= self.hub_degree {
+                self.enter(graph, node, label.distances, None);
+            }
+        }
+    }
+
+    /// Makes `node` a member. It hangs on `tree_link`, or else on its most precise edge inwards.
+    fn enter(&mut self, graph: &Graph, node: u32, distances: [f32; 2], tree_link: Option<Link>) {
+        let member = self.members.len() as u32;
+        self.labels.insert(node, Label { member, distances });
+        let mut best = None;
+        for arc in graph.arcs(node) {
+            let (next, link, length) = (graph.neighbours[arc], graph.links[arc], graph.length(arc));
+            let label = self.labels.entry(next).or_insert(Label {
+                member: OUTSIDE,
+                distances: [f32::INFINITY; 2],
+            });
+            if label.member != OUTSIDE {
+                let rank = if tree_link == Some(link) && label.member + 1 == member {
+                    0.0
+                } else {
+                    length
+                };
+                if best.is_none_or(|(least, _)| rank < least) {
+                    best = Some((rank, self.chords.len()));
+                }
+                self.chords.push(Chord {
+                    from: member,
+                    to: label.member,
+                    link,
+                });
+                continue;
+            }
+            let closer = [0, 1].map(|end| label.distances[end].min(distances[end] + length));
+            if closer != label.distances {
+                label.distances = closer;
+                self.frontier
+                    .push(Reverse(((closer[0] + closer[1]).to_bits(), next)));
+            }
+        }
+        let edge = best.map(|(_, chord)| self.chords.remove(chord));
+        self.members.push(Member {
+            node,
+            parent: edge.map_or(OUTSIDE, |edge| edge.to),
+            link: edge.map_or(Link::default(), |edge| edge.link),
+            depth: edge.map_or(0, |edge| self.members[edge.to as usize].depth + 1),
+        });
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.members.len()
+    }
+
+    /// The path as generator 0, and the first `size − 1` cycles. If `is_odd`, a cycle is passed
+    /// over when, on the rows, it vanishes or follows from earlier ones, as mirror images do.
+    pub fn terms(&mut self, size: usize, is_odd: bool) -> &[Term] {
+        self.terms.clear();
+        self.push_tree_path(0, self.ends[0], self.ends[1]);
+        let (mut generator, mut span) = (1, Span::default());
+        for chord in 0..self.chords.len().min((size << usize::from(is_odd)) - 1) {
+            let (Chord { from, to, link }, start) = (self.chords[chord], self.terms.len());
+            if generator == size {
+                break;
+            }
+            self.terms.push(link.term(generator, 1.0));
+            self.push_tree_path(generator, to, from);
+            if !is_odd || span.grows_by(&self.terms[start..]) {
+                generator += 1;
+            } else {
+                self.terms.truncate(start);
+            }
+        }
+        &self.terms
+    }
+
+    fn push_tree_path(&mut self, generator: usize, mut from: u32, mut to: u32) {
+        while from != to {
+            let (a, b) = (self.members[from as usize], self.members[to as usize]);
+            if a.depth >= b.depth {
+                self.terms.push(a.link.term(generator, 1.0));
+                from = a.parent;
+            } else {
+                self.terms.push(b.link.term(generator, -1.0));
+                to = b.parent;
+            }
+        }
+    }
+
+    /// The variance that the path and the first `cycles` cycles give under independent noise.
+    pub fn variance(&mut self, graph: &Graph, cycles: usize) -> f64 {
+        self.wire(graph, cycles);
+        self.resistance()
+    }
+
+    /// A lower bound on the least-squares variance under independent noise: shorting all nodes
+    /// outside the neighbourhood together can only lower a resistance (Rayleigh's law).
+    pub fn least_variance(&mut self, graph: &Graph) -> f64 {
+        self.wire(graph, usize::MAX);
+        for member in 0..self.members.len() as u32 {
+            for (next, link) in graph.around(self.members[member as usize].node) {
+                if self.labels[&next].member == OUTSIDE {
+                    self.connect(member, OUTSIDE, graph.variance(link));
+                }
+            }
+        }
+        self.resistance()
+    }
+
+    fn wire(&mut self, graph: &Graph, cycles: usize) {
+        let size = self.members.len() + 1;
+        self.conductances.clear();
+        self.conductances.resize(size * (size - 1) / 2, 0.0);
+        for member in 0..self.members.len() {
+            let Member { parent, link, .. } = self.members[member];
+            if parent != OUTSIDE {
+                self.connect(member as u32, parent, graph.variance(link));
+            }
+        }
+        for chord in 0..cycles.min(self.chords.len()) {
+            let Chord { from, to, link } = self.chords[chord];
+            self.connect(from, to, graph.variance(link));
+        }
+    }
+
+    /// Adds to a strict lower triangle in which the two ends come first, and then the outside.
+    fn connect(&mut self, a: u32, b: u32, variance: f64) {
+        let last = self.ends[0].max(self.ends[1]);
+        let place = |member: u32| match member {
+            0 => 0,
+            OUTSIDE => 2,
+            _ if member == last => 1,
+            _ => member as usize + 1 + usize::from(member < last),
+        };
+        let (i, j) = (place(a).max(place(b)), place(a).min(place(b)));
+        self.conductances[i * (i - 1) / 2 + j] += variance.max(1e-150).recip();
+    }
+
+    /// Eliminates all nodes but the ends. Nothing is subtracted, so no digits are lost.
+    fn resistance(&mut self) -> f64 {
+        for k in (2..=self.members.len()).rev() {
+            let (rest, row) = self.conductances.split_at_mut(k * (k - 1) / 2);
+            let row = &row[..k];
+            let total: f64 = row.iter().sum();
+            for i in (1..k).filter(|&i| row[i] > 0.0) {
+                let share = row[i] / total;
+                rest[i * (i - 1) / 2..][..i]
+                    .iter_mut()
+                    .zip(row)
+                    .for_each(|(c, other)| *c += share * other);
+            }
+        }
+        self.conductances[0].recip()
+    }
+}

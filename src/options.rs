@@ -1,0 +1,274 @@
+//! The settings of a run. They carry the names of the command line's options.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::batch::MAX_SIZE;
+use crate::error::{Error, ErrorKind, Result};
+
+const MAX_SPREAD: usize = 1024;
+const MAX_THREADS: usize = 1024;
+
+/// Declares an enum whose values are parsed from, and shown as, single words.
+macro_rules! words {
+    ($(#[$about:meta])* $name:ident { $($(#[$meta:meta])* $variant:ident = $word:literal,)* }) => {
+        $(#[$about])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $name { $($(#[$meta])* $variant,)* }
+
+        impl $name {
+            /// The words of all values, in the order of their declaration.
+            pub(crate) const WORDS: &[&str] = &[$($word),*];
+
+            /// The word that the command line uses for this value.
+            pub fn as_str(self) -> &'static str {
+                Self::WORDS[self as usize]
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = Error;
+
+            fn from_str(word: &str) -> Result<Self> {
+                match word {
+                    $($word => Ok(Self::$variant),)*
+                    _ => Err(Error::input(format!("`{word}` is not one of {}", Self::WORDS.join(", ")))),
+                }
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(self.as_str())
+            }
+        }
+    };
+}
+
+words! {
+    /// What an observation of a [`Network`](crate::Network) measures.
+    Model {
+        /// `u[row] * v[column]`, with noise on the log scale.
+        Multiplicative = "multiplicative",
+        /// `u[row] + v[column]`.
+        Additive = "additive",
+        /// `x[to] - x[from]`.
+        Potentials = "potentials",
+        /// `x[first] + x[second]`.
+        Sums = "sums",
+    }
+}
+
+words! {
+    /// How targets are estimated.
+    Method {
+        /// Exact for small parts, and for far pairs on a mesh that is cheap to factor; else circuits.
+        Auto = "auto",
+        /// Always the batched circuit kernels.
+        Circuits = "circuits",
+        /// Global least squares.
+        Exact = "exact",
+    }
+}
+
+words! {
+    /// Where the circuit kernels are solved.
+    Backend {
+        /// A hardware adapter if there is one, else `Cpu`.
+        Auto = "auto",
+        /// The WGSL shaders, on a software adapter too.
+        Gpu = "gpu",
+        /// SIMD and threads.
+        Cpu = "cpu",
+        /// Plain f64.
+        Reference = "reference",
+    }
+}
+
+words! {
+    /// What the interval is meant to hold.
+    Interval {
+        /// The noise-free value.
+        Confidence = "confidence",
+        /// A new observation, with the median variance of those given.
+        Prediction = "prediction",
+    }
+}
+
+words! {
+    /// How the circuits of a general [`System`](crate::System) are found.
+    Finder {
+        /// Rank-revealing elimination in a growing neighbourhood.
+        Elimination = "elimination",
+        /// The paper's ℓ1 programs, on that neighbourhood.
+        L1 = "l1",
+    }
+}
+
+words! {
+    /// What a zero means under the multiplicative model, where it has no logarithm.
+    Zeros {
+        /// It is an error.
+        Refuse = "error",
+        /// It is left out and counted.
+        Skip = "skip",
+    }
+}
+
+words! {
+    /// Whether a target has an answer.
+    Status {
+        /// It has.
+        Ok = "ok",
+        /// Proved: the data say nothing about it.
+        NotEstimable = "not-estimable",
+        /// It names something that the observations do not.
+        UnknownId = "unknown-id",
+        /// A bounded search of a general system gave up.
+        NotFound = "not-found",
+    }
+}
+
+words! {
+    /// What became of [`Options::max_std_error`] for a target.
+    Goal {
+        /// The error is small enough.
+        Reached = "reached",
+        /// Proved: no method can reach it with these data.
+        Unreachable = "unreachable",
+        /// The largest kernel allowed did not reach it.
+        Limit = "limit",
+    }
+}
+
+/// The scale by which the standard deviations of the [`Noise`](crate::Noise) are multiplied.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum NoiseSd {
+    /// 1 where variances, standard deviations or a covariance are given; otherwise estimated.
+    Auto,
+    /// Estimated from the residuals of least squares. Intervals then use Student's t.
+    Estimate,
+    /// Known.
+    Known(f64),
+}
+
+/// A flag that another thread can set to end a running call with [`ErrorKind::Interrupted`].
+#[derive(Clone, Debug, Default)]
+pub struct Interrupt(Arc<AtomicBool>);
+
+impl Interrupt {
+    /// Sets or clears the flag, for this handle and all its clones.
+    pub fn set(&self, stop: bool) {
+        self.0.store(stop, Ordering::Relaxed);
+    }
+
+    pub(crate) fn is_set(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        match self.is_set() {
+            true => Err(Error::new(ErrorKind::Interrupted, "interrupted")),
+            false => Ok(()),
+        }
+    }
+}
+
+/// The settings of a run. Start from [`Options::default`] and change what you need.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// How targets are estimated.
+    pub method: Method,
+    /// Where the circuit kernels are solved.
+    pub backend: Backend,
+    /// The size of the kernel matrix, 1 to 64. By default 16 for far targets and 32 for the rest.
+    pub circuits: Option<usize>,
+    /// How many paths one generator may bundle at each end, 1 to 1,024. By default 32.
+    pub spread: Option<usize>,
+    /// How the circuits of a general system are found.
+    pub finder: Finder,
+    /// The scale of the noise.
+    pub noise_sd: NoiseSd,
+    /// The share of cases that the interval is to hold, between 0 and 1.
+    pub level: f64,
+    /// What the interval is to hold.
+    pub interval: Interval,
+    /// What a zero means under the multiplicative model.
+    pub zeros: Zeros,
+    /// Whether to fill [`Estimates::efficiency`](crate::Estimates::efficiency).
+    pub efficiency: bool,
+    /// Enlarge a target's kernel until its standard error is at most this. `circuits` and `spread`
+    /// are then the limits.
+    pub max_std_error: Option<f64>,
+    /// The bytes that an exact solve may use. By default, most of the memory that is free.
+    pub max_memory: Option<u64>,
+    /// The size of a thread pool for this run alone. By default it uses rayon's current pool.
+    pub threads: Option<usize>,
+    /// Stops the run from another thread.
+    pub interrupt: Interrupt,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            backend: Backend::Auto,
+            circuits: None,
+            spread: None,
+            finder: Finder::Elimination,
+            noise_sd: NoiseSd::Auto,
+            level: 0.95,
+            interval: Interval::Confidence,
+            zeros: Zeros::Refuse,
+            efficiency: false,
+            max_std_error: None,
+            max_memory: None,
+            threads: None,
+            interrupt: Interrupt::default(),
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn check(&self) -> Result<()> {
+        for (name, count, most) in [
+            ("--circuits", self.circuits, MAX_SIZE),
+            ("--spread", self.spread, MAX_SPREAD),
+            ("--threads", self.threads, MAX_THREADS),
+        ] {
+            if let Some(count) = count.filter(|count| !(1..=most).contains(count)) {
+                return Err(Error::input(format!(
+                    "{name} must be from 1 to {most}, not {count}"
+                )));
+            }
+        }
+        let known = match self.noise_sd {
+            NoiseSd::Known(sd) => Some(sd),
+            _ => None,
+        };
+        for (name, value) in [
+            ("--noise-sd", known),
+            ("--max-std-error", self.max_std_error),
+        ] {
+            if let Some(value) = value.filter(|value| !(1e-100..=1e100).contains(value)) {
+                let range = "a positive number between 1e-100 and 1e100";
+                return Err(Error::input(format!(
+                    "{name} must be {range}, not {value:?}"
+                )));
+            }
+        }
+        if !(self.level > 0.0 && self.level < 1.0) {
+            let cause = format!(
+                "--level must be between 0 and 1, such as 0.95, not {}",
+                self.level
+            );
+            return Err(Error::input(cause));
+        }
+        Ok(())
+    }
+}
