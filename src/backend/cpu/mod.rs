@@ -1,0 +1,240 @@
+//! The SIMD back end: one target per lane, in f32, with the instruction set chosen at run time.
+
+mod gram;
+mod overlap;
+mod tile;
+
+use std::sync::OnceLock;
+
+use pulp::{Arch, Simd, WithSimd};
+use rayon::prelude::*;
+
+use crate::batch::{Batch, Half, Shape, Solved, Target};
+use gram::Gram;
+use overlap::{Filter, Index};
+use tile::{Layout, Tile};
+
+/// The kernels of one block of the panel are meant to stay in the second-level cache.
+const BLOCK_BYTES: usize = 384 << 10;
+/// A half that meets at least one in this many halves of a block is solved against all of them.
+const DENSE_FROM: usize = 6;
+
+/// A panel's Gram matrices, and for each of its blocks what dense tiles need.
+pub struct Panel {
+    layout: Layout,
+    grams: Vec<Gram>,
+    block_len: usize,
+    blocks: Vec<OnceLock<Block>>,
+    arch: Arch,
+}
+
+/// Consecutive halves of a panel, with their Gram records interleaved lane by lane.
+struct Block {
+    records: Vec<Line>,
+    index: Index,
+}
+
+/// Storage that is aligned for every instruction set.
+#[repr(C, align(64))]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+struct Line([f32; 16]);
+
+/// Working memory of one thread.
+#[derive(Default)]
+pub struct Scratch {
+    /// All zero between uses.
+    overlaps: Vec<Line>,
+    filter: Filter,
+}
+
+fn zeroed_lines(floats: usize) -> Vec<Line> {
+    vec![Line([0.0; 16]); floats.div_ceil(16)]
+}
+
+impl Panel {
+    /// Computes the Gram matrices of `halves`, on the thread pool if `parallel`.
+    pub fn new(shape: Shape, halves: &[Half], parallel: bool) -> Self {
+        let layout = Layout::new(shape);
+        let gram = |half| Gram::new(half, &layout);
+        let grams = match parallel {
+            true => halves.par_iter().map(gram).collect(),
+            false => halves.iter().map(gram).collect(),
+        };
+        let block_len = (BLOCK_BYTES / (4 * layout.slots)).next_multiple_of(16);
+        let blocks = halves.chunks(block_len).map(|_| OnceLock::new()).collect();
+        Self {
+            layout,
+            grams,
+            block_len,
+            blocks,
+            arch: Arch::new(),
+        }
+    }
+
+    /// Solves what f32 can settle of `batch`. `halves` are those that the panel was made from.
+    pub fn solve(&self, halves: &[Half], batch: &Batch, scratch: &mut Scratch) -> Solved {
+        let mut solved = Solved::unsettled(batch.targets.len(), self.layout.shape.signals);
+        let floats = self.block_len * self.layout.slots;
+        if scratch.overlaps.len() * 16 < floats {
+            scratch.overlaps = zeroed_lines(floats);
+        }
+        self.arch.dispatch(Job {
+            panel: self,
+            halves,
+            batch,
+            scratch,
+            solved: &mut solved,
+        });
+        solved
+    }
+
+    fn block(&self, number: usize, halves: &[Half], lanes: usize) -> &Block {
+        self.blocks[number].get_or_init(|| {
+            let range = number * self.block_len..halves.len().min((number + 1) * self.block_len);
+            let record = self.layout.record;
+            let mut records = zeroed_lines(range.len().next_multiple_of(lanes) * record);
+            let floats: &mut [f32] = bytemuck::cast_slice_mut(&mut records);
+            for (place, gram) in self.grams[range.clone()].iter().enumerate() {
+                let lane = floats[place / lanes * lanes * record + place % lanes..].iter_mut();
+                lane.step_by(lanes).zip(&gram.0).for_each(|(a, b)| *a = *b);
+            }
+            let index = Index::new(&halves[range], self.layout.slots, lanes);
+            Block { records, index }
+        })
+    }
+}
+
+struct Job<'a> {
+    panel: &'a Panel,
+    halves: &'a [Half],
+    batch: &'a Batch,
+    scratch: &'a mut Scratch,
+    solved: &'a mut Solved,
+}
+
+impl WithSimd for Job<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let (panel, batch) = (self.panel, self.batch);
+        let block_of = |target: &Target| target.shared as usize / panel.block_len;
+        let mut dense = Tile::new(simd, &panel.layout);
+        let mut scattered = Tile::new(simd, &panel.layout);
+        let mut waiting = Vec::with_capacity(S::F32_LANES);
+        let mut first = 0;
+        for row in batch.targets.chunk_by(|a, b| a.own == b.own) {
+            let own = &batch.halves[row[0].own as usize];
+            let gram = Gram::new(own, &panel.layout);
+            self.scratch.filter.forget();
+            let mut rest = row;
+            while let Some(head) = rest.first() {
+                let start = (block_of(head) * panel.block_len) as u32;
+                let inside = |t: &&Target| t.shared.wrapping_sub(start) < panel.block_len as u32;
+                let (run, later) = rest.split_at(rest.iter().take_while(inside).count());
+                let held = panel.block_len.min(self.halves.len() - start as usize);
+                if run.len() >= 4 && run.len() * DENSE_FROM >= held {
+                    self.solve_dense(&mut dense, own, &gram, run, first);
+                } else {
+                    for (index, target) in (first..).zip(run) {
+                        self.fill_lane(&mut scattered, waiting.len(), own, &gram, target);
+                        waiting.push(index);
+                        if waiting.len() == S::F32_LANES {
+                            self.solve_lanes(&mut scattered, &mut waiting);
+                        }
+                    }
+                }
+                (first, rest) = (first + run.len(), later);
+            }
+        }
+        if !waiting.is_empty() {
+            self.solve_lanes(&mut scattered, &mut waiting);
+        }
+    }
+}
+
+impl Job<'_> {
+    /// Solves one own half against a block, whose index finds all overlaps in a single pass.
+    #[inline(always)]
+    fn solve_dense<S: Simd>(
+        &mut self,
+        tile: &mut Tile<S>,
+        own: &Half,
+        gram: &Gram,
+        targets: &[Target],
+        mut first: usize,
+    ) {
+        let (panel, lanes) = (self.panel, S::F32_LANES);
+        let layout = &panel.layout;
+        let number = targets[0].shared as usize / panel.block_len;
+        let block = panel.block(number, self.halves, lanes);
+        let overlaps = bytemuck::cast_slice_mut(&mut self.scratch.overlaps);
+        block.index.overlap(own, layout, lanes, overlaps);
+        let overlaps: &mut [S::f32s] = bytemuck::cast_slice_mut(overlaps);
+        let records: &[S::f32s] = bytemuck::cast_slice(&block.records);
+        let group_of =
+            |target: &Target| (target.shared as usize - number * panel.block_len) / lanes;
+        let mut groups = targets
+            .chunk_by(|a, b| group_of(a) == group_of(b))
+            .peekable();
+        let blocks = records.chunks_exact(layout.record);
+        for (group, (shared, overlap)) in blocks.zip(overlaps.chunks_mut(layout.slots)).enumerate()
+        {
+            let Some(wanted) = groups.next_if(|run| group_of(&run[0]) == group) else {
+                overlap.fill(bytemuck::Zeroable::zeroed());
+                continue;
+            };
+            tile.assemble(gram, shared, overlap);
+            tile.factor();
+            tile.solve();
+            for target in wanted {
+                tile.read(target.shared as usize % lanes, self.solved, first);
+                first += 1;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn fill_lane<S: Simd>(
+        &mut self,
+        tile: &mut Tile<S>,
+        lane: usize,
+        own: &Half,
+        gram: &Gram,
+        target: &Target,
+    ) {
+        let shared = target.shared as usize;
+        tile.assemble_lane(lane, gram, &self.panel.grams[shared]);
+        let subtract = |g, h, product| tile.subtract_overlap(lane, g, h, product);
+        self.scratch
+            .filter
+            .overlap(own, &self.halves[shared], subtract);
+    }
+
+    #[inline(always)]
+    fn solve_lanes<S: Simd>(&mut self, tile: &mut Tile<S>, waiting: &mut Vec<usize>) {
+        tile.factor();
+        tile.solve();
+        for (lane, index) in waiting.drain(..).enumerate() {
+            tile.read(lane, self.solved, index);
+        }
+    }
+}
+
+/// The vectors that this processor gets.
+#[cfg(feature = "cli")]
+pub fn instruction_set() -> &'static str {
+    struct Lanes;
+    impl WithSimd for Lanes {
+        type Output = usize;
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            S::F32_LANES
+        }
+    }
+    match Arch::new().dispatch(Lanes) {
+        16 => "AVX-512",
+        8 => "AVX2",
+        4 if cfg!(target_arch = "aarch64") => "NEON",
+        _ => "no SIMD",
+    }
+}

@@ -1,0 +1,295 @@
+//! The `assemble`, `factor` and `solve` stages on a tile: one kernel in each SIMD lane.
+//!
+//! Everything here is inlined into the function that `pulp` compiles per instruction set.
+
+use std::array::from_fn;
+
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
+use pulp::Simd;
+
+use super::gram::Gram;
+use crate::backend::precision::{LEAST_PIVOT, TOLERANCE};
+use crate::batch::{MAX_SIZE, Shape, Solved};
+
+/// Where things are in a record: the kernel's lower triangle, the roundoff, norms, reach and y.
+///
+/// The triangle is stored in strips of four rows, column by column, for the 4 × 4 blocks that
+/// `factor` keeps in registers.
+pub struct Layout {
+    pub shape: Shape,
+    /// The size, rounded up to whole strips.
+    pub padded: usize,
+    /// Floats in the triangle.
+    pub slots: usize,
+    /// Floats in a record.
+    pub record: usize,
+    /// The slot of entry (i, j), whichever of the two is larger.
+    pub either_way: Vec<[u16; MAX_SIZE]>,
+}
+
+impl Layout {
+    pub fn new(shape: Shape) -> Self {
+        let padded = shape.size.next_multiple_of(4);
+        let slots = Self::slot(padded, 0);
+        let row = |i: usize| from_fn(|j| Self::slot(i.max(j), i.min(j)) as u16);
+        Self {
+            shape,
+            padded,
+            slots,
+            record: slots + 1 + padded * (2 + shape.signals),
+            either_way: (0..padded).map(row).collect(),
+        }
+    }
+
+    /// The slot of entry (i, j), for j ≤ i.
+    #[inline(always)]
+    pub fn slot(i: usize, j: usize) -> usize {
+        8 * (i / 4) * (i / 4 + 1) + 4 * j + i % 4
+    }
+}
+
+/// One kernel per lane, and the vectors that solving it needs.
+pub struct Tile<'a, S: Simd> {
+    simd: S,
+    layout: &'a Layout,
+    /// A record whose norms are squared. `factor` overwrites K with L.
+    record: Vec<S::f32s>,
+    /// 1 / Lⱼⱼ, or 0 for a generator that is not used.
+    inverse: Vec<S::f32s>,
+    alpha: Vec<S::f32s>,
+    least_pivot: S::f32s,
+    /// The variance (negative if unsettled), then an estimate per signal.
+    answers: Vec<S::f32s>,
+}
+
+impl<'a, S: Simd> Tile<'a, S> {
+    #[inline(always)]
+    pub fn new(simd: S, layout: &'a Layout) -> Self {
+        let zero = Zeroable::zeroed();
+        Self {
+            simd,
+            layout,
+            record: vec![zero; layout.record],
+            inverse: vec![zero; layout.padded],
+            alpha: vec![zero; layout.padded],
+            least_pivot: zero,
+            answers: vec![zero; 1 + layout.shape.signals],
+        }
+    }
+
+    /// K = G_own + G_shared − X − Xᵀ in every lane. Leaves `overlap` zero for its next use.
+    #[inline(always)]
+    pub fn assemble(&mut self, own: &Gram, shared: &[S::f32s], overlap: &mut [S::f32s]) {
+        let (simd, &Layout { slots, padded, .. }) = (self.simd, self.layout);
+        // Entries (i, j) and (j, i) of X share a slot, so only the diagonal needs doubling.
+        for g in 0..padded {
+            let diagonal = &mut overlap[Layout::slot(g, g)];
+            *diagonal = simd.add_f32s(*diagonal, *diagonal);
+        }
+        let sums = self.record.iter_mut().zip(&own.0).zip(shared);
+        for (((sum, &own), &shared), overlap) in sums.zip(overlap) {
+            *sum = simd.sub_f32s(simd.add_f32s(simd.splat_f32s(own), shared), *overlap);
+            *overlap = Zeroable::zeroed();
+        }
+        let (norms, reach, y) = (slots + 1, slots + 1 + padded, slots + 1 + 2 * padded);
+        for at in (slots..norms).chain(reach..y) {
+            self.record[at] = simd.add_f32s(simd.splat_f32s(own.0[at]), shared[at]);
+        }
+        for at in norms..reach {
+            let square = simd.splat_f32s(own.0[at] * own.0[at]);
+            self.record[at] = simd.mul_add_e_f32s(shared[at], shared[at], square);
+        }
+        let values = self.record[y..].iter_mut().zip(&own.0[y..]);
+        for ((value, &own), &shared) in values.zip(&shared[y..]) {
+            *value = simd.sub_f32s(simd.splat_f32s(own), shared);
+        }
+    }
+
+    /// The same for one lane, but for the overlap.
+    #[inline(always)]
+    pub fn assemble_lane(&mut self, lane: usize, own: &Gram, shared: &Gram) {
+        let Layout { slots, padded, .. } = *self.layout;
+        let (norms, reach, y) = (slots + 1, slots + 1 + padded, slots + 1 + 2 * padded);
+        let floats: &mut [f32] = cast_slice_mut(&mut self.record);
+        let mut fill = |from: usize, to: usize, combine: fn(f32, f32) -> f32| {
+            let vectors = floats[from * S::F32_LANES..].chunks_exact_mut(S::F32_LANES);
+            for ((vector, &a), &b) in vectors.zip(&own.0[from..to]).zip(&shared.0[from..to]) {
+                vector[lane] = combine(a, b);
+            }
+        };
+        fill(0, norms, |a, b| a + b);
+        fill(norms, reach, |a, b| a * a + b * b);
+        fill(reach, y, |a, b| a + b);
+        fill(y, self.layout.record, |a, b| a - b);
+    }
+
+    /// Takes one product of X, and its mirror image in Xᵀ, from one lane's kernel.
+    #[inline(always)]
+    pub fn subtract_overlap(&mut self, lane: usize, g: usize, h: usize, product: f32) {
+        let floats: &mut [f32] = cast_slice_mut(&mut self.record);
+        let slot = usize::from(self.layout.either_way[g][h]);
+        floats[slot * S::F32_LANES + lane] -= if g == h { 2.0 * product } else { product };
+    }
+
+    /// K = LLᵀ, a 4 × 4 block at a time, from the left.
+    #[inline(always)]
+    pub fn factor(&mut self) {
+        let (simd, padded) = (self.simd, self.layout.padded);
+        self.least_pivot = simd.splat_f32s(1.0);
+        for j in (0..padded).step_by(4) {
+            let mut diagonal = self.reduced_block(j, j);
+            for c in 0..4 {
+                let (earlier, rest) = diagonal.split_at_mut(c);
+                for column in earlier {
+                    subtract_multiple(simd, &mut rest[0], column, column[c]);
+                }
+                self.inverse[j + c] = self.invert_pivot(j + c, rest[0][c]);
+                scale(simd, &mut rest[0], self.inverse[j + c]);
+            }
+            self.record[Layout::slot(j, j)..][..16].copy_from_slice(diagonal.as_flattened());
+            for i in (j + 4..padded).step_by(4) {
+                let mut block = self.reduced_block(i, j);
+                for c in 0..4 {
+                    let (earlier, rest) = block.split_at_mut(c);
+                    for (column, pivots) in earlier.iter().zip(&diagonal) {
+                        subtract_multiple(simd, &mut rest[0], column, pivots[c]);
+                    }
+                    scale(simd, &mut rest[0], self.inverse[j + c]);
+                }
+                self.record[Layout::slot(i, j)..][..16].copy_from_slice(block.as_flattened());
+            }
+        }
+    }
+
+    /// The columns of the block at (i, j), less what the finished columns before j explain.
+    #[inline(always)]
+    fn reduced_block(&self, i: usize, j: usize) -> [[S::f32s; 4]; 4] {
+        let (rows, _) = self.record[Layout::slot(i, 0)..][..4 * j + 16].as_chunks::<4>();
+        let (pivots, _) = self.record[Layout::slot(j, 0)..][..4 * j].as_chunks::<4>();
+        let mut block = [rows[j], rows[j + 1], rows[j + 2], rows[j + 3]];
+        for (left, right) in rows.iter().zip(pivots) {
+            for (column, &multiplier) in block.iter_mut().zip(right) {
+                subtract_multiple(self.simd, column, left, multiplier);
+            }
+        }
+        block
+    }
+
+    /// 1 / √pivot, or 0 for a pivot that is too small, which `least_pivot` remembers.
+    #[inline(always)]
+    fn invert_pivot(&mut self, g: usize, pivot: S::f32s) -> S::f32s {
+        let simd = self.simd;
+        let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
+        let square = self.record[self.layout.slots + 1 + g];
+        let present = simd.greater_than_f32s(square, zero);
+        // An empty general generator is padding. An empty particular one is an exact answer.
+        let if_empty = if g < self.layout.shape.particular {
+            zero
+        } else {
+            one
+        };
+        let share = simd.select_f32s(present, simd.div_f32s(pivot, square), if_empty);
+        let usable = simd.greater_than_f32s(share, simd.splat_f32s(LEAST_PIVOT));
+        self.least_pivot = simd.min_f32s(self.least_pivot, simd.select_f32s(usable, share, zero));
+        let inverse = simd.div_f32s(one, simd.sqrt_f32s(pivot));
+        simd.select_f32s(simd.and_m32s(usable, present), inverse, zero)
+    }
+
+    /// α = K⁻¹u / uᵀK⁻¹u, where u marks the particular generators, and the answers from it.
+    #[inline(always)]
+    pub fn solve(&mut self) {
+        let (simd, layout) = (self.simd, self.layout);
+        let Shape { size, signals, .. } = layout.shape;
+        let zero = simd.splat_f32s(0.0);
+        let mut precision = zero;
+        for i in 0..size {
+            let row = self.record[Layout::slot(i, 0)..].chunks(4);
+            let mut sum = simd.splat_f32s(f32::from(i < layout.shape.particular));
+            for (lower, &z) in row.zip(&self.alpha[..i]) {
+                sum = simd.negate_mul_add_e_f32s(lower[0], z, sum);
+            }
+            self.alpha[i] = simd.mul_f32s(sum, self.inverse[i]);
+            precision = simd.mul_add_e_f32s(self.alpha[i], self.alpha[i], precision);
+        }
+        let variance = simd.div_f32s(simd.splat_f32s(1.0), precision);
+        for i in (0..size).rev() {
+            let beta = simd.mul_f32s(self.alpha[i], self.inverse[i]);
+            let row = self.record[Layout::slot(i, 0)..].chunks(4);
+            for (lower, z) in row.zip(&mut self.alpha[..i]) {
+                *z = simd.negate_mul_add_e_f32s(lower[0], beta, *z);
+            }
+            self.alpha[i] = simd.mul_f32s(beta, variance);
+        }
+        self.answers.fill(zero);
+        self.answers[0] = simd.select_f32s(self.settled(variance), variance, simd.splat_f32s(-1.0));
+        let y = &self.record[layout.slots + 1 + 2 * layout.padded..];
+        for (g, &alpha) in self.alpha[..size].iter().enumerate() {
+            for (estimate, &y) in self.answers[1..].iter_mut().zip(&y[g * signals..]) {
+                *estimate = simd.mul_add_e_f32s(alpha, y, *estimate);
+            }
+        }
+    }
+
+    /// The rule of [`crate::backend::precision`].
+    #[inline(always)]
+    fn settled(&self, variance: S::f32s) -> S::m32s {
+        let (simd, layout) = (self.simd, self.layout);
+        let zero = simd.splat_f32s(0.0);
+        let (squares, reach) = self.record[layout.slots + 1..].split_at(layout.padded);
+        let (mut a, mut r) = (zero, zero);
+        for ((&alpha, &square), &reach) in self.alpha[..layout.shape.size]
+            .iter()
+            .zip(squares)
+            .zip(reach)
+        {
+            a = simd.mul_add_e_f32s(simd.abs_f32s(alpha), simd.sqrt_f32s(square), a);
+            let share = simd.div_f32s(simd.mul_f32s(reach, reach), square);
+            r = simd.add_f32s(
+                r,
+                simd.select_f32s(simd.greater_than_f32s(square, zero), share, zero),
+            );
+        }
+        let a = simd.div_f32s(a, simd.sqrt_f32s(variance));
+        let growth = simd.mul_f32s(a, simd.add_f32s(a, simd.sqrt_f32s(r)));
+        let error = simd.mul_f32s(self.record[layout.slots], growth);
+        simd.less_than_f32s(
+            error,
+            simd.mul_f32s(simd.splat_f32s(TOLERANCE), self.least_pivot),
+        )
+    }
+
+    /// Copies one lane's answer to target `index` of `solved`, if it is settled.
+    #[inline(always)]
+    pub fn read(&self, lane: usize, solved: &mut Solved, index: usize) {
+        let floats: &[f32] = cast_slice(&self.answers);
+        let signals = self.layout.shape.signals;
+        if floats[lane] > 0.0 {
+            solved.variance[index] = floats[lane].into();
+            for (signal, estimate) in solved.estimate[index * signals..][..signals]
+                .iter_mut()
+                .enumerate()
+            {
+                *estimate = floats[(1 + signal) * S::F32_LANES + lane].into();
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn subtract_multiple<S: Simd>(
+    simd: S,
+    from: &mut [S::f32s; 4],
+    column: &[S::f32s; 4],
+    by: S::f32s,
+) {
+    for (entry, &other) in from.iter_mut().zip(column) {
+        *entry = simd.negate_mul_add_e_f32s(other, by, *entry);
+    }
+}
+
+#[inline(always)]
+fn scale<S: Simd>(simd: S, column: &mut [S::f32s; 4], by: S::f32s) {
+    for entry in column {
+        *entry = simd.mul_f32s(*entry, by);
+    }
+}
