@@ -1,0 +1,134 @@
+//! The entries of N⁻¹ on the pattern of N's Cholesky factor (Takahashi's recurrence).
+
+use std::ops::Range;
+
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
+use faer::{Mat, MatMut, MatRef, Par};
+
+use crate::error::Result;
+use crate::options::Interrupt;
+
+/// The layout of a factor. A supernode is a run of columns that is stored as one dense block.
+#[derive(Clone, Copy)]
+pub struct Supernodes<'a> {
+    pub layout: &'a SymbolicSupernodalCholesky<usize>,
+    /// Per column, its supernode.
+    pub owners: &'a [u32],
+}
+
+impl<'a> Supernodes<'a> {
+    pub fn count(self) -> usize {
+        self.layout.n_supernodes()
+    }
+
+    pub fn columns(self, s: usize) -> Range<usize> {
+        self.layout.supernode_begin()[s]..self.layout.supernode_end()[s]
+    }
+
+    /// The rows of the block that lie below its diagonal square, in ascending order.
+    pub fn below(self, s: usize) -> &'a [usize] {
+        self.layout.supernode(s).pattern()
+    }
+
+    pub fn rows(self, s: usize) -> impl Iterator<Item = usize> + 'a {
+        self.columns(s).chain(self.below(s).iter().copied())
+    }
+
+    pub fn height(self, s: usize) -> usize {
+        self.columns(s).len() + self.below(s).len()
+    }
+
+    /// Where the block's values are, column by column.
+    pub fn range(self, s: usize) -> Range<usize> {
+        self.layout.col_ptr_for_val()[s]..self.layout.col_ptr_for_val()[s + 1]
+    }
+}
+
+/// Stored like the factor.
+pub struct SelectedInverse(Vec<f64>);
+
+impl SelectedInverse {
+    /// With the block of a supernode J split into its square D and the rows R below, and
+    /// Y = L_RJ D⁻¹, from the last supernode back: Z_RJ = −Z_RR Y and Z_JJ = D⁻ᵀD⁻¹ − YᵀZ_RJ.
+    pub fn new(supernodes: Supernodes, factor: &[f64], interrupt: &Interrupt) -> Result<Self> {
+        let mut inverse = Self(vec![0.0; factor.len()]);
+        for s in (0..supernodes.count()).rev() {
+            interrupt.check()?;
+            let (width, height, below) = (
+                supernodes.columns(s).len(),
+                supernodes.height(s),
+                supernodes.below(s),
+            );
+            let block =
+                MatRef::from_column_major_slice(&factor[supernodes.range(s)], height, width);
+            let (square, lower) = block.split_at_row(width);
+            let mut inverted = Mat::zeros(width, width);
+            invert_lower_triangular(inverted.as_mut(), square, Par::Seq);
+            let mut known = Mat::<f64>::zeros(below.len(), below.len());
+            inverse.for_each_entry(supernodes, below, |i, j, z| {
+                (known[(i, j)], known[(j, i)]) = (z, z)
+            });
+            let y = lower * &inverted;
+            let side = -(known * &y);
+            let top = inverted.transpose() * &inverted - y.transpose() * &side;
+            let block = MatMut::from_column_major_slice_mut(
+                &mut inverse.0[supernodes.range(s)],
+                height,
+                width,
+            );
+            let (mut square, mut lower) = block.split_at_row_mut(width);
+            square.copy_from(top);
+            lower.copy_from(side);
+        }
+        Ok(inverse)
+    }
+
+    pub fn diagonal(&self, supernodes: Supernodes, place: usize) -> f64 {
+        let s = supernodes.owners[place] as usize;
+        self.0[supernodes.range(s).start
+            + (place - supernodes.columns(s).start) * (supernodes.height(s) + 1)]
+    }
+
+    /// vᵀZv for a v on the rows of supernode `s`, and the sum of its terms' magnitudes.
+    pub fn quadratic_form(&self, supernodes: Supernodes, s: usize, v: &[f64]) -> (f64, f64) {
+        let entries = supernodes
+            .rows(s)
+            .zip(v.iter().copied())
+            .filter(|entry| entry.1 != 0.0);
+        let (places, v): (Vec<usize>, Vec<f64>) = entries.unzip();
+        let (mut sum, mut magnitude) = (0.0, 0.0);
+        self.for_each_entry(supernodes, &places, |i, j, z| {
+            let term = v[i] * v[j] * if i == j { z } else { 2.0 * z };
+            (sum, magnitude) = (sum + term, magnitude + term.abs());
+        });
+        (sum, magnitude)
+    }
+
+    /// Visits the lower triangle of Z on `places`, which are ascending rows of one supernode.
+    #[inline]
+    fn for_each_entry(
+        &self,
+        supernodes: Supernodes,
+        places: &[usize],
+        mut visit: impl FnMut(usize, usize, f64),
+    ) {
+        let (mut first, mut offsets) = (0, Vec::new());
+        for run in places.chunk_by(|&a, &b| supernodes.owners[a] == supernodes.owners[b]) {
+            let s = supernodes.owners[run[0]] as usize;
+            let (columns, below) = (supernodes.columns(s), supernodes.below(s));
+            offsets.clear();
+            offsets.extend(run.iter().map(|place| place - columns.start));
+            let later = places[first + run.len()..].iter();
+            offsets.extend(
+                later.map(|place| columns.len() + below.partition_point(|row| row < place)),
+            );
+            let block = &self.0[supernodes.range(s)];
+            for j in 0..run.len() {
+                let column = &block[offsets[j] * supernodes.height(s)..];
+                (j..offsets.len()).for_each(|i| visit(first + i, first + j, column[offsets[i]]));
+            }
+            first += run.len();
+        }
+    }
+}
