@@ -1,0 +1,191 @@
+//! The results of a call.
+
+use rayon::prelude::*;
+
+use super::Scale;
+use crate::batch::{Answers, Route};
+use crate::options::{Goal, Options, Status};
+
+/// Results in the order of the targets. A number is NaN where there is none.
+///
+/// With several signals, `estimate`, `std_error`, `lower` and `upper` hold all targets of the first
+/// signal, then all of the second, and so on. Without values, only `std_error` has numbers.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Estimates {
+    /// Whether each target has an answer.
+    pub status: Vec<Status>,
+    /// The estimates, or their real parts.
+    pub estimate: Vec<f64>,
+    /// On the log scale under the multiplicative model. For a complex result, √E|error|².
+    pub std_error: Vec<f64>,
+    /// The lower end of the interval.
+    pub lower: Vec<f64>,
+    /// The upper end of the interval.
+    pub upper: Vec<f64>,
+    /// The imaginary parts of complex results.
+    pub imaginary: Option<Imaginary>,
+    /// With [`Options::efficiency`], a lower bound on least-squares variance / this variance.
+    pub efficiency: Option<Vec<f64>>,
+    /// With [`Options::max_std_error`], what became of it.
+    pub goal: Option<Vec<Goal>>,
+}
+
+/// The imaginary parts of [`Estimates`], each with an interval of its own.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Imaginary {
+    /// The estimates.
+    pub estimate: Vec<f64>,
+    /// The lower end of the interval.
+    pub lower: Vec<f64>,
+    /// The upper end of the interval.
+    pub upper: Vec<f64>,
+}
+
+impl Estimates {
+    /// The number of targets.
+    pub fn len(&self) -> usize {
+        self.status.len()
+    }
+
+    /// Whether there are no targets.
+    pub fn is_empty(&self) -> bool {
+        self.status.is_empty()
+    }
+
+    pub(crate) fn blank(targets: usize, signals: usize, options: &Options) -> Self {
+        let column = || vec![0.0; targets * signals.max(1)];
+        Self {
+            status: vec![Status::Ok; targets],
+            estimate: column(),
+            std_error: column(),
+            lower: column(),
+            upper: column(),
+            imaginary: None,
+            efficiency: options.efficiency.then(Vec::new),
+            goal: options.max_std_error.map(|_| Vec::new()),
+        }
+    }
+
+    /// Fills the results from target `first` on.
+    pub(crate) fn fill(&mut self, first: usize, answers: &Answers, scale: &Scale) {
+        let (targets, count) = (self.len(), answers.len());
+        self.status[first..][..count]
+            .par_iter_mut()
+            .enumerate()
+            .for_each(|(slot, status)| {
+                *status = match answers.route(slot as u32) {
+                    Route::NotFound => Status::NotFound,
+                    Route::UnknownId => Status::UnknownId,
+                    Route::NotEstimable => Status::NotEstimable,
+                    _ => Status::Ok,
+                }
+            });
+        for (signal, sd) in scale.sds.iter().enumerate() {
+            let columns = [
+                &mut self.estimate,
+                &mut self.std_error,
+                &mut self.lower,
+                &mut self.upper,
+            ];
+            let [estimate, error, lower, upper] =
+                columns.map(|column| &mut column[signal * targets + first..][..count]);
+            let rows = (
+                &self.status[first..][..count],
+                estimate,
+                error,
+                lower,
+                upper,
+            )
+                .into_par_iter()
+                .enumerate();
+            rows.with_min_len(4096)
+                .for_each(|(slot, (status, estimate, error, lower, upper))| {
+                    let is_ok = *status == Status::Ok;
+                    let variance = if is_ok {
+                        answers.variance(slot as u32)
+                    } else {
+                        f64::NAN
+                    };
+                    *estimate = if is_ok && signal < answers.signals() {
+                        answers.estimate(slot as u32, signal)
+                    } else {
+                        f64::NAN
+                    };
+                    *error = sd * variance.sqrt();
+                    let covered = if scale.new_variance == 0.0 {
+                        *error
+                    } else {
+                        sd * (variance + scale.new_variance).sqrt()
+                    };
+                    (*lower, *upper) = (
+                        *estimate - scale.quantile * covered,
+                        *estimate + scale.quantile * covered,
+                    );
+                });
+        }
+    }
+
+    /// Joins real parts, with `self`, and the imaginary parts in `other`.
+    pub(crate) fn with_imaginary(mut self, other: Self) -> Self {
+        self.std_error
+            .iter_mut()
+            .zip(&other.std_error)
+            .for_each(|(real, imaginary)| *real = real.hypot(*imaginary));
+        let mut imaginary = Imaginary {
+            estimate: other.estimate,
+            lower: other.lower,
+            upper: other.upper,
+        };
+        for (slot, &status) in other
+            .status
+            .iter()
+            .enumerate()
+            .filter(|(_, status)| **status != Status::Ok)
+        {
+            if self.status[slot] != Status::NotEstimable {
+                self.status[slot] = status;
+            }
+        }
+        let columns = [&mut self.estimate, &mut self.lower, &mut self.upper];
+        for column in columns.into_iter().chain([
+            &mut imaginary.estimate,
+            &mut imaginary.lower,
+            &mut imaginary.upper,
+        ]) {
+            let numbers = column.iter_mut().zip(self.status.iter().cycle());
+            numbers
+                .filter(|entry| *entry.1 != Status::Ok)
+                .for_each(|entry| *entry.0 = f64::NAN);
+        }
+        if let (Some(real), Some(imaginary)) = (&mut self.efficiency, other.efficiency) {
+            real.iter_mut()
+                .zip(imaginary)
+                .for_each(|(a, b)| *a = if b.is_nan() || b < *a { b } else { *a });
+        }
+        Self {
+            imaginary: Some(imaginary),
+            ..self
+        }
+    }
+
+    /// Takes the second half of the signals as the imaginary parts of the first.
+    pub(crate) fn into_complex(mut self, has_values: bool) -> Self {
+        let split = |column: &mut Vec<f64>| {
+            if has_values {
+                column.split_off(column.len() / 2)
+            } else {
+                column.clone()
+            }
+        };
+        let other = Self {
+            estimate: split(&mut self.estimate),
+            std_error: split(&mut self.std_error),
+            lower: split(&mut self.lower),
+            upper: split(&mut self.upper),
+            ..Self::default()
+        };
+        self.with_imaginary(other)
+    }
+}

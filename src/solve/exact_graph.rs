@@ -1,0 +1,252 @@
+//! Exact answers for a graph's targets.
+
+use hashbrown::{HashMap, HashSet};
+use rayon::prelude::*;
+
+use super::exact_system::ExactSystem;
+use super::graph::Job;
+use crate::batch::Route;
+use crate::error::Result;
+use crate::exact::{Exactly, Plan, Resistances, SMALL_PART, Store};
+use crate::model::{Graph, Link, Parts, SparseSystem, SparseVector, merge, stack};
+use crate::run::Run;
+
+#[derive(Default)]
+pub struct ExactGraph {
+    store: Store<Resistances>,
+    pub correlated: Option<Correlated>,
+}
+
+/// Under correlated noise a graph is no network of resistors, so it is solved as any other system.
+pub struct Correlated {
+    pub system: SparseSystem,
+    pub exact: ExactSystem,
+    /// Per node, whether it is held at zero to give the system full rank.
+    is_ground: Vec<bool>,
+}
+
+impl Correlated {
+    fn new(graph: &Graph, parts: &Parts) -> Self {
+        let mut is_ground = vec![false; graph.nodes()];
+        for (number, part) in parts.list.iter().enumerate() {
+            let first = parts.nodes(part)[0];
+            if !graph.mirrored || number < parts.number(first ^ 1) {
+                is_ground[first as usize] = true;
+                is_ground[(first ^ u32::from(graph.mirrored)) as usize] = true;
+            }
+        }
+        let row = |row| {
+            vector(graph, &is_ground, graph.ends(row))
+                .into_iter()
+                .map(|(column, value)| (column as usize, value))
+        };
+        let system = SparseSystem::new(
+            stack(graph.nodes(), (0..graph.rows.count).map(row)),
+            graph.rows.clone(),
+        );
+        Self {
+            system,
+            exact: ExactSystem::default(),
+            is_ground,
+        }
+    }
+}
+
+/// `x[to] − x[from]` on the columns of [`Correlated::system`].
+fn vector(graph: &Graph, is_ground: &[bool], [from, to]: [u32; 2]) -> SparseVector {
+    let free = [(to, 1.0), (from, -1.0)]
+        .into_iter()
+        .filter(|entry| !is_ground[entry.0 as usize]);
+    let mut vector = free
+        .map(|(node, sign)| {
+            if graph.mirrored && node % 2 == 1 {
+                (node ^ 1, -sign)
+            } else {
+                (node, sign)
+            }
+        })
+        .collect();
+    merge(&mut vector);
+    vector
+}
+
+impl ExactGraph {
+    pub fn new(graph: &Graph, parts: &Parts) -> Self {
+        let correlated = graph
+            .rows
+            .whitening
+            .is_correlated()
+            .then(|| Correlated::new(graph, parts));
+        Self {
+            correlated,
+            ..Self::default()
+        }
+    }
+
+    /// Does `work` on each job's part. The outcome is `None` for a part that is too costly.
+    pub fn map<J: Sync, T: Send>(
+        &mut self,
+        (graph, parts, run): (&Graph, &Parts, &Run),
+        jobs: &[(usize, J)],
+        exactly: Exactly,
+        work: impl Fn(&mut Resistances, usize, &J) -> Result<T> + Sync,
+    ) -> Result<Vec<Option<T>>> {
+        let build = |part: usize| {
+            Plan::new(graph, parts, &parts.list[part], run.budget(exactly.flops()))?
+                .solve(&run.options.interrupt)
+        };
+        self.store.map(
+            jobs,
+            exactly,
+            |part| parts.list[part].unknowns() <= SMALL_PART,
+            build,
+            work,
+        )
+    }
+
+    /// Answers `slots`, and returns those that `exactly` leaves out.
+    pub fn answer(&mut self, job: Job, slots: &[u32], exactly: Exactly) -> Result<Vec<u32>> {
+        let Job {
+            graph,
+            parts,
+            run,
+            answers,
+            ..
+        } = job;
+        if slots.is_empty() {
+            return Ok(Vec::new());
+        }
+        if let Some(Correlated {
+            system,
+            exact,
+            is_ground,
+        }) = &mut self.correlated
+        {
+            let targets: Vec<_> = slots
+                .iter()
+                .map(|&slot| (slot, vector(graph, is_ground, job.ends(slot))))
+                .collect();
+            let outcome = exact.answer(
+                system,
+                run,
+                targets.iter().map(|(slot, w)| (*slot, w)),
+                exactly,
+                answers,
+            );
+            return outcome.map_err(|error| error.renumber(|row| graph.pooling.first(row)));
+        }
+        let part_of = |slot: &u32| parts.number(job.ends(*slot)[0]);
+        let solve = |solved: &mut Resistances, part: usize, slots: &&[u32]| {
+            let part = &parts.list[part];
+            let variances = solved.variances(
+                (parts, part),
+                slots.len(),
+                |index| job.ends(slots[index]),
+                &run.options.interrupt,
+            )?;
+            slots
+                .par_iter()
+                .zip(variances)
+                .with_min_len(4096)
+                .for_each(|(&slot, variance)| {
+                    let [from, to] = job.ends(slot);
+                    let estimate = |signal| {
+                        solved.potential(parts, part, to, signal)
+                            - solved.potential(parts, part, from, signal)
+                    };
+                    answers.set(
+                        slot,
+                        Route::Exact,
+                        variance,
+                        (0..graph.rows.signals).map(estimate),
+                    );
+                });
+            Ok(())
+        };
+        run.time("exact", || {
+            let mut slots = slots.to_vec();
+            slots.par_sort_unstable_by_key(part_of);
+            let mut jobs = Vec::new();
+            let mut rest = &slots[..];
+            while let Some(part) = rest.first().map(part_of) {
+                let (group, later) =
+                    rest.split_at(rest.partition_point(|slot| part_of(slot) == part));
+                jobs.push((part, group));
+                rest = later;
+            }
+            let outcomes = self.map((graph, parts, run), &jobs, exactly, solve)?;
+            let refused = jobs.iter().zip(outcomes).filter(|job| job.1.is_none());
+            let refused: Vec<u32> = refused.flat_map(|(job, _)| job.1).copied().collect();
+            run.log().solved_exactly += (slots.len() - refused.len()) as u64;
+            Ok(refused)
+        })
+    }
+
+    pub fn weights(
+        &mut self,
+        graph: &Graph,
+        parts: &Parts,
+        run: &Run,
+        ends: [u32; 2],
+    ) -> Result<Vec<(usize, f64)>> {
+        if let Some(Correlated {
+            system,
+            exact,
+            is_ground,
+        }) = &mut self.correlated
+        {
+            return exact.weights(system, run, &vector(graph, is_ground, ends));
+        }
+        let flows = |solved: &mut Resistances, part: usize, _: &()| {
+            Ok(solved.flows(graph, parts, &parts.list[part], ends))
+        };
+        let outcome = self.map(
+            (graph, parts, run),
+            &[(parts.number(ends[0]), ())],
+            Exactly::Always,
+            flows,
+        )?;
+        let flows: Vec<_> = outcome.into_iter().flatten().flatten().collect();
+        let noisy = flows.iter().map(|&(_, _, link, flow)| (link, flow));
+        let all = noisy.chain(exact_flows(graph, &flows, ends));
+        let mut weights = all
+            .map(|(link, flow)| (link.row(), link.sign() * flow))
+            .collect();
+        merge(&mut weights);
+        Ok(weights)
+    }
+}
+
+/// The flows along trees of exact edges that make up for what the `noisy` flows leave at each node.
+fn exact_flows(
+    graph: &Graph,
+    noisy: &[(u32, u32, Link, f64)],
+    [from, to]: [u32; 2],
+) -> Vec<(Link, f64)> {
+    let mut surplus = HashMap::<u32, f64>::from([(from, 1.0), (to, -1.0)]);
+    for &(a, b, _, flow) in noisy {
+        *surplus.entry(a).or_default() -= flow;
+        *surplus.entry(b).or_default() += flow;
+    }
+    let mut roots: Vec<u32> = surplus.keys().copied().collect();
+    roots.sort_unstable();
+    let (mut seen, mut tree) = (HashSet::new(), Vec::new());
+    for root in roots {
+        let mut stack = Vec::from_iter(seen.insert(root).then_some(root));
+        while let Some(node) = stack.pop() {
+            for arc in graph
+                .arcs(node)
+                .filter(|&arc| graph.is_exact(arc) && seen.insert(graph.neighbours[arc]))
+            {
+                tree.push((graph.neighbours[arc], node, graph.links[arc].reversed()));
+                stack.push(graph.neighbours[arc]);
+            }
+        }
+    }
+    let pass_on = |(node, parent, link): (u32, u32, Link)| {
+        let flow = surplus.get(&node).copied().unwrap_or(0.0);
+        *surplus.entry(parent).or_default() += flow;
+        (link, flow)
+    };
+    tree.into_iter().rev().map(pass_on).collect()
+}

@@ -1,0 +1,318 @@
+//! Targets whose generators are the difference of two nodes' halves.
+//!
+//! The halves of one end go into a panel. Targets are then grouped by their other end, whose half
+//! is extracted once for all of them.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::graph::Job;
+use crate::backend::{Panel, Sink, reference};
+use crate::batch::{Half, HalfBuilder, Route, Shape, Term};
+use crate::circuits::{FarWorkspace, Forests};
+use crate::error::Result;
+use crate::model::{Graph, Link, Parts};
+use crate::run::Effort;
+
+const ABSENT: u32 = u32::MAX;
+/// The halves in a panel when few targets share an own half, so that a large one would gain nothing.
+const SMALL_PANEL: usize = 2048;
+/// A block of this many cells is taken to be one of many with the same columns, ...
+const MANY_CELLS: usize = 1 << 17;
+/// ... which then go into the panel, up to this number.
+const MOST_COLUMNS: usize = 1 << 16;
+
+/// What the halves of a target look like.
+#[derive(Clone, Copy, PartialEq)]
+pub struct FarShape {
+    size: usize,
+    spread: usize,
+    /// The target is itself observed, and that observation is its last generator.
+    is_observed: bool,
+}
+
+impl FarShape {
+    pub fn of(graph: &Graph, parts: &Parts, ends: [u32; 2], effort: Effort) -> Self {
+        Self::kinds(effort)[Self::kind(graph, parts, ends)]
+    }
+
+    fn kinds(Effort { far, spread, .. }: Effort) -> [Self; 3] {
+        // A tree has one path for each target.
+        [(far, false), (far, true), (1, false)].map(|(size, is_observed)| Self {
+            size,
+            spread,
+            is_observed,
+        })
+    }
+
+    #[inline]
+    fn kind(graph: &Graph, parts: &Parts, [from, to]: [u32; 2]) -> usize {
+        match parts.of(from).cycles() {
+            0 => 2,
+            _ => usize::from(graph.are_neighbours(from, to)),
+        }
+    }
+
+    fn batch(self, graph: &Graph) -> Shape {
+        Shape {
+            size: self.size,
+            particular: self.size,
+            signals: graph.rows.signals,
+        }
+    }
+
+    fn forests(self) -> usize {
+        self.size - usize::from(self.is_observed)
+    }
+}
+
+#[derive(Default)]
+pub struct Far {
+    forests: Forests,
+    /// The latest panel, which the next call may need again.
+    kept: Option<Shared>,
+}
+
+/// A panel, and each node's place in it.
+struct Shared {
+    shape: FarShape,
+    places: Vec<u32>,
+    panel: Panel,
+}
+
+#[derive(Default)]
+struct Workspace {
+    far: FarWorkspace,
+    builder: HalfBuilder,
+    targets: Vec<(u32, u32)>,
+}
+
+/// Slots with the same own node are adjacent.
+struct Groups {
+    slots: Vec<u32>,
+    ranges: Vec<Range<usize>>,
+}
+
+impl Far {
+    pub fn answer(&mut self, job: Job, slots: &[u32], effort: Effort) -> Result<()> {
+        let kind = |slot| FarShape::kind(job.graph, job.parts, job.ends(slot));
+        let lists: [_; 3] = job.run.time("batch", || job.sort(slots, kind));
+        for (slots, shape) in lists
+            .into_iter()
+            .zip(FarShape::kinds(effort))
+            .filter(|list| !list.0.is_empty())
+        {
+            job.run.time("forests", || {
+                self.forests.grow(job.graph, job.parts, shape.forests())
+            });
+            self.answer_alike(job, slots, shape)?;
+        }
+        Ok(())
+    }
+
+    fn answer_alike(&mut self, job: Job, slots: Vec<u32>, shape: FarShape) -> Result<()> {
+        let (side, nodes, groups) = job.run.time("batch", || {
+            let mut nodes: [_; 2] =
+                rayon::join(|| distinct(job, &slots, 0), || distinct(job, &slots, 1)).into();
+            let side = self.shared_side(&nodes, slots.len(), shape);
+            let groups = Groups::new(job, slots, 1 - side, nodes[1 - side].len());
+            (side, std::mem::take(&mut nodes[side]), groups)
+        });
+        let most = if groups.slots.len() < 2 * groups.ranges.len() {
+            SMALL_PANEL
+        } else {
+            nodes.len()
+        };
+        let mut rest = &nodes[..];
+        job.run.feed(|| {
+            while !rest.is_empty() {
+                let kept = self
+                    .kept
+                    .take()
+                    .filter(|kept| rest.len() == nodes.len() && kept.holds(rest, shape));
+                let shared =
+                    kept.map_or_else(|| self.load(job, &rest[..most.min(rest.len())], shape), Ok)?;
+                self.solve(job, &shared, side, &groups)?;
+                rest =
+                    &rest[rest.partition_point(|&node| shared.places[node as usize] != ABSENT)..];
+                self.kept = Some(shared);
+            }
+            Ok(())
+        })
+    }
+
+    /// Which end of the targets, with these distinct `nodes`, goes into the panel.
+    fn shared_side(&self, nodes: &[Vec<u32>; 2], targets: usize, shape: FarShape) -> usize {
+        let is_kept = |&side: &usize| {
+            self.kept
+                .as_ref()
+                .is_some_and(|kept| kept.holds(&nodes[side], shape))
+        };
+        // A matrix cell leads from its column to its row, and cells come row by row.
+        let is_block = targets >= MANY_CELLS.max(nodes[0].len() * nodes[1].len() / 2)
+            && nodes[0].len() <= MOST_COLUMNS;
+        (0..2)
+            .find(is_kept)
+            .unwrap_or(usize::from(!is_block && nodes[1].len() < nodes[0].len()))
+    }
+
+    fn half(&self, graph: &Graph, node: u32, shape: FarShape, workspace: &mut Workspace) -> Half {
+        let terms = workspace
+            .far
+            .half(graph, &self.forests, node, shape.forests(), shape.spread);
+        workspace
+            .builder
+            .build(terms, &graph.rows, shape.batch(graph))
+    }
+
+    /// Loads as many of `nodes` as fit.
+    fn load(&self, job: Job, nodes: &[u32], shape: FarShape) -> Result<Shared> {
+        let half =
+            |index: usize, workspace: &mut _| self.half(job.graph, nodes[index], shape, workspace);
+        let panel = job
+            .run
+            .solver
+            .panel(shape.batch(job.graph), nodes.len(), half)?;
+        let mut places = vec![ABSENT; job.graph.nodes()];
+        (0..panel.blank())
+            .zip(nodes)
+            .for_each(|(place, &node)| places[node as usize] = place);
+        Ok(Shared {
+            shape,
+            places,
+            panel,
+        })
+    }
+
+    /// Solves the targets whose end `side` is in the panel.
+    fn solve(&self, job: Job, shared: &Shared, side: usize, groups: &Groups) -> Result<()> {
+        let (graph, shape) = (job.graph, shared.shape);
+        // A half carries its unit away from its node, so the own half is that of `from`.
+        let sink = Sink {
+            answers: job.answers,
+            rows: &graph.rows,
+            route: Route::Far,
+            sign: [-1.0, 1.0][side],
+        };
+        job.run.solver.run(
+            &shared.panel,
+            sink,
+            groups.ranges.len(),
+            |group, workspace: &mut Workspace, feeder| {
+                let slots = &groups.slots[groups.ranges[group].clone()];
+                let places = slots
+                    .iter()
+                    .map(|&slot| (shared.places[job.ends(slot)[side] as usize], slot));
+                workspace.targets.clear();
+                workspace
+                    .targets
+                    .extend(places.filter(|target| target.0 != ABSENT));
+                if workspace.targets.is_empty() {
+                    return Ok(());
+                }
+                workspace.targets.sort_unstable();
+                let own = job.ends(slots[0])[1 - side];
+                let half = self.half(graph, own, shape, workspace);
+                if !shape.is_observed {
+                    return feeder.add(half, &workspace.targets);
+                }
+                let single = Shape {
+                    size: 1,
+                    particular: 1,
+                    signals: graph.rows.signals,
+                };
+                workspace.targets.iter().try_for_each(|&(place, slot)| {
+                    let term = observation(graph, own, job.ends(slot)[side]).term(0, 1.0);
+                    let single = workspace.builder.build(&[term], &graph.rows, single);
+                    feeder.add(
+                        half.with_last_generator(shape.batch(graph), &single),
+                        &[(place, slot)],
+                    )
+                })
+            },
+        )
+    }
+
+    /// The weights of a target that has been answered.
+    pub fn weights(
+        &self,
+        graph: &Graph,
+        [from, to]: [u32; 2],
+        shape: FarShape,
+    ) -> Vec<(usize, f64)> {
+        let (mut workspace, mut terms) = (FarWorkspace::default(), Vec::new());
+        for (node, sign) in [(from, 1.0), (to, -1.0)] {
+            let half = workspace.half(graph, &self.forests, node, shape.forests(), shape.spread);
+            terms.extend(half.iter().map(|term| Term {
+                coefficient: sign * term.coefficient,
+                ..*term
+            }));
+        }
+        terms.extend(
+            shape
+                .is_observed
+                .then(|| observation(graph, from, to).term(shape.size - 1, 1.0)),
+        );
+        reference::weights(shape.batch(graph), &terms, &graph.rows)
+    }
+}
+
+fn observation(graph: &Graph, from: u32, to: u32) -> Link {
+    graph
+        .direct_link(from, to)
+        .expect("the target was sorted as observed")
+}
+
+impl Shared {
+    fn holds(&self, nodes: &[u32], shape: FarShape) -> bool {
+        self.shape == shape
+            && nodes
+                .iter()
+                .all(|&node| self.places[node as usize] != ABSENT)
+    }
+}
+
+/// The nodes at one end of the targets, in ascending order.
+fn distinct(job: Job, slots: &[u32], side: usize) -> Vec<u32> {
+    let mut is_used = vec![false; job.graph.nodes()];
+    slots
+        .iter()
+        .for_each(|&slot| is_used[job.ends(slot)[side] as usize] = true);
+    (0..)
+        .zip(is_used)
+        .filter(|node| node.1)
+        .map(|node| node.0)
+        .collect()
+}
+
+impl Groups {
+    /// Groups by the end `side`, which has `count` distinct nodes.
+    fn new(job: Job, mut slots: Vec<u32>, side: usize, count: usize) -> Self {
+        let own = |slot: u32| job.ends(slot)[side];
+        let runs = |slots: &[u32]| {
+            let ends = (1..slots.len())
+                .into_par_iter()
+                .filter(|&at| own(slots[at]) != own(slots[at - 1]));
+            ends.chain([slots.len()]).collect::<Vec<_>>()
+        };
+        let mut ends = runs(&slots);
+        if ends.len() > count {
+            let mut keyed: Vec<_> = slots
+                .par_iter()
+                .map(|&slot| u64::from(own(slot)) << 32 | u64::from(slot))
+                .collect();
+            keyed.par_sort_unstable();
+            keyed
+                .into_par_iter()
+                .map(|key| key as u32)
+                .collect_into_vec(&mut slots);
+            ends = runs(&slots);
+        }
+        let starts = std::iter::once(0).chain(ends.iter().copied());
+        Self {
+            ranges: starts.zip(&ends).map(|(start, &end)| start..end).collect(),
+            slots,
+        }
+    }
+}
