@@ -1,9 +1,78 @@
-//! Matroid regression.
+//! Estimates with exact error bars for millions of targets of a sparse linear system.
+//!
+//! We observe b = Ax + noise with covariance Σ, and want ⟨w, x⟩ for many targets w. Any λ with
+//! λᵀA = w gives an unbiased estimate λ·b. Matroid regression (Király and Theran, arXiv:1403.0873)
+//! stacks a few such *generators* as the rows of Λ and finds their best combination from the small
+//! kernel K = ΛΣΛᵀ. Its variance, 1 / 1ᵀK⁻¹1, is exact.
+//!
+//! [`Network`] fills in matrices and networks, and [`System`] serves any other A.
+//!
+//! ```
+//! use matreg::{Model, Network, NoiseSd, Observations, Options};
+//!
+//! // Three cells of a 2 x 2 table of row effect + column effect.
+//! let cells = Observations::new(vec![[0, 0], [0, 1], [1, 0]], vec![1.0, 2.0, 3.0]);
+//! let mut options = Options::default();
+//! options.noise_sd = NoiseSd::Known(1.0);
+//! let result = Network::new(Model::Additive, &cells, &options)?.estimate(&[[1, 1]])?;
+//! assert!((result.estimate[0] - 4.0).abs() < 1e-12);
+//! assert!((result.std_error[0] - 3f64.sqrt()).abs() < 1e-12);
+//! # Ok::<(), matreg::Error>(())
+//! ```
+//!
+//! # The source
+//!
+//! Data flows down this list. `docs/method.md` maps the paper onto it.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `read` | files to records |
+//! | `model` | checked rows, their noise and their graph |
+//! | `circuits` | a target to the terms of its generators |
+//! | `batch` | terms to halves, and halves to batches |
+//! | `backend` | batches to answers: WGSL, SIMD or plain f64 |
+//! | `exact` | global least squares, where that is wanted |
+//! | `run` | answers to intervals and a report |
+//! | `write`, `plot` | results to files |
+//!
+//! `solve` sends each target down the right path, `network` and `system` are the public faces of
+//! that, and `cli` is the command line.
 
+mod backend;
+mod batch;
+mod circuits;
+#[cfg(feature = "cli")]
+mod cli;
 mod error;
+mod exact;
+mod model;
+mod network;
+mod options;
 #[cfg(feature = "cli")]
-pub mod read;
+mod plot;
 #[cfg(feature = "cli")]
-pub mod write;
+mod read;
+mod run;
+mod solve;
+mod system;
+#[cfg(all(feature = "unstable", feature = "cli"))]
+#[doc(hidden)]
+pub mod unstable;
+#[cfg(feature = "cli")]
+mod validate;
+#[cfg(feature = "cli")]
+mod write;
 
+/// The entry point of the `matreg` binary. It is no part of the library's interface.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use cli::main as command_line;
 pub use error::{Error, ErrorKind, Result};
+pub use model::{Matrix, Noise};
+pub use network::{Explanation, Network, Observations};
+pub use num_complex::Complex64;
+pub use options::{
+    Backend, Finder, Goal, Interrupt, Interval, Method, Model, NoiseSd, Options, Status, Zeros,
+};
+pub use run::{Estimates, Imaginary, Report};
+pub use system::{CircuitKernel, Estimator, System, circuit_kernel, dual};

@@ -1,2 +1,5 @@
-//! x
-fn main(){}
+//! Arguments in, exit status out.
+
+fn main() -> std::process::ExitCode {
+    matreg::command_line()
+}

@@ -1,0 +1,49 @@
+//! `matreg devices`.
+
+use crate::backend::cpu::instruction_set;
+use crate::backend::gpu::{adapters, automatic_adapter};
+use crate::error::Result;
+use crate::write::Destination;
+
+/// Why `auto` does without an adapter.
+pub fn why_not_gpu() -> &'static str {
+    match (adapters(), automatic_adapter()) {
+        ([], _) => "no GPU adapter was found",
+        (_, None) => "only a software adapter was found",
+        (_, Some(_)) => "the adapter could not be used",
+    }
+}
+
+pub fn run() -> Result<()> {
+    let mut text = String::new();
+    for adapter in adapters() {
+        let (info, limits) = (&adapter.info, &adapter.limits);
+        let kind = if adapter.is_hardware() {
+            "hardware"
+        } else {
+            "software"
+        };
+        text += &format!(
+            "{}\n  {kind} adapter, driver {}\n",
+            adapter.name(),
+            format!("{} {}", info.driver, info.driver_info).trim()
+        );
+        text += &format!(
+            "  limits: {} MiB per binding, {} storage buffers, {} KiB of workgroup memory, {} workgroups per dimension\n",
+            limits.max_storage_buffer_binding_size >> 20,
+            limits.max_storage_buffers_per_shader_stage,
+            limits.max_compute_workgroup_storage_size >> 10,
+            limits.max_compute_workgroups_per_dimension,
+        );
+    }
+    text += &format!(
+        "CPU\n  {} threads, {}\n",
+        rayon::current_num_threads(),
+        instruction_set()
+    );
+    text += &match automatic_adapter() {
+        Some(adapter) => format!("--backend auto takes gpu, on {}\n", adapter.name()),
+        None => format!("--backend auto takes cpu, since {}\n", why_not_gpu()),
+    };
+    Destination::save(None, text.as_bytes())
+}

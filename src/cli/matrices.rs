@@ -1,0 +1,101 @@
+//! Matrix Market files as the library's matrices, with errors that name file and line.
+
+use std::path::Path;
+
+use num_complex::Complex64;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::{Matrix, Noise, covariance};
+use crate::read::{self, MatrixFile};
+
+/// A matrix, and where its shape was declared.
+pub struct Declared {
+    pub matrix: Matrix,
+    pub name: String,
+    line: u64,
+}
+
+impl Declared {
+    /// A pattern stands for ones, unless the file is to hold `measured` numbers.
+    pub fn read(path: &Path, measured: bool) -> Result<Self> {
+        let MatrixFile {
+            name,
+            rows,
+            columns,
+            size_line,
+            entries,
+            imaginary,
+            is_pattern,
+            lines,
+        } = read::matrix_market(path)?;
+        if is_pattern && measured {
+            return Err(Error::input("it is a pattern, but values are needed").at_line(name, 1));
+        }
+        let entries = entries
+            .into_iter()
+            .map(|(i, j, value)| (i as usize, j as usize, value));
+        let matrix = match imaginary {
+            Some(parts) => Matrix::complex(
+                rows,
+                columns,
+                entries
+                    .zip(parts)
+                    .map(|((i, j, re), im)| (i, j, Complex64::new(re, im))),
+            ),
+            None => Matrix::real(rows, columns, entries),
+        };
+        let locate = |error: Error| {
+            let line = error
+                .observation()
+                .map_or(size_line, |index| lines.of(index));
+            error.at_line(&name, line)
+        };
+        Ok(Self {
+            matrix: matrix.map_err(locate)?,
+            name,
+            line: size_line,
+        })
+    }
+
+    pub fn at_shape(&self, error: Error) -> Error {
+        error.at_line(&self.name, self.line)
+    }
+
+    /// Makes sure that `axis` (0 for rows) has `count` entries, as `reason` says it must. A vector
+    /// may lie either way.
+    pub fn expect(mut self, axis: usize, count: usize, reason: &str) -> Result<Self> {
+        let shape: [usize; 2] = self.matrix.shape().into();
+        if shape[axis] == 1 && count > 1 && shape[1 - axis] == count {
+            self.matrix = self.matrix.transposed();
+        } else if shape[axis] != count {
+            let cause = format!(
+                "it is {} x {}, but needs {count} {}, {reason}",
+                shape[0],
+                shape[1],
+                ["rows", "columns"][axis]
+            );
+            return Err(self.at_shape(Error::input(cause)));
+        }
+        Ok(self)
+    }
+}
+
+pub fn covariance(path: &Path, count: usize) -> Result<Noise> {
+    let reason = "one for each observation";
+    let sigma = Declared::read(path, true)?;
+    if sigma.matrix.rows != sigma.matrix.columns {
+        return Err(sigma.at_shape(Error::input(format!(
+            "a covariance must be square, with {count} rows, {reason}"
+        ))));
+    }
+    Ok(Noise::Covariance(sigma.expect(0, count, reason)?.matrix))
+}
+
+/// Puts an input error that has no line down to the covariance or to the file of observations.
+pub fn locate(error: Error, observations: &str, covariance: Option<&str>) -> Error {
+    match (error.place(), covariance) {
+        (Some(covariance::PLACE), Some(file)) => error.in_file(file),
+        (None, _) if error.kind() == ErrorKind::Input => error.in_file(observations),
+        _ => error,
+    }
+}

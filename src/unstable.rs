@@ -1,0 +1,1 @@
+//! Single stages, for our own tests and benchmarks. No promise covers them.

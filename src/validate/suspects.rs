@@ -1,0 +1,110 @@
+//! The observations that disagree most with what their circuits say.
+//!
+//! An estimate that includes an observation of variance σ² has the covariance v with it, where v is
+//! its own variance. Their difference has the variance σ² − v, and over its root it equals the
+//! standardised miss of the estimate that leaves the observation out.
+
+use rayon::prelude::*;
+
+use super::{linear, residual};
+use crate::error::Result;
+use crate::network::{Network, Observations};
+use crate::options::Model;
+use crate::run::quantile;
+
+/// This many observations, those with the largest least-squares residuals, get a closer look.
+const CANDIDATES: usize = 5000;
+/// Below this share of σ² − v in σ², the rest of the data have no say.
+const LEAST_REDUNDANCY: f64 = 2e-3;
+/// The chance that any observation is called a blunder when the model holds.
+const FALSE_ALARM: f64 = 0.01;
+
+pub struct Suspect {
+    pub observation: usize,
+    /// From the other observations.
+    pub predicted: f64,
+    pub z: f64,
+    pub is_blunder: bool,
+}
+
+/// The `count` worst, worst first.
+pub fn suspects(
+    network: &mut Network,
+    observations: &Observations,
+    count: usize,
+) -> Result<Vec<Suspect>> {
+    let candidates = screen(network, observations, CANDIDATES.max(count))?;
+    let estimates = network.estimate(
+        &candidates
+            .iter()
+            .map(|&index| observations.pairs[index])
+            .collect::<Vec<_>>(),
+    )?;
+    let (pooling, sd) = (&network.problem.graph.pooling, network.run.scale.sds[0]);
+    let limit = quantile(
+        1.0 - FALSE_ALARM / pooling.observations().len() as f64,
+        None,
+    );
+    let judge = |(slot, &observation): (usize, &usize)| {
+        let (value, own) = (
+            observations.values[observation],
+            sd * sd * pooling.noise.variance(observation),
+        );
+        let (miss, rest) = (
+            linear(network, value) - linear(network, estimates.estimate[slot]),
+            own - estimates.std_error[slot].powi(2),
+        );
+        let (z, shift) = (miss / rest.sqrt(), miss * own / rest);
+        let predicted = if network.layout.model == Model::Multiplicative {
+            value / shift.exp()
+        } else {
+            value - shift
+        };
+        (rest > LEAST_REDUNDANCY * own).then_some(Suspect {
+            observation,
+            predicted,
+            z,
+            is_blunder: z.abs() > limit,
+        })
+    };
+    let mut suspects: Vec<Suspect> = candidates.iter().enumerate().filter_map(judge).collect();
+    suspects.sort_by(|a, b| {
+        b.z.abs()
+            .total_cmp(&a.z.abs())
+            .then(a.observation.cmp(&b.observation))
+    });
+    suspects.truncate(count);
+    Ok(suspects)
+}
+
+/// Ranks by the least-squares residual, with v guessed from the strengths of the two ends.
+fn screen(network: &mut Network, observations: &Observations, count: usize) -> Result<Vec<usize>> {
+    let fit = network.problem.fit(&network.run)?;
+    let (network, graph) = (&*network, &network.problem.graph);
+    let score = |index: usize| {
+        let (pair, own) = (
+            observations.pairs[index],
+            graph.pooling.noise.variance(index) / graph.rows.sd_unit.powi(2),
+        );
+        let beside = |node: u32| {
+            (f64::from(graph.strengths[node as usize]) - own.recip())
+                .max(1e-3 / own)
+                .recip()
+        };
+        let others: f64 = network.layout.ends(pair).into_iter().map(beside).sum();
+        let square = residual(network, &fit, pair, observations.values[index]).powi(2)
+            * (own + others)
+            / (own * own);
+        (if own > 0.0 { square } else { 0.0 }, index)
+    };
+    let used: Vec<usize> = graph.pooling.observations().collect();
+    let mut scores: Vec<(f64, usize)> = used.into_par_iter().map(score).collect();
+    if scores.len() > count {
+        scores.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0));
+    }
+    Ok(scores
+        .into_iter()
+        .take(count)
+        .map(|score| score.1)
+        .collect())
+}
