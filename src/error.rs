@@ -52,6 +52,7 @@ impl Error {
         self
     }
 
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub(crate) fn at_line(self, file: impl fmt::Display, line: u64) -> Self {
         self.in_file(format_args!("{file}, line {line}"))
     }

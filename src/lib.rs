@@ -50,6 +50,7 @@ mod network;
 mod options;
 #[cfg(feature = "cli")]
 mod plot;
+mod prefetch;
 #[cfg(feature = "cli")]
 mod read;
 mod run;

@@ -22,6 +22,29 @@ pub struct Sink<'a> {
     pub route: Route,
     /// −1 if the halves were given the other way round.
     pub sign: f64,
+    /// f64 redoes a variance above this, in the typical unit.
+    pub widest: f64,
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(answers: &'a Answers, rows: &'a Rows, route: Route) -> Self {
+        Self {
+            answers,
+            rows,
+            route,
+            sign: 1.0,
+            widest: f64::INFINITY,
+        }
+    }
+
+    /// A graph's weights are at most 1, so a variance far above the typical one comes from a wild
+    /// observation, beside which f32 would lose all the others.
+    pub fn of_graph(answers: &'a Answers, rows: &'a Rows, route: Route) -> Self {
+        Self {
+            widest: 1e4,
+            ..Self::new(answers, rows, route)
+        }
+    }
 }
 
 /// A batch, and the place of each of its targets among the answers.
@@ -162,7 +185,15 @@ impl<'a> Feeder<'a> {
             rows,
             route,
             sign,
+            widest,
         } = self.sink;
+        if self.solver.requested != Backend::Reference {
+            let too_wide = solved
+                .variance
+                .iter_mut()
+                .filter(|variance| **variance > widest);
+            too_wide.for_each(|variance| *variance = f64::NAN);
+        }
         let redone = reference::settle(*shape, halves, &work.batch, &mut solved);
         self.solver.tally.redone.add(redone);
         let variance_unit = rows.sd_unit * rows.sd_unit;

@@ -14,6 +14,16 @@ const DOUBTFUL_PIVOT: f64 = 1e-5;
 /// A generator that shrinks to this share of what was combined to make it is dependent.
 const DEPENDENT: f64 = 1e-11;
 
+/// Flows that add up to 1 only to rounding are biased by that rounding times α. Beside exact
+/// observations a huge α can look attractive, so differences of particular generators get a limit.
+fn largest_weight(shape: Shape) -> f64 {
+    if shape.particular > 1 {
+        1e4
+    } else {
+        f64::INFINITY
+    }
+}
+
 /// The best combination of a target's generators.
 pub struct Minimiser {
     /// The weight of each generator. Those of the particular ones add up to 1.
@@ -67,10 +77,9 @@ pub fn weights(shape: Shape, terms: &[Term], rows: &Rows) -> Vec<(usize, f64)> {
 /// Finds the α of least variance for the whitened generators `lambda`.
 pub fn minimise(shape: Shape, lambda: &Half) -> Minimiser {
     let kernel = assemble(shape, lambda);
-    let alpha = match factor(&kernel) {
-        Some(lower) => solve(&lower),
-        None => orthogonalise(shape, lambda),
-    };
+    let alpha = factor(&kernel).map(|lower| solve(&lower));
+    let alpha = alpha.filter(|alpha| alpha.amax() <= largest_weight(shape) / 100.0);
+    let alpha = alpha.unwrap_or_else(|| orthogonalise(shape, lambda));
     let alpha = in_original_basis(shape, &alpha);
     // Taken from the weights themselves, the variance is true whatever rounding did to α.
     let mut variance = 0.0;
@@ -105,7 +114,7 @@ fn for_each_column(shape: Shape, lambda: &Half, mut visit: impl FnMut(&[(usize, 
 }
 
 /// The lower triangle of K = ΛΣΛᵀ.
-fn assemble(shape: Shape, lambda: &Half) -> DMatrix<f64> {
+pub fn assemble(shape: Shape, lambda: &Half) -> DMatrix<f64> {
     let mut kernel = DMatrix::zeros(shape.size, shape.size);
     for_each_column(shape, lambda, |column| {
         for (index, &(j, right)) in column.iter().enumerate() {
@@ -118,7 +127,7 @@ fn assemble(shape: Shape, lambda: &Half) -> DMatrix<f64> {
 }
 
 /// K = LLᵀ, less the last pivot. An empty generator gets a unit pivot, which leaves it unused.
-fn factor(kernel: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+pub fn factor(kernel: &DMatrix<f64>) -> Option<DMatrix<f64>> {
     let size = kernel.nrows();
     let mut lower = kernel.clone();
     for j in 0..size - 1 {
@@ -145,7 +154,7 @@ fn factor(kernel: &DMatrix<f64>) -> Option<DMatrix<f64>> {
 }
 
 /// The α with last entry 1 for which Kα vanishes on every general generator.
-fn solve(lower: &DMatrix<f64>) -> DVector<f64> {
+pub fn solve(lower: &DMatrix<f64>) -> DVector<f64> {
     let size = lower.nrows();
     let mut alpha = DVector::from_element(size, 1.0);
     for j in (0..size - 1).rev() {
@@ -172,18 +181,31 @@ fn orthogonalise(shape: Shape, lambda: &Half) -> DVector<f64> {
     for j in 0..size {
         // The second pass removes what rounding left of the first.
         for &(k, square) in kept.iter().chain(&kept) {
-            let share = vectors.column(k).dot(&vectors.column(j)) / square;
-            for matrix in [&mut vectors, &mut recipes] {
-                let (earlier, mut this) = matrix.columns_range_pair_mut(k, j);
-                this.axpy(-share, &earlier, 1.0);
-            }
+            project(&mut vectors, &mut recipes, (k, square), j);
         }
-        let norm = vectors.column(j).norm();
-        if norm > DEPENDENT * recipes.column(j).abs().dot(&norms) {
+        let (norm, recipe) = (vectors.column(j).norm(), recipes.column(j).abs());
+        let weight = vectors.column(j).dot(&vectors.column(size - 1)).abs() / (norm * norm);
+        let is_independent = norm > DEPENDENT * recipe.dot(&norms);
+        if j + 1 < size && is_independent && weight * recipe.max() <= largest_weight(shape) {
             kept.push((j, norm * norm));
+            project(&mut vectors, &mut recipes, (j, norm * norm), size - 1);
         }
     }
     recipes.column(size - 1).into_owned()
+}
+
+/// Takes from column `j` its part along column `k`, whose squared norm is `square`.
+fn project(
+    vectors: &mut DMatrix<f64>,
+    recipes: &mut DMatrix<f64>,
+    (k, square): (usize, f64),
+    j: usize,
+) {
+    let share = vectors.column(k).dot(&vectors.column(j)) / square;
+    for matrix in [vectors, recipes] {
+        let (earlier, mut this) = matrix.columns_range_pair_mut(k, j);
+        this.axpy(-share, &earlier, 1.0);
+    }
 }
 
 fn in_original_basis(shape: Shape, alpha: &DVector<f64>) -> Vec<f64> {

@@ -4,10 +4,12 @@
 //! halves form a *panel*, which a back end loads once and uses for many [`Batch`]es.
 
 mod answers;
+mod builder;
 mod half;
 
 pub use answers::{Answers, Route};
-pub use half::{Half, HalfBuilder, Term};
+pub use builder::HalfBuilder;
+pub use half::{Half, Term};
 
 /// The largest kernel matrix.
 pub const MAX_SIZE: usize = 64;

@@ -3,9 +3,9 @@
 //! Generator g of node v's half carries a unit of flow from v to root g. The difference of two
 //! halves carries it from one node to the other, and so is a particular divisor.
 
-use super::Forests;
+use super::forest::{Forests, Leg};
 use crate::batch::{MAX_SIZE, Term};
-use crate::model::Graph;
+use crate::model::{Graph, Link};
 
 /// Flow on its way up a forest.
 #[derive(Clone, Copy)]
@@ -20,6 +20,8 @@ struct Walker {
 pub struct FarWorkspace {
     terms: Vec<Term>,
     walkers: Vec<Walker>,
+    /// Per walker, its next leg. They are fetched in a loop of their own, where the cache misses overlap.
+    legs: Vec<Leg>,
     /// Per arc of the node, how much flow it deserves.
     merits: Vec<f64>,
     /// (arc, forest, unscaled flow)
@@ -35,12 +37,12 @@ impl FarWorkspace {
         node: u32,
         size: usize,
         spread: usize,
-    ) -> &[Term] {
+    ) -> &mut [Term] {
         self.weigh(graph, node);
         self.pick(graph.arcs(node).start, size, spread);
         self.leave(graph, forests, node, size);
         self.climb(forests);
-        &self.terms
+        &mut self.terms
     }
 
     /// An arc is worth its conductance in series with all other arcs of its far end.
@@ -87,13 +89,18 @@ impl FarWorkspace {
 
     /// The first step. Flow to a child would only come back, so children get none.
     fn leave(&mut self, graph: &Graph, forests: &Forests, node: u32, size: usize) {
-        let parent = |forest: usize, node: u32| forests.steps[forest][node as usize].parent;
+        self.legs.clear();
+        self.legs.extend(
+            self.picks
+                .iter()
+                .map(|&(arc, forest, _)| forests.leg(graph.neighbours[arc], forest)),
+        );
         let is_root: [bool; MAX_SIZE] =
-            std::array::from_fn(|g| g >= size || parent(g, node) == node);
+            std::array::from_fn(|g| g >= size || forests.leg(node, g).links[0] == Link::NONE);
         let mut totals = [0.0; MAX_SIZE];
-        for (arc, forest, flow) in &mut self.picks {
-            let useless = is_root[*forest] | (parent(*forest, graph.neighbours[*arc]) == node);
-            *flow *= f64::from(u8::from(!useless));
+        for ((arc, forest, flow), leg) in self.picks.iter_mut().zip(&self.legs) {
+            let is_useless = is_root[*forest] | (leg.links[0] == graph.links[*arc].reversed());
+            *flow *= f64::from(u8::from(!is_useless));
             totals[*forest] += *flow;
         }
         self.terms.clear();
@@ -115,29 +122,31 @@ impl FarWorkspace {
         }));
     }
 
-    /// All walkers step together, so that their cache misses overlap.
     fn climb(&mut self, forests: &Forests) {
-        for level in 1usize.. {
-            let start = self.terms.len();
+        for round in 1usize.. {
+            self.legs.clear();
+            self.legs.extend(
+                self.walkers
+                    .iter()
+                    .map(|walker| forests.leg(walker.node, walker.forest as usize)),
+            );
+            let mut end = self.terms.len();
             self.terms
-                .resize(start + self.walkers.len(), Term::new(0, 0, 0.0));
-            let mut moved = 0;
-            for index in 0..self.walkers.len() {
-                let walker = self.walkers[index];
-                let step = forests.steps[walker.forest as usize][walker.node as usize];
-                self.terms[start + moved] = step.link.term(walker.forest as usize, walker.flow);
-                self.walkers[moved] = Walker {
-                    node: step.parent,
-                    ..walker
-                };
-                moved += usize::from(step.parent != walker.node);
+                .resize(end + 3 * self.walkers.len(), Term::new(0, 0, 0.0));
+            // Every link is written and only real ones are kept, since a branch would be a coin toss.
+            for (walker, leg) in self.walkers.iter_mut().zip(&self.legs) {
+                for link in leg.links {
+                    self.terms[end] = link.term(walker.forest as usize, walker.flow);
+                    end += usize::from(link != Link::NONE);
+                }
+                walker.node = leg.beyond;
             }
-            self.terms.truncate(start + moved);
-            self.walkers.truncate(moved);
-            if moved == 0 {
+            self.terms.truncate(end);
+            self.walkers.retain(|walker| walker.node != Leg::ARRIVED);
+            if self.walkers.is_empty() {
                 return;
             }
-            if level % 16 == 0 {
+            if round % 4 == 0 {
                 self.join_walkers();
             }
         }

@@ -109,6 +109,14 @@ impl Neighbourhood {
 
     fn search(&mut self, graph: &Graph, first: u32, last: u32, mut budget: usize) -> bool {
         self.reached.insert(first, (0.0, first, 0));
+        // Where noise is shared between arcs, a shorter path can be worse than the observation.
+        if graph.mirrored || graph.rows.whitening.is_correlated() {
+            let direct = graph.arcs_between(first, last);
+            if let Some(arc) = direct.min_by(|&a, &b| graph.length(a).total_cmp(&graph.length(b))) {
+                self.reached.insert(last, (graph.length(arc), first, arc));
+                return true;
+            }
+        }
         self.frontier.push(Reverse((0, first)));
         while let Some(Reverse((bits, node))) = self.frontier.pop() {
             if node == last || budget == 0 {

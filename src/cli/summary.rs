@@ -159,7 +159,8 @@ impl<'a> Summary<'a> {
         if report.redone_on_cpu > 0 {
             solved += &format!(" ({} redone in f64)", HumanCount(report.redone_on_cpu));
         }
-        if let Some(median) = report.median_efficiency {
+        let has_circuits = report.solved_on_gpu + report.solved_on_cpu > 0;
+        if let Some(median) = report.median_efficiency.filter(|_| has_circuits) {
             solved += &format!(
                 "; median efficiency at least {:.2}",
                 (100.0 * median).floor() / 100.0

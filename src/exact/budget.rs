@@ -17,6 +17,7 @@ pub struct Budget(Cost);
 
 impl Budget {
     /// About a second on a laptop.
+    #[cfg(feature = "cli")]
     pub const TRIFLING: f64 = 2e10;
     /// Seconds: enough for a grid of a few million nodes.
     pub const CHEAP: f64 = 3e11;

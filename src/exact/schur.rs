@@ -152,15 +152,15 @@ impl Schur {
         if few.len() > many.len() {
             std::mem::swap(&mut few, &mut many);
         }
-        let through = |&(j, right): &(u32, f64)| {
-            let column = self.z.col_as_slice(j as usize);
-            right
-                * many
-                    .iter()
-                    .map(|&(i, left)| left * column[i as usize])
-                    .sum::<f64>()
+        // The cells of a row follow each other, and so read along the same few columns of Z.
+        let across = |&(i, left): &(u32, f64)| {
+            let column = self.z.col_as_slice(i as usize);
+            left * few
+                .iter()
+                .map(|&(j, right)| right * column[j as usize])
+                .sum::<f64>()
         };
-        few.iter().map(through).sum()
+        many.iter().map(across).sum()
     }
 
     /// wᵀL⁺w, for a w whose entries add up to zero.

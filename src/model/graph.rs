@@ -21,6 +21,9 @@ const GREATEST_LENGTH: f64 = 1e15;
 pub struct Link(u32);
 
 impl Link {
+    /// Stands for no link at all.
+    pub const NONE: Self = Self(u32::MAX);
+
     pub fn row(self) -> usize {
         self.0 as usize / 2
     }

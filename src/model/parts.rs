@@ -63,7 +63,7 @@ impl Parts {
     fn explore(&mut self, graph: &Graph, first: u32) {
         let start = self.order.len();
         self.reach(first);
-        let (mut arcs, mut branches, mut depths) = (0, 0.0, 0);
+        let (mut arcs, mut branches, mut depths) = (0, 0.0, 0u64);
         let (mut next, mut depth, mut level_end) = (start, 0, start + 1);
         while let Some(&node) = self.order.get(next) {
             if next == level_end {

@@ -92,8 +92,8 @@ impl Network {
         })
     }
 
-    /// Estimates `targets`, which are pairs like those observed. An answer does not depend on the
-    /// other targets, so a long list can be fed in pieces.
+    /// Estimates `targets`, which are pairs like those observed. Beyond rounding, an answer does
+    /// not depend on the other targets, so a long list can be fed in pieces.
     ///
     /// # Errors
     /// If the device fails under [`Backend::Gpu`](crate::Backend::Gpu), if

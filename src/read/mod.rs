@@ -36,9 +36,8 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 pub use labels::Labels;
-pub use lines::Lines;
 pub use market::MatrixFile;
-pub use pairs::{PairReader, Pairs};
+pub use pairs::PairReader;
 use source::{Content, Source};
 pub use table::{NoiseColumn, Table};
 use text::Text;

@@ -28,7 +28,7 @@ const MOST_COLUMNS: usize = 1 << 16;
 pub struct FarShape {
     size: usize,
     spread: usize,
-    /// The target is itself observed, and that observation is its last generator.
+    /// The target is itself observed, and that observation is one of its generators.
     is_observed: bool,
 }
 
@@ -64,6 +64,29 @@ impl FarShape {
 
     fn forests(self) -> usize {
         self.size - usize::from(self.is_observed)
+    }
+
+    /// The generator that an observed target's observation takes. It comes early, so that a smaller
+    /// kernel's generators lead a larger one's, and f64 drops the same dependent ones from both.
+    fn direct(self) -> usize {
+        usize::from(self.size > 1)
+    }
+
+    fn terms<'a>(
+        self,
+        graph: &Graph,
+        forests: &Forests,
+        node: u32,
+        workspace: &'a mut FarWorkspace,
+    ) -> &'a [Term] {
+        let terms = workspace.half(graph, forests, node, self.forests(), self.spread);
+        if self.is_observed {
+            let later = terms
+                .iter_mut()
+                .filter(|term| usize::from(term.generator) >= self.direct());
+            later.for_each(|term| term.generator += 1);
+        }
+        terms
     }
 }
 
@@ -158,9 +181,7 @@ impl Far {
     }
 
     fn half(&self, graph: &Graph, node: u32, shape: FarShape, workspace: &mut Workspace) -> Half {
-        let terms = workspace
-            .far
-            .half(graph, &self.forests, node, shape.forests(), shape.spread);
+        let terms = shape.terms(graph, &self.forests, node, &mut workspace.far);
         workspace
             .builder
             .build(terms, &graph.rows, shape.batch(graph))
@@ -190,10 +211,8 @@ impl Far {
         let (graph, shape) = (job.graph, shared.shape);
         // A half carries its unit away from its node, so the own half is that of `from`.
         let sink = Sink {
-            answers: job.answers,
-            rows: &graph.rows,
-            route: Route::Far,
             sign: [-1.0, 1.0][side],
+            ..Sink::of_graph(job.answers, &graph.rows, Route::Far)
         };
         job.run.solver.run(
             &shared.panel,
@@ -226,7 +245,7 @@ impl Far {
                     let term = observation(graph, own, job.ends(slot)[side]).term(0, 1.0);
                     let single = workspace.builder.build(&[term], &graph.rows, single);
                     feeder.add(
-                        half.with_last_generator(shape.batch(graph), &single),
+                        half.with_generator(shape.direct(), &single),
                         &[(place, slot)],
                     )
                 })
@@ -243,7 +262,7 @@ impl Far {
     ) -> Vec<(usize, f64)> {
         let (mut workspace, mut terms) = (FarWorkspace::default(), Vec::new());
         for (node, sign) in [(from, 1.0), (to, -1.0)] {
-            let half = workspace.half(graph, &self.forests, node, shape.forests(), shape.spread);
+            let half = shape.terms(graph, &self.forests, node, &mut workspace);
             terms.extend(half.iter().map(|term| Term {
                 coefficient: sign * term.coefficient,
                 ..*term
@@ -252,7 +271,7 @@ impl Far {
         terms.extend(
             shape
                 .is_observed
-                .then(|| observation(graph, from, to).term(shape.size - 1, 1.0)),
+                .then(|| observation(graph, from, to).term(shape.direct(), 1.0)),
         );
         reference::weights(shape.batch(graph), &terms, &graph.rows)
     }

@@ -110,7 +110,7 @@ impl GraphProblem {
         self.rough[to as usize * signals + signal] - self.rough[from as usize * signals + signal]
     }
 
-    fn solve(
+    pub(super) fn solve(
         &mut self,
         run: &Run,
         targets: &[[u32; 2]],
@@ -196,6 +196,9 @@ impl Problem for GraphProblem {
     fn answer(&mut self, run: &Run, targets: &[[u32; 2]], effort: Effort) -> Result<Answers> {
         let answers = Answers::new(targets.len(), self.signals());
         self.solve(run, targets, effort, &answers)?;
+        if self.graph.mirrored {
+            self.solve_across(run, targets, effort, &answers)?;
+        }
         let restore = |(slot, &ends): (usize, &[u32; 2])| {
             if answers.route(slot as u32).is_answered() {
                 (0..self.signals()).for_each(|signal| {
@@ -219,9 +222,13 @@ impl Problem for GraphProblem {
         route: Route,
         workspace: &mut Neighbourhood,
     ) -> Option<f64> {
-        let is_independent = !self.graph.rows.whitening.is_correlated();
-        is_independent.then(|| {
+        let mut bound = |ends: [u32; 2]| {
             bound::least_variance(&self.graph, self.parts.of(ends[0]), ends, route, workspace)
+        };
+        let is_independent = !self.graph.rows.whitening.is_correlated();
+        is_independent.then(|| match self.doubles(ends) {
+            Some([first, second]) => (bound(first) + bound(second)) / 4.0,
+            None => bound(ends),
         })
     }
 
@@ -232,6 +239,10 @@ impl Problem for GraphProblem {
         route: Route,
         effort: Effort,
     ) -> Result<Vec<(usize, f64)>> {
+        if let Some(doubles) = self.doubles(ends) {
+            let found = self.answer(run, &doubles, effort)?;
+            return self.weights_across(run, doubles, [found.route(0), found.route(1)], effort);
+        }
         let (graph, parts) = (&self.graph, &self.parts);
         let ends = canonical(graph, parts, ends);
         Ok(match route {

@@ -160,12 +160,7 @@ impl Local {
             |&slot: &u32| Some((slot, self.blocks(system, &targets[slot as usize], effort)?));
         let items: Vec<_> = slots.iter().filter_map(with_blocks).collect();
         let panel = run.solver.blank_panel(shape(system, effort))?;
-        let sink = Sink {
-            answers,
-            rows: &system.rows,
-            route: Route::Blocks,
-            sign: 1.0,
-        };
+        let sink = Sink::new(answers, &system.rows, Route::Blocks);
         run.solver.run(
             &panel,
             sink,
@@ -254,12 +249,7 @@ fn by_search(
 ) -> Result<()> {
     let (shape, sink) = (
         shape(system, effort),
-        Sink {
-            answers,
-            rows: &system.rows,
-            route: Route::Near,
-            sign: 1.0,
-        },
+        Sink::new(answers, &system.rows, Route::Near),
     );
     while !groups.is_empty() {
         let found = vec![OnceLock::new(); groups.len().min(SEARCHES_PER_PANEL)];

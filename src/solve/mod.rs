@@ -3,6 +3,9 @@
 //! [`GraphProblem`] serves matrices, networks and sums; [`SystemProblem`] serves any system, and
 //! hands over to the former when A is really a graph.
 
+mod across;
+#[cfg(feature = "cli")]
+mod advice;
 mod bound;
 mod exact_graph;
 mod exact_system;

@@ -22,6 +22,8 @@ pub const HUB_DEGREE: usize = 64;
 const WHOLE_NODES: usize = 4096;
 /// `auto` accepts circuits that are proved to be within this factor of the least variance.
 const WORST_RATIO: f64 = 1.95;
+/// The kernel size on which that proof is tried first.
+const FIRST_PROOF: usize = 10;
 const TARGETS_PER_ITEM: usize = 64;
 
 fn is_searched_whole(part: &Part) -> bool {
@@ -33,6 +35,14 @@ pub fn suits(part: &Part) -> bool {
     part.is_mesh || is_searched_whole(part)
 }
 
+/// The most nodes in a neighbourhood, and the most neighbours of each.
+fn limits(part: &Part) -> (usize, usize) {
+    match is_searched_whole(part) {
+        true => (WHOLE_NODES, usize::MAX),
+        false => (REACH, HUB_DEGREE),
+    }
+}
+
 /// Grows the neighbourhood for a kernel of `size`. False if the pair is too far apart.
 pub fn grow(
     workspace: &mut Neighbourhood,
@@ -41,11 +51,7 @@ pub fn grow(
     ends: [u32; 2],
     size: usize,
 ) -> bool {
-    let (reach, hub_degree) = if is_searched_whole(part) {
-        (WHOLE_NODES, usize::MAX)
-    } else {
-        (REACH, HUB_DEGREE)
-    };
+    let (reach, hub_degree) = limits(part);
     let is_near = ends.iter().all(|&node| graph.degree(node) <= hub_degree)
         && workspace.start_from_path(graph, ends, reach, hub_degree);
     if is_near {
@@ -59,23 +65,30 @@ fn cycles(part: &Part, size: usize) -> usize {
     part.cycles().min((size << usize::from(part.is_odd)) - 1)
 }
 
-/// Whether the usual kernel is proved close to the best possible. If the first lower bound is too
-/// weak for that, a wider neighbourhood gives a second.
+/// Whether the usual kernel is proved close to the best possible; if so, it has been grown.
+///
+/// Variances fall and lower bounds rise as a neighbourhood grows, so a proof on a small one holds
+/// for the usual one, and a wide one can still supply the bound. Proofs cost the cube of the size.
 fn is_good(workspace: &mut Neighbourhood, graph: &Graph, part: &Part, ends: [u32; 2]) -> bool {
-    if !grow(workspace, graph, part, ends, Effort::USUAL_NEAR) {
-        return false;
-    }
     if part.cycles() < Effort::USUAL_NEAR && is_searched_whole(part) {
-        return true;
+        return grow(workspace, graph, part, ends, Effort::USUAL_NEAR);
     }
     // An odd part's variance is no resistance, so nothing is proved for it.
-    !part.is_odd && workspace.nodes() <= REACH && {
-        let variance = workspace.variance(graph, Effort::USUAL_NEAR - 1);
-        variance <= WORST_RATIO * workspace.least_variance(graph) || {
-            workspace.grow(graph, usize::MAX, REACH);
-            variance <= WORST_RATIO * workspace.least_variance(graph)
-        }
+    if part.is_odd || !grow(workspace, graph, part, ends, FIRST_PROOF) {
+        return false;
     }
+    let is_proved = workspace.nodes() <= REACH
+        && workspace.variance(graph, FIRST_PROOF - 1)
+            <= WORST_RATIO * workspace.least_variance(graph);
+    workspace.grow(graph, cycles(part, Effort::USUAL_NEAR), limits(part).0);
+    is_proved
+        || workspace.nodes() <= REACH && {
+            let variance = workspace.variance(graph, Effort::USUAL_NEAR - 1);
+            [0, REACH / 3, REACH].into_iter().any(|nodes| {
+                workspace.grow(graph, usize::MAX, nodes);
+                variance <= WORST_RATIO * workspace.least_variance(graph)
+            })
+        }
 }
 
 /// Answers the near ones among `slots`, if `checked` only where they are good. Returns the rest.
@@ -98,12 +111,7 @@ pub fn answer(job: Job, mut slots: Vec<u32>, size: usize, checked: bool) -> Resu
         particular: 1,
         signals: graph.rows.signals,
     };
-    let sink = Sink {
-        answers,
-        rows: &graph.rows,
-        route: Route::Near,
-        sign: 1.0,
-    };
+    let sink = Sink::of_graph(answers, &graph.rows, Route::Near);
     let left = Mutex::new(Vec::new());
     run.feed(|| {
         let panel = run.solver.blank_panel(shape)?;

@@ -6,14 +6,13 @@ use super::exact_graph::Correlated;
 use super::{GraphProblem, UNCONVERGED};
 use crate::error::Result;
 use crate::exact::graph_fit::GraphFit;
-use crate::exact::{Budget, Exactly, Plan, Resistances, SMALL_PART};
+use crate::exact::{Exactly, Resistances, SMALL_PART};
 use crate::model::{Graph, Part, Residuals};
 use crate::options::Method;
 use crate::run::Run;
 
-/// Iteration is slow on a mesh, so one of up to this many edges per node, or in all, is factored.
+/// Iteration is slow on a mesh, and on a part with at most this many edges per node.
 const THIN: f64 = 1.05;
-const FEW_EDGES: usize = 300_000;
 const ROWS_PER_TASK: usize = 1 << 14;
 
 /// Per node, the least one that exact observations tie it to.
@@ -90,7 +89,7 @@ impl GraphProblem {
         };
         let is_quick = |part: &Part| {
             let is_thin = part.edges as f64 <= THIN * part.nodes() as f64;
-            part.unknowns() <= SMALL_PART || is_thin || part.is_mesh && part.edges <= FEW_EDGES
+            part.unknowns() <= SMALL_PART || is_thin || part.is_mesh
         };
         let list = &self.parts.list;
         // The rough solution fits a tree already.
@@ -168,24 +167,5 @@ impl GraphProblem {
             all_converged &= converged;
         }
         Ok(all_converged)
-    }
-
-    /// Whether `--method exact` would take no more than about a second to factor every part.
-    /// Parts that would be slow even to plan for are judged by their degrees.
-    pub fn is_cheap_to_factor(&self, run: &Run) -> bool {
-        let is_cheap = |part: &Part| {
-            let nodes = self.parts.nodes(part).iter();
-            // In a long matrix, only the nodes of the short side have more than the mean degree.
-            let hubs = nodes
-                .filter(|&&node| self.graph.degree(node) * part.nodes() > 20 * part.edges)
-                .count();
-            let is_worth_a_plan = part.edges <= FEW_EDGES
-                || (1..=SMALL_PART).contains(&hubs) && part.edges <= 10 * FEW_EDGES;
-            part.unknowns() <= SMALL_PART
-                || is_worth_a_plan
-                    && Plan::new(&self.graph, &self.parts, part, run.budget(Budget::TRIFLING))
-                        .is_ok()
-        };
-        self.exact.correlated.is_none() && self.parts.list.iter().all(is_cheap)
     }
 }

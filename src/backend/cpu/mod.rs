@@ -2,6 +2,9 @@
 
 mod gram;
 mod overlap;
+mod sieve;
+#[cfg(all(feature = "unstable", feature = "cli"))]
+mod stages;
 mod tile;
 
 use std::sync::OnceLock;
@@ -10,8 +13,9 @@ use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 use crate::batch::{Batch, Half, Shape, Solved, Target};
+use crate::prefetch::prefetch;
 use gram::Gram;
-use overlap::{Filter, Index};
+use overlap::{Filter, Index, Lookup};
 use tile::{Layout, Tile};
 
 /// The kernels of one block of the panel are meant to stay in the second-level cache.
@@ -44,6 +48,7 @@ struct Line([f32; 16]);
 pub struct Scratch {
     /// All zero between uses.
     overlaps: Vec<Line>,
+    lookup: Lookup,
     filter: Filter,
 }
 
@@ -74,10 +79,7 @@ impl Panel {
     /// Solves what f32 can settle of `batch`. `halves` are those that the panel was made from.
     pub fn solve(&self, halves: &[Half], batch: &Batch, scratch: &mut Scratch) -> Solved {
         let mut solved = Solved::unsettled(batch.targets.len(), self.layout.shape.signals);
-        let floats = self.block_len * self.layout.slots;
-        if scratch.overlaps.len() * 16 < floats {
-            scratch.overlaps = zeroed_lines(floats);
-        }
+        self.make_room(scratch);
         self.arch.dispatch(Job {
             panel: self,
             halves,
@@ -86,6 +88,13 @@ impl Panel {
             solved: &mut solved,
         });
         solved
+    }
+
+    fn make_room(&self, scratch: &mut Scratch) {
+        let floats = self.block_len * self.layout.stride;
+        if scratch.overlaps.len() * 16 < floats {
+            scratch.overlaps = zeroed_lines(floats);
+        }
     }
 
     fn block(&self, number: usize, halves: &[Half], lanes: usize) -> &Block {
@@ -98,7 +107,7 @@ impl Panel {
                 let lane = floats[place / lanes * lanes * record + place % lanes..].iter_mut();
                 lane.step_by(lanes).zip(&gram.0).for_each(|(a, b)| *a = *b);
             }
-            let index = Index::new(&halves[range], self.layout.slots, lanes);
+            let index = Index::new(&halves[range], self.layout.stride, lanes);
             Block { records, index }
         })
     }
@@ -119,12 +128,16 @@ impl WithSimd for Job<'_> {
     fn with_simd<S: Simd>(mut self, simd: S) {
         let (panel, batch) = (self.panel, self.batch);
         let block_of = |target: &Target| target.shared as usize / panel.block_len;
-        let mut dense = Tile::new(simd, &panel.layout);
-        let mut scattered = Tile::new(simd, &panel.layout);
+        let (mut dense, mut grams) = (Vec::new(), Vec::new());
+        let mut tile = Tile::new(simd, &panel.layout);
         let mut waiting = Vec::with_capacity(S::F32_LANES);
         let mut first = 0;
         for row in batch.targets.chunk_by(|a, b| a.own == b.own) {
             let own = &batch.halves[row[0].own as usize];
+            for target in &row[..row.len().min(8)] {
+                prefetch(&self.halves[target.shared as usize]);
+                prefetch(&panel.grams[target.shared as usize]);
+            }
             let gram = Gram::new(own, &panel.layout);
             self.scratch.filter.forget();
             let mut rest = row;
@@ -134,21 +147,30 @@ impl WithSimd for Job<'_> {
                 let (run, later) = rest.split_at(rest.iter().take_while(inside).count());
                 let held = panel.block_len.min(self.halves.len() - start as usize);
                 if run.len() >= 4 && run.len() * DENSE_FROM >= held {
-                    self.solve_dense(&mut dense, own, &gram, run, first);
+                    dense.push((start, first, run, grams.len()));
                 } else {
                     for (index, target) in (first..).zip(run) {
-                        self.fill_lane(&mut scattered, waiting.len(), own, &gram, target);
+                        self.fill_lane(&mut tile, waiting.len(), own, &gram, target);
                         waiting.push(index);
                         if waiting.len() == S::F32_LANES {
-                            self.solve_lanes(&mut scattered, &mut waiting);
+                            self.solve_lanes(&mut tile, &mut waiting);
                         }
                     }
                 }
                 (first, rest) = (first + run.len(), later);
             }
+            if dense.last().is_some_and(|last| last.3 == grams.len()) {
+                grams.push(gram);
+            }
         }
         if !waiting.is_empty() {
-            self.solve_lanes(&mut scattered, &mut waiting);
+            self.solve_lanes(&mut tile, &mut waiting);
+        }
+        // Block by block, so that each comes into the cache once for the whole batch.
+        dense.sort_by_key(|run| run.0);
+        for (_, first, run, gram) in dense {
+            let own = &batch.halves[run[0].own as usize];
+            self.solve_dense(&mut tile, own, &grams[gram], run, first);
         }
     }
 }
@@ -168,9 +190,10 @@ impl Job<'_> {
         let layout = &panel.layout;
         let number = targets[0].shared as usize / panel.block_len;
         let block = panel.block(number, self.halves, lanes);
-        let overlaps = bytemuck::cast_slice_mut(&mut self.scratch.overlaps);
-        block.index.overlap(own, layout, lanes, overlaps);
-        let overlaps: &mut [S::f32s] = bytemuck::cast_slice_mut(overlaps);
+        let overlaps: &mut [S::f32s] = bytemuck::cast_slice_mut(&mut self.scratch.overlaps);
+        block
+            .index
+            .overlap(tile.simd, own, layout, &mut self.scratch.lookup, overlaps);
         let records: &[S::f32s] = bytemuck::cast_slice(&block.records);
         let group_of =
             |target: &Target| (target.shared as usize - number * panel.block_len) / lanes;
@@ -178,7 +201,7 @@ impl Job<'_> {
             .chunk_by(|a, b| group_of(a) == group_of(b))
             .peekable();
         let blocks = records.chunks_exact(layout.record);
-        for (group, (shared, overlap)) in blocks.zip(overlaps.chunks_mut(layout.slots)).enumerate()
+        for (group, (shared, overlap)) in blocks.zip(overlaps.chunks_mut(layout.stride)).enumerate()
         {
             let Some(wanted) = groups.next_if(|run| group_of(&run[0]) == group) else {
                 overlap.fill(bytemuck::Zeroable::zeroed());
@@ -236,5 +259,74 @@ pub fn instruction_set() -> &'static str {
         8 => "AVX2",
         4 if cfg!(target_arch = "aarch64") => "NEON",
         _ => "no SIMD",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backend::reference;
+    use crate::model::mix;
+
+    /// Half of its sources of noise are drawn from a pool that all halves share.
+    fn half(number: u64, shape: Shape) -> Half {
+        let mut half = Half::empty(shape);
+        let entry = |at: u64| {
+            let bits = mix(number << 16 | at);
+            let source = if at.is_multiple_of(2) {
+                bits
+            } else {
+                bits % 40
+            };
+            (mix(source) as u32, (at / 6) as u8)
+        };
+        let entries: std::collections::BTreeSet<_> =
+            (0..6 * shape.size as u64).map(entry).collect();
+        (half.keys, half.generators) = entries.into_iter().unzip();
+        let uniform = |at: usize| (mix(mix(number) ^ at as u64) % 1000) as f64 / 500.0 - 1.0;
+        half.weights = (0..half.keys.len()).map(uniform).collect();
+        half.y = (1000..1000 + half.y.len()).map(uniform).collect();
+        half
+    }
+
+    #[test]
+    fn every_instruction_set_of_this_processor_agrees_with_the_reference() {
+        let mut sets = vec![Arch::new(), Arch::Scalar];
+        #[cfg(target_arch = "x86_64")]
+        sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+        for (arch, size) in sets
+            .into_iter()
+            .flat_map(|arch| [3, 16, 41].map(|size| (arch, size)))
+        {
+            let shape = Shape {
+                size,
+                particular: size,
+                signals: 2,
+            };
+            let halves: Vec<_> = (0..203).map(|number| half(number, shape)).collect();
+            let dense = (0..203).map(|shared| Target { own: 0, shared });
+            let scattered = [7, 90, 202].map(|shared| Target { own: 1, shared });
+            let batch = Batch {
+                halves: vec![half(1000, shape), half(1001, shape)],
+                targets: dense.chain(scattered).collect(),
+            };
+            let panel = Panel {
+                arch,
+                ..Panel::new(shape, &halves, false)
+            };
+            let fast = panel.solve(&halves, &batch, &mut Scratch::default());
+            let exact = reference::solve_batch(shape, &halves, &batch);
+            for (at, variance) in exact.variance.iter().enumerate() {
+                assert!(
+                    (fast.variance[at] / variance - 1.0).abs() < 1e-3,
+                    "{arch:?} {size}"
+                );
+                for at in [2 * at, 2 * at + 1] {
+                    assert!(
+                        (fast.estimate[at] - exact.estimate[at]).abs() < 1e-3 * variance.sqrt()
+                    );
+                }
+            }
+        }
     }
 }

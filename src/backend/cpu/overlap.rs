@@ -1,87 +1,191 @@
 //! The `overlap` stage: X = F_own Σ F_sharedᵀ, from the few sources of noise that both halves use.
 
-use super::tile::Layout;
-use crate::batch::Half;
+use pulp::Simd;
 
-/// The entries of a block of halves, grouped by the leading bits of their keys.
+use super::sieve::Sieve;
+use super::tile::Layout;
+use super::{Line, zeroed_lines};
+use crate::batch::Half;
+use crate::prefetch::{prefetch, prefetch_all};
+
+/// How many steps before its use something is sent for.
+const AHEAD: usize = 12;
+
+/// The entries of a block of halves, by key and generator.
 pub struct Index {
+    /// Per value of a key's leading bits, where its runs start.
     shift: u32,
     starts: Vec<u32>,
-    postings: Vec<Posting>,
+    runs: Vec<Run>,
+    sieve: Sieve,
+    /// The half's first float among the block's overlaps, and its weight.
+    postings: Vec<(u32, f32)>,
+    /// The weights of popular runs, with a lane for every half of the block.
+    rows: Vec<Line>,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Posting {
+/// The halves that have one source of noise in one generator.
+#[derive(Clone, Copy)]
+struct Run {
     key: u32,
-    /// The half's first float among the block's overlaps, shifted past the generator's byte.
-    place_and_generator: u32,
+    generator: u8,
+    /// Edges near a root are in most halves, and are then cheaper as vectors.
+    is_popular: bool,
+    /// Its range of `postings`, or of the vectors in `rows`.
+    range: [u32; 2],
+}
+
+/// An entry of an own half, and a run with the same source of noise.
+struct Meeting {
+    slot: u16,
+    is_popular: bool,
     weight: f32,
+    range: [u32; 2],
+}
+
+/// Working memory for [`Index::overlap`].
+#[derive(Default)]
+pub struct Lookup {
+    passed: Vec<u32>,
+    meetings: Vec<Meeting>,
 }
 
 impl Index {
-    pub fn new(halves: &[Half], slots: usize, lanes: usize) -> Self {
-        let total: usize = halves.iter().map(|half| half.keys.len()).sum();
-        let shift = 32 - total.max(2).ilog2().min(24);
-        let mut starts = vec![0u32; (1 << (32 - shift)) + 2];
-        for key in halves.iter().flat_map(|half| &half.keys) {
-            starts[(key >> shift) as usize + 2] += 1;
+    pub fn new(halves: &[Half], stride: usize, lanes: usize) -> Self {
+        let numbered = (0u32..).zip(halves).flat_map(|(number, half)| {
+            half.entries().map(move |(key, g, weight)| {
+                (u64::from(key) << 8 | g as u64, number, weight as f32)
+            })
+        });
+        let mut entries: Vec<_> = numbered.collect();
+        entries.sort_unstable_by_key(|entry| entry.0);
+        let (groups, mut runs, mut postings, mut rows) = (
+            halves.len().div_ceil(lanes),
+            Vec::new(),
+            Vec::new(),
+            Vec::new(),
+        );
+        for run in entries.chunk_by(|a, b| a.0 == b.0) {
+            let is_popular = run.len() > 2 * groups;
+            let range = if is_popular {
+                let start = rows.len();
+                rows.resize(start + groups * lanes, 0.0);
+                run.iter()
+                    .for_each(|&(_, number, weight)| rows[start + number as usize] = weight);
+                [start / lanes, rows.len() / lanes]
+            } else {
+                let place =
+                    |number: usize| (number / lanes * lanes * stride + number % lanes) as u32;
+                postings.extend(
+                    run.iter()
+                        .map(|&(_, number, weight)| (place(number as usize), weight)),
+                );
+                [postings.len() - run.len(), postings.len()]
+            };
+            runs.push(Run {
+                key: (run[0].0 >> 8) as u32,
+                generator: run[0].0 as u8,
+                is_popular,
+                range: range.map(|at| at as u32),
+            });
         }
-        for bucket in 1..starts.len() {
-            starts[bucket] += starts[bucket - 1];
-        }
-        let mut postings = vec![Posting::default(); total];
-        for (number, half) in halves.iter().enumerate() {
-            let place = number / lanes * lanes * slots + number % lanes;
-            for (key, generator, weight) in half.entries() {
-                let next = &mut starts[(key >> shift) as usize + 1];
-                postings[*next as usize] = Posting {
-                    key,
-                    place_and_generator: (place << 8 | generator) as u32,
-                    weight: weight as f32,
-                };
-                *next += 1;
-            }
-        }
+        let shift = 32 - (2 * runs.len()).max(2).ilog2().min(24);
+        let mut starts = vec![0u32; (1 << (32 - shift)) + 1];
+        runs.iter()
+            .for_each(|run| starts[(run.key >> shift) as usize + 1] += 1);
+        (1..starts.len()).for_each(|bucket| starts[bucket] += starts[bucket - 1]);
+        let mut aligned = zeroed_lines(rows.len());
+        bytemuck::cast_slice_mut(&mut aligned)[..rows.len()].copy_from_slice(&rows);
+        let mut sieve = Sieve::default();
+        sieve.fill(runs.iter().map(|run| run.key), 6 * runs.len());
         Self {
+            sieve,
             shift,
             starts,
+            runs,
             postings,
+            rows: aligned,
         }
     }
 
     /// Adds the overlap of `own` with each half of the block to that half's lane of `overlaps`.
     #[inline(always)]
-    pub fn overlap(&self, own: &Half, layout: &Layout, lanes: usize, overlaps: &mut [f32]) {
-        // Finding all buckets before reading any lets their cache misses overlap.
-        let buckets = own.keys.iter().map(|key| {
-            let bucket = (key >> self.shift) as usize;
-            &self.postings[self.starts[bucket] as usize..self.starts[bucket + 1] as usize]
-        });
-        let buckets: Vec<&[Posting]> = buckets.collect();
-        for ((key, generator, weight), bucket) in own.entries().zip(buckets) {
-            let slots = &layout.either_way[generator];
-            for posting in bucket.iter().filter(|posting| posting.key == key) {
-                let slot = usize::from(slots[(posting.place_and_generator & 63) as usize]);
-                let place = (posting.place_and_generator >> 8) as usize;
-                overlaps[place + slot * lanes] += weight as f32 * posting.weight;
+    pub fn overlap<S: Simd>(
+        &self,
+        simd: S,
+        own: &Half,
+        layout: &Layout,
+        lookup: &mut Lookup,
+        overlaps: &mut [S::f32s],
+    ) {
+        let meetings = self.meet(own, layout, lookup);
+        let rows: &[S::f32s] = bytemuck::cast_slice(&self.rows);
+        let range = |meeting: &Meeting| meeting.range[0] as usize..meeting.range[1] as usize;
+        for (index, meeting) in meetings.iter().enumerate() {
+            match meetings.get(index + AHEAD) {
+                Some(later) if later.is_popular => prefetch_all(&rows[range(later)]),
+                Some(later) => prefetch_all(&self.postings[range(later)]),
+                None => {}
+            }
+            let (sums, weight) = (&mut overlaps[usize::from(meeting.slot)..], meeting.weight);
+            if meeting.is_popular {
+                for (group, &row) in rows[range(meeting)].iter().enumerate() {
+                    let sum = &mut sums[group * layout.stride];
+                    *sum = simd.mul_add_e_f32s(simd.splat_f32s(weight), row, *sum);
+                }
+            } else {
+                let floats: &mut [f32] = bytemuck::cast_slice_mut(sums);
+                for &(place, other) in &self.postings[range(meeting)] {
+                    floats[place as usize] += weight * other;
+                }
             }
         }
     }
+
+    #[inline(always)]
+    fn meet<'a>(&self, own: &Half, layout: &Layout, lookup: &'a mut Lookup) -> &'a [Meeting] {
+        lookup.meetings.clear();
+        let passed = self.sieve.sift(&own.keys, &mut lookup.passed);
+        let bucket =
+            |entry: u32| &self.starts[(own.keys[entry as usize] >> self.shift) as usize..][..2];
+        for (index, &entry) in passed.iter().enumerate() {
+            if let Some(&last) = passed.get(index + 2 * AHEAD) {
+                prefetch(&bucket(last)[0]);
+                let first = bucket(passed[index + AHEAD])[0];
+                self.runs.get(first as usize).into_iter().for_each(prefetch);
+            }
+            let runs = &self.runs[bucket(entry)[0] as usize..bucket(entry)[1] as usize];
+            let entry = entry as usize;
+            let slots = &layout.either_way[usize::from(own.generators[entry])];
+            for run in runs.iter().filter(|run| run.key == own.keys[entry]) {
+                lookup.meetings.push(Meeting {
+                    slot: slots[usize::from(run.generator)],
+                    is_popular: run.is_popular,
+                    weight: own.weights[entry] as f32,
+                    range: run.range,
+                });
+            }
+        }
+        &lookup.meetings
+    }
 }
 
-/// Marks the leading bits of one half's keys, so that most keys of another are ruled out at once.
+/// Finds the overlap of one own half with single halves of the panel.
 #[derive(Default)]
 pub struct Filter {
-    /// Empty until the current half needs it.
-    bits: Vec<u64>,
+    /// The own half's keys, once it needs them.
+    sieve: Sieve,
+    is_filled: bool,
+    passed: Vec<u32>,
 }
 
 impl Filter {
-    const SHIFT: u32 = 15;
+    /// As many as the first-level cache holds.
+    const BITS: usize = 1 << 18;
 
     /// Moves on to another own half.
     pub fn forget(&mut self) {
-        self.bits.clear();
+        self.is_filled = false;
     }
 
     /// Calls `visit` with both generators and the product, for each pair of entries that overlap.
@@ -90,31 +194,23 @@ impl Filter {
         if shared.keys.is_empty() {
             return;
         }
-        let place = |key: u32| {
-            (
-                (key >> (Self::SHIFT + 6)) as usize,
-                (key >> Self::SHIFT) & 63,
-            )
-        };
-        if self.bits.is_empty() {
-            self.bits.resize(1 << (32 - Self::SHIFT - 6), 0);
-            for (word, bit) in own.keys.iter().map(|&key| place(key)) {
-                self.bits[word] |= 1 << bit;
-            }
+        if !std::mem::replace(&mut self.is_filled, true) {
+            self.sieve.fill(own.keys.iter().copied(), Self::BITS);
         }
-        let bits = &self.bits[..1 << (32 - Self::SHIFT - 6)];
-        for (j, &key) in shared.keys.iter().enumerate() {
-            let (word, bit) = place(key);
-            if bits[word] >> bit & 1 == 0 {
-                continue;
-            }
+        let passed = self.sieve.sift(&shared.keys, &mut self.passed);
+        let passed = passed.iter().map(|&j| j as usize);
+        for j in passed.clone() {
+            prefetch(&shared.generators[j]);
+            prefetch(&shared.weights[j]);
+        }
+        for j in passed {
+            let (key, h, weight) = (shared.keys[j], shared.generators[j], shared.weights[j]);
             let first = own.keys.partition_point(|&other| other < key);
             for i in (first..own.keys.len()).take_while(|&i| own.keys[i] == key) {
-                let product = (own.weights[i] * shared.weights[j]) as f32;
                 visit(
                     own.generators[i].into(),
-                    shared.generators[j].into(),
-                    product,
+                    h.into(),
+                    (own.weights[i] * weight) as f32,
                 );
             }
         }

@@ -21,6 +21,8 @@ pub struct Layout {
     pub padded: usize,
     /// Floats in the triangle.
     pub slots: usize,
+    /// Vectors from one tile's overlap to the next. It is odd, so that they use all cache sets.
+    pub stride: usize,
     /// Floats in a record.
     pub record: usize,
     /// The slot of entry (i, j), whichever of the two is larger.
@@ -36,6 +38,7 @@ impl Layout {
             shape,
             padded,
             slots,
+            stride: slots + 1,
             record: slots + 1 + padded * (2 + shape.signals),
             either_way: (0..padded).map(row).collect(),
         }
@@ -50,10 +53,10 @@ impl Layout {
 
 /// One kernel per lane, and the vectors that solving it needs.
 pub struct Tile<'a, S: Simd> {
-    simd: S,
+    pub simd: S,
     layout: &'a Layout,
     /// A record whose norms are squared. `factor` overwrites K with L.
-    record: Vec<S::f32s>,
+    pub record: Vec<S::f32s>,
     /// 1 / Lⱼⱼ, or 0 for a generator that is not used.
     inverse: Vec<S::f32s>,
     alpha: Vec<S::f32s>,
@@ -87,7 +90,7 @@ impl<'a, S: Simd> Tile<'a, S> {
             *diagonal = simd.add_f32s(*diagonal, *diagonal);
         }
         let sums = self.record.iter_mut().zip(&own.0).zip(shared);
-        for (((sum, &own), &shared), overlap) in sums.zip(overlap) {
+        for (((sum, &own), &shared), overlap) in sums.zip(&mut overlap[..slots]) {
             *sum = simd.sub_f32s(simd.add_f32s(simd.splat_f32s(own), shared), *overlap);
             *overlap = Zeroable::zeroed();
         }
@@ -201,31 +204,61 @@ impl<'a, S: Simd> Tile<'a, S> {
         let (simd, layout) = (self.simd, self.layout);
         let Shape { size, signals, .. } = layout.shape;
         let zero = simd.splat_f32s(0.0);
-        let mut precision = zero;
-        for i in 0..size {
-            let row = self.record[Layout::slot(i, 0)..].chunks(4);
-            let mut sum = simd.splat_f32s(f32::from(i < layout.shape.particular));
-            for (lower, &z) in row.zip(&self.alpha[..i]) {
-                sum = simd.negate_mul_add_e_f32s(lower[0], z, sum);
-            }
-            self.alpha[i] = simd.mul_f32s(sum, self.inverse[i]);
-            precision = simd.mul_add_e_f32s(self.alpha[i], self.alpha[i], precision);
-        }
-        let variance = simd.div_f32s(simd.splat_f32s(1.0), precision);
-        for i in (0..size).rev() {
-            let beta = simd.mul_f32s(self.alpha[i], self.inverse[i]);
-            let row = self.record[Layout::slot(i, 0)..].chunks(4);
-            for (lower, z) in row.zip(&mut self.alpha[..i]) {
-                *z = simd.negate_mul_add_e_f32s(lower[0], beta, *z);
-            }
-            self.alpha[i] = simd.mul_f32s(beta, variance);
-        }
+        let variance = simd.div_f32s(simd.splat_f32s(1.0), self.substitute_forward());
+        self.substitute_back(variance);
         self.answers.fill(zero);
         self.answers[0] = simd.select_f32s(self.settled(variance), variance, simd.splat_f32s(-1.0));
         let y = &self.record[layout.slots + 1 + 2 * layout.padded..];
         for (g, &alpha) in self.alpha[..size].iter().enumerate() {
             for (estimate, &y) in self.answers[1..].iter_mut().zip(&y[g * signals..]) {
                 *estimate = simd.mul_add_e_f32s(alpha, y, *estimate);
+            }
+        }
+    }
+
+    /// z = L⁻¹u, a strip at a time, so that four sums are under way at once. Returns zᵀz.
+    #[inline(always)]
+    fn substitute_forward(&mut self) -> S::f32s {
+        let (simd, particular) = (self.simd, self.layout.shape.particular);
+        let mut precision = simd.splat_f32s(0.0);
+        for i in (0..self.layout.padded).step_by(4) {
+            let (strip, _) = self.record[Layout::slot(i, 0)..][..4 * i + 16].as_chunks::<4>();
+            let mut sums = [Zeroable::zeroed(); 4];
+            for (row, sum) in sums.iter_mut().enumerate() {
+                *sum = simd.splat_f32s(f32::from(i + row < particular));
+            }
+            for (column, &z) in strip.iter().zip(&self.alpha[..i]) {
+                subtract_multiple(simd, &mut sums, column, z);
+            }
+            for row in 0..4 {
+                let z = simd.mul_f32s(sums[row], self.inverse[i + row]);
+                subtract_multiple(simd, &mut sums, &strip[i + row], z);
+                precision = simd.mul_add_e_f32s(z, z, precision);
+                self.alpha[i + row] = z;
+            }
+        }
+        precision
+    }
+
+    /// α = L⁻ᵀz · variance.
+    #[inline(always)]
+    fn substitute_back(&mut self, variance: S::f32s) {
+        let simd = self.simd;
+        for i in (0..self.layout.padded).step_by(4).rev() {
+            let (strip, _) = self.record[Layout::slot(i, 0)..][..4 * i + 16].as_chunks::<4>();
+            let mut solved = [variance; 4];
+            for row in (0..4).rev() {
+                let rest = subtract_products(
+                    simd,
+                    self.alpha[i + row],
+                    &strip[i + row][row + 1..],
+                    &solved[row + 1..],
+                );
+                solved[row] = simd.mul_f32s(rest, self.inverse[i + row]);
+                self.alpha[i + row] = simd.mul_f32s(solved[row], variance);
+            }
+            for (column, z) in strip.iter().zip(&mut self.alpha[..i]) {
+                *z = subtract_products(simd, *z, column, &solved);
             }
         }
     }
@@ -285,6 +318,19 @@ fn subtract_multiple<S: Simd>(
     for (entry, &other) in from.iter_mut().zip(column) {
         *entry = simd.negate_mul_add_e_f32s(other, by, *entry);
     }
+}
+
+#[inline(always)]
+fn subtract_products<S: Simd>(
+    simd: S,
+    mut from: S::f32s,
+    left: &[S::f32s],
+    right: &[S::f32s],
+) -> S::f32s {
+    for (&left, &right) in left.iter().zip(right) {
+        from = simd.negate_mul_add_e_f32s(left, right, from);
+    }
+    from
 }
 
 #[inline(always)]

@@ -4,6 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use super::SHADER;
 
+/// How long a device that has failed gets to say why.
+const GRACE: std::time::Duration = std::time::Duration::from_secs(1);
+
 /// What `matreg devices` shows of an adapter.
 pub struct Adapter {
     pub info: wgpu::AdapterInfo,
@@ -21,12 +24,14 @@ impl Adapter {
     }
 }
 
-/// The adapters that can run compute shaders, best first. `WGPU_BACKEND` narrows the search.
+/// The adapters that can run compute shaders, best first. `WGPU_BACKEND` picks the graphics APIs;
+/// OpenGL is slow to start, and is tried only on request.
 pub fn adapters() -> &'static [Adapter] {
     static ADAPTERS: OnceLock<Vec<Adapter>> = OnceLock::new();
     ADAPTERS.get_or_init(|| {
-        let descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
-        let backends = descriptor.backends;
+        let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
+        let backends = wgpu::Backends::PRIMARY.with_env();
+        descriptor.backends = backends;
         let instance = wgpu::Instance::new(descriptor);
         let mut found = pollster::block_on(instance.enumerate_adapters(backends));
         found.retain(|adapter| {
@@ -66,6 +71,7 @@ pub struct Device {
     pipelines: [OnceLock<Pipelines>; 4],
     /// The first failure. A device that has failed once is not trusted again.
     failure: Arc<OnceLock<String>>,
+    loss: Arc<OnceLock<String>>,
 }
 
 impl Device {
@@ -82,7 +88,8 @@ impl Device {
         let (device, queue) = pollster::block_on(adapter.handle.request_device(&descriptor))
             .map_err(|error| format!("the device could not be opened: {error}"))?;
         let failure = Arc::new(OnceLock::new());
-        let (on_error, on_loss) = (failure.clone(), failure.clone());
+        let loss = Arc::new(OnceLock::new());
+        let (on_error, on_loss) = (failure.clone(), loss.clone());
         device.on_uncaptured_error(Arc::new(move |error| {
             on_error.get_or_init(|| describe(&error));
         }));
@@ -99,6 +106,7 @@ impl Device {
             module,
             pipelines: Default::default(),
             failure,
+            loss,
         })
     }
 
@@ -127,13 +135,21 @@ impl Device {
 
     /// Records a failure, and returns the first one.
     pub fn fail(&self, cause: String) -> String {
-        self.failure.get_or_init(|| cause).clone()
+        let first = self.failure.get_or_init(|| cause);
+        // A loss shows first as errors that follow from it, and is named only on a poll.
+        self.device
+            .poll(wgpu::PollType::Wait {
+                submission_index: None,
+                timeout: Some(GRACE),
+            })
+            .ok();
+        self.device.poll(wgpu::PollType::Poll).ok();
+        self.loss.get().unwrap_or(first).clone()
     }
 
     pub fn check(&self) -> Result<(), String> {
-        self.failure
-            .get()
-            .map_or(Ok(()), |cause| Err(cause.clone()))
+        let cause = self.failure.get().or(self.loss.get());
+        cause.map_or(Ok(()), |cause| Err(self.fail(cause.clone())))
     }
 }
 

@@ -30,8 +30,8 @@ pub fn planted() -> Option<Fault> {
         .flatten()
 }
 
-/// The fault for the next submission. The self-test and the first batch are left alone.
+/// The fault for the next submission. The self-test and the first two batches are left alone.
 pub fn next() -> Option<Fault> {
     static SUBMISSIONS: AtomicUsize = AtomicUsize::new(0);
-    planted().filter(|_| SUBMISSIONS.fetch_add(1, Ordering::Relaxed) >= 2)
+    planted().filter(|_| SUBMISSIONS.fetch_add(1, Ordering::Relaxed) >= 3)
 }

@@ -60,6 +60,7 @@ pub struct Pending<'a> {
 pub struct Finished {
     pub solved: Solved,
     /// By the device's own clock, in builds for benchmarks and where the adapter has one.
+    #[cfg_attr(not(all(feature = "unstable", feature = "cli")), expect(dead_code))]
     pub device_time: Option<Duration>,
 }
 
@@ -165,8 +166,9 @@ impl Gpu {
             encoder.copy_buffer_to_buffer(&ticks, 0, &readback, 0, CLOCK_BYTES as u64);
         }
         let submission = device.queue.submit([encoder.finish()]);
-        let submission =
-            submission.ok_or_else(|| device.fail("the device refused a batch".into()))?;
+        let submission = submission.ok_or_else(|| {
+            device.fail("the device refused a batch, and is taken as lost".into())
+        })?;
 
         let (sender, mapped) = mpsc::channel();
         let hangs = fault == Some(Fault::Hang);
@@ -217,18 +219,24 @@ impl Gpu {
         pass.dispatch_workgroups(workgroups as u32, 1, 1);
     }
 
-    fn clock(&self) -> Option<wgpu::QuerySet> {
-        let device = &self.device.device;
-        device
+    /// Only builds for benchmarks ask the adapter for its clock.
+    pub fn has_clock(&self) -> bool {
+        self.device
+            .device
             .features()
             .contains(wgpu::Features::TIMESTAMP_QUERY)
-            .then(|| {
-                device.create_query_set(&wgpu::QuerySetDescriptor {
+    }
+
+    fn clock(&self) -> Option<wgpu::QuerySet> {
+        self.has_clock().then(|| {
+            self.device
+                .device
+                .create_query_set(&wgpu::QuerySetDescriptor {
                     label: None,
                     ty: wgpu::QueryType::Timestamp,
                     count: 2,
                 })
-            })
+        })
     }
 
     fn idle_slots(&self) -> std::sync::MutexGuard<'_, Vec<Slot>> {

@@ -1,0 +1,15 @@
+//! The library and the binary, seen from outside.
+//!
+//! Tests whose names start with `shared_` read `../shared`, and run only on request.
+
+mod bad_input;
+mod commands;
+mod failures;
+mod networks;
+mod parity;
+mod published;
+mod reported_faults;
+mod scale;
+mod support;
+mod systems;
+mod validation;

@@ -1,0 +1,158 @@
+//! Runs the binary in a folder of its own.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+use std::process::Command;
+
+use super::graphs::Case;
+
+pub struct Folder(tempfile::TempDir);
+
+pub struct Outcome {
+    pub code: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+impl Folder {
+    pub fn with(files: &[(&str, &str)]) -> Self {
+        let folder = Self(tempfile::tempdir().unwrap());
+        files
+            .iter()
+            .for_each(|(name, text)| folder.write(name, text));
+        folder
+    }
+
+    /// The case as `in.csv` and the targets as `targets.csv`.
+    pub fn of(case: &Case, targets: &[[u32; 2]]) -> Self {
+        let (mut table, mut list) = (
+            String::from("from,to,value,variance\n"),
+            String::from("from,to\n"),
+        );
+        for (([a, b], value), variance) in case
+            .observations
+            .pairs
+            .iter()
+            .zip(&case.observations.values)
+            .zip(&case.variances)
+        {
+            writeln!(table, "{a},{b},{value},{variance}").unwrap();
+        }
+        targets
+            .iter()
+            .for_each(|[a, b]| writeln!(list, "{a},{b}").unwrap());
+        Self::with(&[("in.csv", &table), ("targets.csv", &list)])
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.path(name), text).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn json(&self, name: &str) -> serde_json::Value {
+        serde_json::from_str(&self.read(name)).unwrap()
+    }
+
+    /// `words` are separated by spaces.
+    pub fn command(&self, words: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_matreg"));
+        command
+            .args(words.split_whitespace())
+            .current_dir(self.0.path());
+        command
+    }
+
+    pub fn attempt(&self, words: &str) -> Outcome {
+        Outcome::of(&mut self.command(words))
+    }
+
+    /// The run must succeed.
+    #[track_caller]
+    pub fn run(&self, words: &str) -> Outcome {
+        let outcome = self.attempt(words);
+        assert_eq!(outcome.code, Some(0), "{words}: {}", outcome.err);
+        outcome
+    }
+
+    /// The run must end with status 2, no results, and a message that has all these `parts`.
+    #[track_caller]
+    pub fn refuses(&self, words: &str, parts: &[&str]) {
+        let outcome = self.attempt(words);
+        assert_eq!(
+            (outcome.code, &*outcome.out),
+            (Some(2), ""),
+            "{words}: {}",
+            outcome.err
+        );
+        parts.iter().for_each(|part| outcome.says(part));
+    }
+}
+
+impl Outcome {
+    pub fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self {
+            code: output.status.code(),
+            out,
+            err,
+        }
+    }
+
+    #[track_caller]
+    pub fn says(&self, part: &str) {
+        assert!(
+            self.err.contains(part),
+            "expected {part:?} in: {}",
+            self.err
+        );
+    }
+
+    #[track_caller]
+    pub fn column(&self, name: &str) -> Vec<&str> {
+        let mut lines = self.out.lines().map(|line| line.split(','));
+        let at = lines
+            .next()
+            .unwrap()
+            .position(|header| header == name)
+            .expect(name);
+        lines.map(|mut line| line.nth(at).unwrap()).collect()
+    }
+
+    /// NaN for an empty cell.
+    #[track_caller]
+    pub fn numbers(&self, name: &str) -> Vec<f64> {
+        self.column(name)
+            .into_iter()
+            .map(|cell| {
+                if cell.is_empty() {
+                    f64::NAN
+                } else {
+                    cell.parse().unwrap()
+                }
+            })
+            .collect()
+    }
+}
+
+/// A real matrix in Matrix Market's array form.
+pub fn market<R: AsRef<[f64]>>(rows: &[R]) -> String {
+    let width = rows[0].as_ref().len();
+    let entries = (0..width).flat_map(|column| {
+        rows.iter()
+            .map(move |row| format!("{:e}\n", row.as_ref()[column]))
+    });
+    format!(
+        "%%MatrixMarket matrix array real general\n{} {width}\n{}",
+        rows.len(),
+        String::from_iter(entries)
+    )
+}
