@@ -1,0 +1,103 @@
+"""One view of pandas, Polars and NumPy columns. It never imports a frame library itself."""
+
+import sys
+from collections.abc import Mapping
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import InputError
+
+
+def is_from(library: str, value: Any, kind: str = "DataFrame") -> bool:
+    return library in sys.modules and isinstance(value, getattr(sys.modules[library], kind))
+
+
+def is_frame(value: Any) -> bool:
+    return isinstance(value, Mapping) or is_from("pandas", value) or is_from("polars", value)
+
+
+def as_array(values: Any) -> NDArray[Any]:
+    """Like `np.asarray`, but a list that mixes types keeps them."""
+    if isinstance(values, list | tuple):
+        array = np.array(values, dtype=object)
+        kinds = set(map(type, array.flat))
+        return np.array(values) if len(kinds) == 1 and issubclass(kinds.pop(), Number) else array
+    given: NDArray[Any] = np.asanyarray(values)
+    return given
+
+
+def is_numeric(column: Any) -> bool:
+    if is_from("polars", column, "Series"):
+        return bool(column.dtype.is_numeric())
+    return column.dtype.kind in "iuf"
+
+
+def is_float(column: Any) -> bool:
+    if is_from("polars", column, "Series"):
+        return bool(column.dtype.is_float())
+    return bool(column.dtype.kind == "f")
+
+
+def numbers(values: Any, what: str) -> NDArray[np.float64]:
+    """Real numbers, with NaN for the missing ones. They may share memory with `values`."""
+    if is_from("polars", values, "Series"):
+        values = values.to_numpy()
+    elif is_from("pandas", values, "Series") and values.dtype.kind not in "cmM":
+        kind = np.float64 if is_numeric(values) else object
+        values = values.to_numpy(dtype=kind, na_value=np.nan)
+    array = np.asanyarray(values)
+    if array.dtype.kind in "cmM":
+        raise InputError(f"{what} must hold real numbers, not {array.dtype}")
+    try:
+        return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold numbers: {error}") from None
+
+
+class Frame:
+    """Named columns of one length. Those of an array are named by their positions from 0."""
+
+    def __init__(self, data: Any) -> None:
+        self.index: Any = None
+        self.names: list[Any]
+        self.columns: list[Any]
+        if is_from("pandas", data):
+            self.names, self.columns = list(data.columns), [column for _, column in data.items()]
+            self.index = data.index
+        elif is_from("polars", data):
+            self.names, self.columns = data.columns, data.get_columns()
+        elif isinstance(data, Mapping):
+            self.names, self.columns = list(data), [_column(values) for values in data.values()]
+        else:
+            array = as_array(data)
+            if array.ndim != 2:
+                raise InputError(
+                    f"expected a frame, a dict of columns or a 2-D array, not a "
+                    f"{type(data).__name__} of shape {array.shape}"
+                )
+            self.names, self.columns = list(range(array.shape[1])), list(array.T)
+        shapes = {column.shape for column in self.columns}
+        if len(shapes) > 1 or any(len(shape) != 1 for shape in shapes):
+            raise InputError(f"columns must be 1-D and of one length, not {sorted(shapes)}")
+
+    def position(self, name: Any) -> int:
+        count = self.names.count(name)
+        if count != 1:
+            amount = "more than one" if count else "no"
+            raise InputError(f"there is {amount} column {name!r} among {self.names[:8]}")
+        return self.names.index(name)
+
+    def numbers(self, position: int) -> NDArray[np.float64]:
+        return numbers(self.columns[position], f"column {self.names[position]!r}")
+
+    def describe_row(self, position: int) -> str:
+        label = position if self.index is None else self.index[position : position + 1].tolist()[0]
+        return f"row {label!r}"
+
+
+def _column(values: Any) -> Any:
+    is_series = is_from("pandas", values, "Series") or is_from("polars", values, "Series")
+    return values if is_series else as_array(values)
