@@ -24,7 +24,11 @@ def as_array(values: Any) -> NDArray[Any]:
     if isinstance(values, list | tuple):
         array = np.array(values, dtype=object)
         kinds = set(map(type, array.flat))
-        return np.array(values) if len(kinds) == 1 and issubclass(kinds.pop(), Number) else array
+        if len(kinds) != 1 or not issubclass(next(iter(kinds)), Number):
+            return array
+        typed = np.array(values)
+        # NumPy rounds integers to floats when no one type holds them all.
+        return array if kinds == {int} and typed.dtype.kind == "f" else typed
     given: NDArray[Any] = np.asanyarray(values)
     return given
 

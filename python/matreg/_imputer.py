@@ -16,6 +16,9 @@ try:
 except ImportError as error:
     raise ImportError("MatregImputer needs scikit-learn 1.6 or later") from error
 
+# The library's own limit. It is checked here, where the cell can be named.
+_LARGEST = 1e100
+
 
 class MatregImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Fills in NaN from a row effect and a column effect, with exact standard errors.
@@ -117,6 +120,9 @@ class MatregImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # t
                 f"{self._describe(X, linear <= 0)}: the multiplicative model needs positive "
                 'values; use model="additive"'
             )
+        if not is_log and (abs(linear) > _LARGEST).any():
+            place = self._describe(X, abs(linear) > _LARGEST)
+            raise InputError(f"{place}: the value is beyond {_LARGEST:g}")
         return np.log(linear) if is_log else linear
 
     def _describe(self, X: Any, is_marked: NDArray[np.bool_]) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._errors import InputError
-from ._frames import Frame, is_float, is_frame, is_from, is_numeric
+from ._frames import Frame, is_float, is_frame, is_numeric
 from ._ids import encode
 from ._long import noise_kind, read_long
 from ._matrices import is_sparse
@@ -32,10 +32,9 @@ def read(
 ) -> Observations:
     check_model(model)
     is_matrix = model in MATRIX_MODELS
-    if isinstance(data, str) or hasattr(data, "__fspath__"):
-        raise TypeError("data must be an array or a frame, not a path; read the file first")
-    if is_from("polars", data, "LazyFrame") or hasattr(data, "__dask_graph__"):
-        raise TypeError("data must be in memory; collect or compute it first")
+    if not (is_frame(data) or is_sparse(data) or isinstance(data, np.ndarray | list | tuple)):
+        kind = f"{type(data).__module__}.{type(data).__name__}".removeprefix("builtins.")
+        raise TypeError(f"data must be an array, a sparse matrix or a frame in memory, not {kind}")
     if columns is not None and wide:
         raise InputError("columns is for a long table, and cannot go with wide=True")
     if is_sparse(data):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InputError
-from ._frames import Frame, as_array, is_frame, is_from, is_numeric, numbers
+from ._frames import Frame, as_array, is_float, is_frame, is_from, is_numeric, numbers
 from ._ids import Coded, encode, number_pairs
 from ._long import number_sides
 from ._observations import Observations
@@ -39,6 +39,13 @@ def _grid(data: Any) -> Grid:
 def _names_rows(column: Any) -> bool:
     if str(column.dtype) == "object":
         return any(isinstance(label, str) for label in column)
+    if is_numeric(column) and not is_float(column):
+        integers = numbers(column, "the first column")
+        if not np.isnan(integers).any() and len(np.unique(integers)) == len(integers):
+            raise InputError(
+                "the first column holds distinct integers, which could be row IDs or values; "
+                "cast it to text if they are IDs, and to floats if they are values"
+            )
     return not is_numeric(column) and str(column.dtype) not in ("Null", "Boolean", "bool")
 
 

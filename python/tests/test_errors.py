@@ -51,6 +51,7 @@ def test_long_or_wide_is_not_guessed(data):
         (pd.DataFrame({"x": [1, 2]}, index=[7, "7"]), {"wide": True}, "ID '7' occurs twice"),
         (sparse.coo_array(([1, 2], ([0, 0], [1, 1]))), {}, "(0, 1) is stored more than once"),
         (sparse.dia_array(np.eye(2)), {}, "pads with zeros"),
+        (pl.DataFrame({"year": [2020, 2021], "x": [1, None]}), {"wide": True}, "IDs or values"),
         (np.ones(3), {}, "two dimensions"),
         (TABLE, {"model": "sums"}, "'sums' is not one of multiplicative, additive"),
         (TABLE, {"method": "best"}, "method: `best` is not one of auto, circuits, exact"),
@@ -72,6 +73,12 @@ def test_wrong_input(data, options, message):
 def test_a_misspelt_or_mistyped_option_is_a_type_error(options):
     with pytest.raises(TypeError, match=next(iter(options))):
         matreg.impute(TABLE, **options)
+
+
+@pytest.mark.parametrize("data", ["ratings.csv", pl.LazyFrame({"x": [1]})])
+def test_data_must_be_in_memory(data):
+    with pytest.raises(TypeError, match="a frame in memory"):
+        matreg.impute(data)
 
 
 def test_systems_that_do_not_line_up():

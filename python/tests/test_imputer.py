@@ -86,7 +86,8 @@ def test_a_pipeline_with_frames():
     pd.testing.assert_frame_equal(filled.to_pandas(), expected.reset_index(drop=True))
 
 
-def test_the_multiplicative_model_names_a_value_without_a_logarithm():
-    frame = pd.DataFrame({"a": [1, 2], "b": [3, -4]}, index=["x", "y"])
+@pytest.mark.parametrize(("model", "value"), [("multiplicative", -4), ("additive", 1e200)])
+def test_a_value_that_the_model_cannot_take_is_named(model, value):
+    frame = pd.DataFrame({"a": [1, 2], "b": [3, value]}, index=["x", "y"])
     with pytest.raises(matreg.InputError, match="row 'y', column 'b'"):
-        MatregImputer(model="multiplicative").fit(frame)
+        MatregImputer(model=model).fit(frame)

@@ -82,6 +82,12 @@ def test_integers_outside_a_matrix_are_unknown_and_do_not_wrap():
     assert list(result.status) == ["unknown-id"] * 3 + ["ok"] * 3
 
 
+def test_huge_integers_stay_distinct():
+    rows = [-1, 2**63 + 1, 2**63 + 2]
+    data = {"row": rows, "column": [0, 0, 0], "value": [1, 2, 3]}
+    assert matreg.impute(data, cells="all", noise_sd=1).ids["row"].tolist() == [*rows[1:], -1]
+
+
 @pytest.mark.parametrize("zone", [None, datetime.UTC])
 def test_times_are_the_same_labels_in_every_library(zone):
     days = [datetime.datetime(2020, 1, day, tzinfo=zone) for day in (1, 2)]
