@@ -7,6 +7,7 @@ import argparse
 import multiprocessing
 import time
 import warnings
+from typing import Any
 from functools import partial
 from pathlib import Path
 
@@ -42,7 +43,7 @@ METHODS = {
 def hold_out(table: np.ndarray) -> np.ndarray:
     """Marks random observed cells, but never the first of a row or of a column."""
     is_observed = ~np.isnan(table)
-    is_held = is_observed & (np.random.default_rng(0).random(table.shape) < HELD_OUT)
+    is_held: np.ndarray = is_observed & (np.random.default_rng(0).random(table.shape) < HELD_OUT)
     is_held[np.arange(table.shape[0]), is_observed.argmax(axis=1)] = False
     is_held[is_observed.argmax(axis=0), np.arange(table.shape[1])] = False
     return is_held
@@ -51,7 +52,8 @@ def hold_out(table: np.ndarray) -> np.ndarray:
 def score(name: str, table: np.ndarray) -> str:
     warnings.simplefilter("ignore", ConvergenceWarning)
     fill = getattr(METHODS[name], "fit_transform", METHODS[name])
-    is_held, times = hold_out(table), []
+    is_held = hold_out(table)
+    times: list[float] = []
     training = np.where(is_held, np.nan, table)
     while len(times) < REPEATS and sum(times) < PATIENCE:
         started = time.perf_counter()
@@ -69,7 +71,7 @@ def score_within(seconds: float, name: str, table: np.ndarray) -> str:
             return f"stopped | over {seconds:g}"
 
 
-def overhead(ratings: pd.DataFrame, **query) -> str:
+def overhead(ratings: pd.DataFrame, **query: Any) -> str:
     """Of the fastest call. The library's time is the sum of the stages in its report."""
     runs = []
     for _ in range(3 * REPEATS):

@@ -1,6 +1,7 @@
 """Holds the library's side of a prepared object: built on first use, once in each process."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,10 @@ from numpy.typing import NDArray
 
 from ._errors import DeviceError, translated, warn
 from ._options import native_settings
+
+# Without a desktop session, Mesa's device-select layer only prints errors about its absence.
+if sys.platform == "linux" and "XDG_RUNTIME_DIR" not in os.environ:
+    os.environ.setdefault("NODEVICE_SELECT", "1")
 
 # The process that opened the GPU. A forked child inherits the device without its driver's threads.
 _device_owner: int | None = None

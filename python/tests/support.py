@@ -3,8 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[2]
+DATA = ROOT.parent / "shared/data"
 
 
 def table_with_holes(rows=12, columns=7, missing=0.3, seed=0):
@@ -58,3 +60,11 @@ def fit_table(table, cells):
 def assert_matches(result, expected):
     np.testing.assert_allclose(result.estimate, expected[0], rtol=1e-7, atol=1e-9)
     np.testing.assert_allclose(result.std_error, expected[1], rtol=1e-6)
+
+
+def random_pairs(table, count):
+    """IDs of the first two columns, each drawn evenly."""
+    rng = np.random.default_rng(1)
+    return pd.DataFrame(
+        {name: rng.choice(table[name].unique(), count) for name in table.columns[:2]}
+    )

@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy import io
-from support import ROOT, ratings, table_with_holes
+from support import DATA, ratings, table_with_holes
 
 import matreg
 
@@ -99,7 +99,7 @@ def test_complex_system_with_two_signals(command_line, tmp_path):
 @pytest.mark.shared
 @pytest.mark.parametrize("model", ["multiplicative", "additive"])
 def test_every_missing_cell_of_insteval(command_line, model):
-    path = ROOT.parent / "shared/data/insteval.csv"
+    path = DATA / "insteval.csv"
     result = matreg.impute(pd.read_csv(path), model=model)
     assert len(result) == 2972 * 1128 - 73_421
     assert_same(result, command_line("impute", path, "--model", model), rtol=1e-6)

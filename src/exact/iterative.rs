@@ -6,7 +6,7 @@ use sprs::CsMat;
 use super::whitened::{Whitened, product};
 use super::{Budget, add_multiple, dot};
 use crate::error::Result;
-use crate::model::{Residuals, SparseSystem, SystemPart, mix};
+use crate::model::{Residuals, SparseSystem, SystemPart, random_sign};
 use crate::options::Interrupt;
 
 /// Watches a sum of squares fall, and says when the rest of its fall no longer matters.
@@ -65,7 +65,7 @@ pub fn residuals(
     };
     let rows = whitened.is_exact.iter().filter(|&&exact| !exact).count() as f64;
     // The residual of random signs counts the degrees of freedom, whatever the rank of A.
-    let signs = (0..a.rows() as u64).map(|row| if mix(row) % 2 == 0 { 1.0 } else { -1.0 });
+    let signs = (0..a.rows() as u64).map(random_sign);
     let (probed, mut converged) = solve(signs.collect())?;
     let if_full_rank = (rows - a.cols() as f64).max(0.0);
     let is_full_rank = probed - if_full_rank <= 4.0 * (2.0 * probed).sqrt() && if_full_rank > 0.0;

@@ -16,7 +16,7 @@ const MISCLOSURE: f64 = 0.1;
 const ROUNDING: f64 = 1e-9;
 
 enum Factor {
-    Dense(Qr),
+    Dense(Box<Qr>),
     /// Of the normal equations, with the columns scaled to unit norm by these factors.
     Sparse(Box<Cholesky>, Vec<f64>),
 }
@@ -55,7 +55,7 @@ impl LeastSquares {
         };
         let (factor, cost) = match sparse {
             Err(_) if budget.allows(dense) => (
-                Factor::Dense(Qr::new(&system.matrix_of(part), &whitened)),
+                Factor::Dense(Qr::new(&system.matrix_of(part), &whitened).into()),
                 dense,
             ),
             outcome => outcome?,

@@ -38,3 +38,8 @@ pub fn mix(mut x: u64) -> u64 {
     x = (x ^ (x >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
     x ^ (x >> 31)
 }
+
+/// 1 or −1, as by the toss of a coin.
+pub fn random_sign(x: u64) -> f64 {
+    if mix(x).is_multiple_of(2) { 1.0 } else { -1.0 }
+}

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::holdout::SIGNIFICANT;
 use super::residual;
 use crate::error::Result;
-use crate::model::mix;
+use crate::model::random_sign;
 use crate::network::Network;
 
 const SWEEPS: usize = 10;
@@ -75,7 +75,7 @@ fn second_factor(network: &Network, fit: &[f64]) -> Vec<f32> {
     };
     let residuals: Vec<f32> = graph.links.par_iter().map(scaled).collect();
     let mut factors: Vec<f32> = (0..graph.nodes() as u64)
-        .map(|node| if mix(node) % 2 == 0 { 1.0 } else { -1.0 })
+        .map(|node| random_sign(node) as f32)
         .collect();
     for side in [0..rows, rows..graph.nodes()]
         .into_iter()

@@ -29,7 +29,7 @@ fn correlated() -> impl Iterator<Item = Case> {
     zoo(4, 0.0).into_iter().map(|mut case| {
         case.measure(0.0);
         let (count, random) = (case.variances.len(), &mut case.random);
-        let is_used = |i: usize, j: usize| i / 3 == j / 3 && j % 9 != 0;
+        let is_used = |i: usize, j: usize| i / 3 == j / 3 && !j.is_multiple_of(9);
         let root = Dense::from_fn(count, count, |i, j| {
             if is_used(i, j) {
                 (0.5 * normal(random) + f64::from(i == j)).into()

@@ -98,9 +98,9 @@ impl<'a, S: Simd> Tile<'a, S> {
         for at in (slots..norms).chain(reach..y) {
             self.record[at] = simd.add_f32s(simd.splat_f32s(own.0[at]), shared[at]);
         }
-        for at in norms..reach {
-            let square = simd.splat_f32s(own.0[at] * own.0[at]);
-            self.record[at] = simd.mul_add_e_f32s(shared[at], shared[at], square);
+        let squares = self.record[norms..reach].iter_mut().zip(&own.0[norms..]);
+        for ((square, &own), &shared) in squares.zip(&shared[norms..]) {
+            *square = simd.mul_add_e_f32s(shared, shared, simd.splat_f32s(own * own));
         }
         let values = self.record[y..].iter_mut().zip(&own.0[y..]);
         for ((value, &own), &shared) in values.zip(&shared[y..]) {

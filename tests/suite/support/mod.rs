@@ -46,12 +46,11 @@ pub fn has_adapter() -> bool {
     if !found {
         // Written directly, since the test runner would hide `eprintln!`.
         let test = std::thread::current();
-        writeln!(
-            std::io::stderr(),
-            "no adapter: GPU checks skipped in {}",
+        let line = format!(
+            "no adapter: GPU checks skipped in {}\n",
             test.name().unwrap_or("a test")
-        )
-        .unwrap();
+        );
+        std::io::stderr().write_all(line.as_bytes()).unwrap();
     }
     found
 }

@@ -1,0 +1,95 @@
+"""Times a process, and finds the files that it runs on."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+REPEATS = 3
+# A child inherits its parent's peak memory, so it is started from a small one.
+LAUNCHER = """
+import json, resource, subprocess, sys, time
+started = time.perf_counter()
+output = subprocess.run(sys.argv[1:], check=True, stdout=subprocess.PIPE).stdout
+seconds = time.perf_counter() - started
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(json.dumps([seconds, peak / 2 ** (30 if sys.platform == "darwin" else 20), output.decode()]))
+"""
+
+
+@dataclass
+class Cost:
+    seconds: float
+    gib: float
+    report: dict[str, Any] = field(default_factory=dict)
+
+    def stages(self, *names: str) -> float:
+        return float(sum(self.report["seconds"].get(name, 0) for name in names))
+
+    def profile(self) -> str:
+        stages = [stage for stage in self.report["seconds"].items() if stage[0] != "total"]
+        stages.sort(key=lambda stage: -stage[1])
+        return ", ".join(f"{name} {seconds:.2f}" for name, seconds in stages if seconds >= 0.005)
+
+
+@dataclass
+class Bench:
+    root: Path
+    work: Path
+    material: Path
+    threads: int
+
+    @property
+    def output(self) -> Path:
+        return self.work / "out.csv"
+
+    def launch(self, *words: object) -> tuple[Cost, str]:
+        # Freeing an earlier output is no part of a run.
+        self.output.unlink(missing_ok=True)
+        command = [sys.executable, "-c", LAUNCHER, *map(str, words)]
+        output = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+        seconds, gib, printed = json.loads(output)
+        return Cost(seconds, gib), printed
+
+    def matreg(self, *words: object, threads: int = 0, repeats: int = REPEATS) -> Cost:
+        """The fastest of some runs, by the clock outside the process."""
+        binary, report = self.root / "target/release/matreg", self.work / "report.json"
+        options = ["--quiet", "--report", report, "--threads", threads or self.threads]
+
+        def once() -> Cost:
+            cost, _ = self.launch(binary, *words, *options)
+            return Cost(cost.seconds, cost.gib, json.loads(report.read_text()))
+
+        return min((once() for _ in range(repeats)), key=lambda cost: cost.seconds)
+
+    def peer(self, *words: object, repeats: int = REPEATS) -> Cost:
+        """By the peer's own clock, which leaves out the start of Python and its imports."""
+
+        def once() -> Cost:
+            cost, printed = self.launch(sys.executable, "-m", "comparison.rivals", *words)
+            report = json.loads(printed)
+            return Cost(report["seconds"], cost.gib, report)
+
+        return min((once() for _ in range(repeats)), key=lambda cost: cost.seconds)
+
+    def workload(self, name: str, scale: float = 1) -> tuple[Path, Path]:
+        """The files of its observations and of its targets."""
+        folder = self.work / f"{name}-{scale}"
+        if not (folder / "truth.csv").exists():
+            maker: list[str | Path] = [sys.executable, self.material / "tools/workloads.py"]
+            subprocess.run([*maker, name, folder, "--scale", str(scale)], check=True)
+        return folder / "observations.csv", folder / "targets.csv"
+
+
+def command(model: str, observations: Path) -> list[object]:
+    if model == "potentials":
+        return [model, observations]
+    return ["impute", observations, "--model", model]
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [" | ".join(row) for row in [header, ["---"] * len(header), *rows]]
+    print(f"## {title}\n", *(f"| {line} |" for line in lines), "", sep="\n", flush=True)
