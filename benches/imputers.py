@@ -7,9 +7,9 @@ import argparse
 import multiprocessing
 import time
 import warnings
-from typing import Any
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd

@@ -86,18 +86,32 @@ impl Elimination {
             .collect()
     }
 
+    /// Gives the columns of a vector places.
+    pub fn admit(&mut self, entries: impl Iterator<Item = (usize, f64)>) {
+        for (column, _) in entries {
+            self.places.entry(column).or_insert_with(|| {
+                self.columns.push(column);
+                self.columns.len() - 1
+            });
+        }
+    }
+
+    pub fn place(&self, column: usize) -> usize {
+        self.places[&column]
+    }
+
+    /// The number of places.
+    pub fn width(&self) -> usize {
+        self.columns.len()
+    }
+
     /// Starts on a vector, and gives its columns places.
     pub fn start(
         &mut self,
         system: &SparseSystem,
         entries: impl Iterator<Item = (usize, f64)> + Clone,
     ) -> Reduction {
-        for (column, _) in entries.clone() {
-            self.places.entry(column).or_insert_with(|| {
-                self.columns.push(column);
-                self.columns.len() - 1
-            });
-        }
+        self.admit(entries.clone());
         self.reduce(system, entries)
     }
 

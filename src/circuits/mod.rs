@@ -4,6 +4,7 @@
 //! smaller one does and its variance cannot be larger.
 
 mod blocks;
+mod bundle;
 mod elimination;
 mod far;
 mod forest;

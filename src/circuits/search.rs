@@ -2,6 +2,7 @@
 
 use hashbrown::HashSet;
 
+use super::bundle::{Bundler, leverage};
 use super::elimination::{Elimination, Outcome, Reduction, entries};
 use super::frontier::Frontier;
 use super::{l1, rebase};
@@ -15,6 +16,11 @@ const MOST_ROWS: usize = 2500;
 const GROWTH: usize = 4;
 /// ... or to this many rows.
 const LEAST_ROWS: usize = 320;
+
+/// A circuit whose terms are this many times its target is a long lever.
+const LONG_LEVER: f64 = 100.0;
+/// A divisor with more leverage than this is sought again on the widest neighbourhood.
+const SHORT_LEVER: f64 = 4.0;
 
 /// What the search found for one target.
 #[derive(Clone, Debug)]
@@ -42,6 +48,10 @@ pub struct Search {
     /// Circuits that share noise with the targets, even through others, in the order of finding so.
     useful: Vec<General>,
     idle: Vec<General>,
+    /// The seeds whose circuits are long levers, or came after more general ones than a kernel holds.
+    remote: Vec<usize>,
+    /// The rows in the usual neighbourhood and in the widest, whatever the size of the kernel.
+    extents: [usize; 2],
 }
 
 impl Search {
@@ -68,7 +78,10 @@ impl Search {
             .collect();
         match finder {
             Finder::L1 => self.thin(system, seeds, &mut particular, &mut general),
-            _ => rebase::rebase(system, &mut general, &mut particular),
+            _ => {
+                rebase::rebase(system, &mut general, &mut particular);
+                self.bundle(system, seeds, &mut particular);
+            }
         }
         let checked = general
             .iter()
@@ -108,6 +121,7 @@ impl Search {
         self.sources.clear();
         self.useful.clear();
         self.idle.clear();
+        self.remote.clear();
         let columns = || seeds.iter().flatten().map(|entry| entry.0);
         self.frontier
             .start(system, columns().map(|column| column as usize));
@@ -136,12 +150,13 @@ impl Search {
                 break;
             };
             match self.elimination.add(system, row) {
-                Outcome::Basic => self.advance(system, &mut reductions, &mut particular),
+                Outcome::Basic => self.advance(system, seeds, &mut reductions, &mut particular),
                 Outcome::Dependent(reduction) => self.close(system, row, &reduction),
                 Outcome::Doubtful => has_doubts = true,
             }
             self.rows.push(row);
         }
+        self.extents = [enough.min(most), most];
         let proved = |reduction: &Reduction| is_exhausted && !has_doubts && reduction.is_outside();
         (particular, reductions.iter().map(proved).collect())
     }
@@ -150,22 +165,58 @@ impl Search {
     fn advance(
         &mut self,
         system: &SparseSystem,
+        seeds: &[SparseVector],
         reductions: &mut [Reduction],
         particular: &mut [Option<SparseVector>],
     ) {
-        for (reduction, circuit) in reductions
-            .iter_mut()
-            .zip(particular)
-            .filter(|seed| seed.1.is_none())
-        {
+        let open = reductions.iter_mut().zip(particular).enumerate();
+        for (seed, (reduction, circuit)) in open.filter(|seed| seed.1.1.is_none()) {
             self.elimination.resume(reduction);
             if reduction.is_spanned() {
-                self.note_sources(
-                    system,
-                    circuit.insert(self.elimination.coefficients(reduction)),
-                );
+                let lambda = circuit.insert(self.elimination.coefficients(reduction));
+                let is_lever = leverage(system, lambda, &seeds[seed]) > LONG_LEVER;
+                self.note_sources(system, lambda);
                 self.promote(system);
+                if self.useful.len() + self.idle.len() >= MAX_SIZE || is_lever {
+                    self.remote.push(seed);
+                }
             }
+        }
+    }
+
+    /// Gives the remote seeds the best divisor on a neighbourhood in place of their circuit.
+    fn bundle(
+        &mut self,
+        system: &SparseSystem,
+        seeds: &[SparseVector],
+        particular: &mut [Option<SparseVector>],
+    ) {
+        for extent in self.extents {
+            if self.remote.is_empty() {
+                return;
+            }
+            while self.rows.len() < extent
+                && let Some(row) = self.frontier.next(system)
+            {
+                self.elimination.admit(system.row(row));
+                self.rows.push(row);
+            }
+            let rows = &self.rows[..extent.min(self.rows.len())];
+            // A kernel can hold the circuits of so few rows by itself.
+            if rows.len() < 2 * MAX_SIZE {
+                return;
+            }
+            let bundler = Bundler::new(system, &self.elimination, rows);
+            self.remote.retain(|&seed| {
+                let divisor = bundler.bundle(&seeds[seed]);
+                let is_short =
+                    |lambda: &SparseVector| leverage(system, lambda, &seeds[seed]) <= SHORT_LEVER;
+                let is_done = rows.len() < extent
+                    || extent == self.extents[1]
+                    || divisor.as_ref().is_some_and(is_short);
+                particular[seed] = divisor.or(particular[seed].take());
+                !is_done
+            });
         }
     }
 

@@ -39,6 +39,7 @@ impl Input {
             read::table(path, &arguments.options(!common.needs_values()))
         })?;
         summary.notes.append(&mut table.notes);
+        summary.warnings.extend(table.warn_of_totals());
         let (ids, pairs) = summary.time("graph", || number(&mut table, model));
         let mut observations = Observations::new(pairs, take(&mut table.values));
         observations.signals = table.value_names.len();

@@ -95,7 +95,7 @@ fn table_from(Source { name, content }: Source, options: &TableOptions) -> Resul
     if options.wide && !options.columns.is_empty() {
         return Err(Error::input("--columns is for long tables, not for --wide"));
     }
-    let mut table = match content {
+    let table = match content {
         #[cfg(feature = "parquet")]
         Content::Parquet(file) => parquet::table(file, options)?,
         Content::Text(bytes) => {
@@ -112,7 +112,6 @@ fn table_from(Source { name, content }: Source, options: &TableOptions) -> Resul
     if table.ends[0].is_empty() {
         return Err(Error::input("there are no observations in it").in_file(name));
     }
-    table.note_totals();
     Ok(Table { name, ..table })
 }
 

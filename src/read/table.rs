@@ -1,5 +1,7 @@
 //! Observations as they were read.
 
+use std::collections::BTreeSet;
+
 use super::labels::{Labels, Lookup};
 use super::lines::Lines;
 use crate::error::{Error, Result};
@@ -71,16 +73,14 @@ impl Table {
     }
 
     /// A spreadsheet's totals pass for observations, but they only repeat the others.
-    pub(super) fn note_totals(&mut self) {
-        for name in ["Total", "Totals", "Grand Total", "Grand total", "Sum"] {
-            for id in [name.to_owned(), name.to_lowercase(), name.to_uppercase()] {
-                let note = format!("`{id}` is read as an ID; remove it if it adds up the others");
-                if self.ids.iter().any(|ids| ids.find(&id).is_some()) && !self.notes.contains(&note)
-                {
-                    self.notes.push(note);
-                }
-            }
-        }
+    pub fn warn_of_totals(&self) -> impl Iterator<Item = String> {
+        ["Total", "Totals", "Grand Total", "Grand total", "Sum"]
+            .into_iter()
+            .flat_map(|name| [name.to_owned(), name.to_lowercase(), name.to_uppercase()])
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .filter(|id| self.ids.iter().any(|ids| ids.find(id).is_some()))
+            .map(|id| format!("`{id}` is read as an ID; remove it if it adds up the others"))
     }
 
     pub(super) fn check_size(&self) -> Result<()> {

@@ -141,6 +141,13 @@ fn quiet_is_quiet_and_input_may_be_piped() {
 }
 
 #[test]
+fn a_row_of_totals_gets_a_warning_even_when_quiet() {
+    Folder::with(&[("in.csv", ",x,y\na,1,2\nb,3,\nTotal,4,2\n")])
+        .run("impute in.csv --wide --quiet")
+        .says("warning: `Total` is read as an ID");
+}
+
+#[test]
 fn an_odd_cycle_makes_every_sum_estimable() {
     let folder = Folder::with(&[
         ("in.csv", "a,b,3\nb,c,6\nc,a,5\np,q,1\nq,r,2\n"),

@@ -177,3 +177,28 @@ fn exact_says_at_once_when_memory_is_short() {
         "{error}"
     );
 }
+
+#[test]
+fn cells_that_are_observed_many_times_do_not_spoil_their_rows() {
+    let once = scattered(&mut seeded(5), [600; 2], 24_000);
+    let often = (0..40).flat_map(|node| [[node, node]; 500]);
+    let case = Case::new(
+        Model::Additive,
+        [600; 2],
+        often.chain(once).collect(),
+        0.0,
+        5,
+    );
+    let targets: Vec<_> = (0..39).map(|node| [node, node + 1]).collect();
+    let [ours, best] = [Method::Circuits, Method::Exact].map(|method| {
+        case.estimate(&targets, &options(method, Backend::Cpu, None))
+            .std_error
+    });
+    let mut ratios: Vec<f64> = ours
+        .iter()
+        .zip(best)
+        .map(|(ours, best)| (ours / best).powi(2))
+        .collect();
+    ratios.sort_by(f64::total_cmp);
+    assert!(ratios[0] >= 1.0 && ratios[19] <= 1.5, "{ratios:?}");
+}

@@ -8,7 +8,7 @@ use rand::RngExt;
 use rand::rngs::StdRng;
 
 use crate::support::dense::{Blue, Dense, dense, diagonal, sparse};
-use crate::support::graphs::zoo;
+use crate::support::graphs::{grid, zoo};
 use crate::support::{assert_close, assert_parity, fast_backends, normal, options, seeded};
 
 struct Problem {
@@ -251,6 +251,38 @@ fn a_target_does_not_depend_on_those_it_shares_a_search_with() {
                 together.std_error[slot].powi(2),
             ),
         );
+    }
+}
+
+#[test]
+fn a_target_that_is_tied_down_far_away_gets_no_long_lever() {
+    // Each small loop of this mesh fixes its level too, but only just.
+    let (random, edges) = (&mut seeded(1), grid(20, 20));
+    let steps = edges.iter().enumerate().flat_map(|(row, &[a, b])| {
+        [
+            (row, a as usize, 1.0 + 1e-3 * normal(random)),
+            (row, b as usize, -1.0),
+        ]
+    });
+    let a = Matrix::real(edges.len() + 1, 400, steps.chain([(edges.len(), 399, 1.0)])).unwrap();
+    let w = Matrix::real(3, 400, [(0, 0, 1.0), (1, 210, 2.0), (2, 19, 1.0)]).unwrap();
+    let system = |method, size| {
+        System::new(
+            &a,
+            None,
+            &Noise::Equal,
+            &options(method, Backend::Cpu, size),
+        )
+        .unwrap()
+    };
+    let best = system(Method::Exact, None).estimate(&w).unwrap().std_error;
+    for size in [Some(1), None] {
+        let mut system = system(Method::Circuits, size);
+        for (error, best) in system.estimate(&w).unwrap().std_error.iter().zip(&best) {
+            assert_close(error / best, 1.0, 0.05);
+        }
+        let lambda = dense(&system.estimator(&w).unwrap().weights());
+        assert_close((lambda * dense(&a) - dense(&w)).norm_max(), 0.0, 1e-9);
     }
 }
 

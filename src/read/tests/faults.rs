@@ -196,7 +196,7 @@ fn leftovers_of_other_tools_change_nothing() {
 
 #[test]
 fn what_is_assumed_or_left_out_is_noted() {
-    let cases: [(&[u8], _, _); 7] = [
+    let cases: [(&[u8], _, _); 6] = [
         (b"0,1,2\n0,0,1.5\n", long(), "line 1 is taken as data"),
         (b"x,y\na,1,2\n", wide(), "`x` is taken as a column ID"),
         (
@@ -211,11 +211,6 @@ fn what_is_assumed_or_left_out_is_noted() {
         ),
         (b"\xe9,x,1\n", long(), "Windows-1252"),
         (b"a,x,1\n#b,x,2\n", long(), "`#b` is read as an ID"),
-        (
-            b",x,y\na,1,2\nb,3,4\nTotal,4,6\n",
-            wide(),
-            "`Total` is read as an ID",
-        ),
     ];
     for (bytes, options, note) in cases {
         let notes = read(bytes, &options).unwrap().notes;
