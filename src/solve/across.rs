@@ -1,9 +1,13 @@
 //! Sums across two parts. An odd cycle makes every unknown of its part estimable by itself, so a
 //! sum over two such parts is the mean of the *doubles* `2·x[first]` and `2·x[second]`.
+//!
+//! Where the parts share noise, two better doubles need not have a better mean. Such a sum gets
+//! one kernel from the search for general systems, and the mean only if that search gives up.
 
 use super::{GraphProblem, UNKNOWN};
 use crate::batch::{Answers, Route};
 use crate::error::Result;
+use crate::model::SparseVector;
 use crate::run::{Effort, Problem, Run};
 
 impl GraphProblem {
@@ -28,14 +32,28 @@ impl GraphProblem {
         let (slots, doubles): (Vec<u32>, Vec<_>) = across.unzip();
         let found = Answers::new(2 * slots.len(), self.signals());
         self.solve(run, doubles.as_flattened(), effort, &found)?;
-        for ((first, slot), doubles) in (0..).step_by(2).zip(slots).zip(doubles) {
-            let routes = [found.route(first), found.route(first + 1)];
+        let routes = |index: u32| [found.route(2 * index), found.route(2 * index + 1)];
+        let by_circuits = (0..)
+            .zip(&slots)
+            .filter(|entry| routes(entry.0).iter().any(|route| route.is_local()));
+        self.solve_jointly(
+            run,
+            targets,
+            by_circuits.map(|entry| *entry.1),
+            effort,
+            answers,
+        )?;
+        for ((index, slot), doubles) in (0..).zip(slots).zip(doubles) {
+            let (first, routes) = (2 * index, routes(index));
+            if answers.route(slot).is_answered() {
+                continue;
+            }
             if routes.contains(&Route::NotFound) {
                 answers.mark(slot, Route::NotFound);
                 continue;
             }
             let variance = if self.graph.rows.whitening.is_correlated() {
-                let weights = self.weights_across(run, doubles, routes, effort)?;
+                let weights = self.weights_of_mean(run, doubles, routes, effort)?;
                 self.graph.rows.whitening.variance_of(weights)
             } else {
                 (found.variance(first) + found.variance(first + 1)) / 4.0
@@ -52,7 +70,59 @@ impl GraphProblem {
         Ok(())
     }
 
+    /// Answers those of `slots` whose parts share noise.
+    fn solve_jointly(
+        &mut self,
+        run: &Run,
+        targets: &[[u32; 2]],
+        slots: impl Iterator<Item = u32>,
+        effort: Effort,
+        answers: &Answers,
+    ) -> Result<()> {
+        let Some(correlated) = &mut self.exact.correlated else {
+            return Ok(());
+        };
+        let vector = |slot| (slot, correlated.vector(&self.graph, targets[slot as usize]));
+        let is_joint =
+            |w: &SparseVector| correlated.system.home(w[0].0) == correlated.system.home(w[1].0);
+        let (slots, vectors): (Vec<u32>, Vec<_>) = slots
+            .map(vector)
+            .filter(|target| is_joint(&target.1))
+            .unzip();
+        let (found, all) = (
+            Answers::new(slots.len(), answers.signals()),
+            Vec::from_iter(0..slots.len() as u32),
+        );
+        correlated
+            .local
+            .answer(&correlated.system, run, &vectors, &all, effort, &found)?;
+        (0..)
+            .zip(slots)
+            .for_each(|(index, slot)| answers.copy(slot, &found, index, 1.0));
+        Ok(())
+    }
+
     pub(super) fn weights_across(
+        &mut self,
+        run: &Run,
+        ends: [u32; 2],
+        doubles: [[u32; 2]; 2],
+        route: Route,
+        effort: Effort,
+    ) -> Result<Vec<(usize, f64)>> {
+        if let Some(correlated) = &self.exact.correlated
+            && matches!(route, Route::Near | Route::Blocks)
+        {
+            let w = correlated.vector(&self.graph, ends);
+            return Ok(correlated
+                .local
+                .weights(&correlated.system, run, &w, route, effort));
+        }
+        let found = self.answer(run, &doubles, effort)?;
+        self.weights_of_mean(run, doubles, [found.route(0), found.route(1)], effort)
+    }
+
+    fn weights_of_mean(
         &mut self,
         run: &Run,
         doubles: [[u32; 2]; 2],

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::exact_system::ExactSystem;
 use super::graph::Job;
+use super::local::Local;
 use crate::batch::Route;
 use crate::error::Result;
 use crate::exact::{Exactly, Plan, Resistances, SMALL_PART, Store};
@@ -21,11 +22,16 @@ pub struct ExactGraph {
 pub struct Correlated {
     pub system: SparseSystem,
     pub exact: ExactSystem,
+    pub local: Local,
     /// Per node, whether it is held at zero to give the system full rank.
     is_ground: Vec<bool>,
 }
 
 impl Correlated {
+    pub fn vector(&self, graph: &Graph, ends: [u32; 2]) -> SparseVector {
+        vector(graph, &self.is_ground, ends)
+    }
+
     fn new(graph: &Graph, parts: &Parts) -> Self {
         let mut is_ground = vec![false; graph.nodes()];
         for (number, part) in parts.list.iter().enumerate() {
@@ -47,6 +53,7 @@ impl Correlated {
         Self {
             system,
             exact: ExactSystem::default(),
+            local: Local::default(),
             is_ground,
         }
     }
@@ -120,6 +127,7 @@ impl ExactGraph {
             system,
             exact,
             is_ground,
+            ..
         }) = &mut self.correlated
         {
             let targets: Vec<_> = slots
@@ -193,6 +201,7 @@ impl ExactGraph {
             system,
             exact,
             is_ground,
+            ..
         }) = &mut self.correlated
         {
             return exact.weights(system, run, &vector(graph, is_ground, ends));

@@ -240,8 +240,7 @@ impl Problem for GraphProblem {
         effort: Effort,
     ) -> Result<Vec<(usize, f64)>> {
         if let Some(doubles) = self.doubles(ends) {
-            let found = self.answer(run, &doubles, effort)?;
-            return self.weights_across(run, doubles, [found.route(0), found.route(1)], effort);
+            return self.weights_across(run, ends, doubles, route, effort);
         }
         let (graph, parts) = (&self.graph, &self.parts);
         let ends = canonical(graph, parts, ends);
