@@ -74,7 +74,7 @@ def feeding(bench: Bench) -> list[Row]:
 
 
 def show(title: str, rows: list[Row]) -> None:
-    cells = [[name, f"{a:,.3g}", f"{b:,.3g}", f"{a / b:,.2f}"] for name, a, b in rows]
+    cells = [[name, f"{a:,.2f}", f"{b:,.2f}", f"{a / b:,.2f}"] for name, a, b in rows]
     table(title, ["Measure", "First", "Second", "Ratio"], cells)
 
 

@@ -137,6 +137,7 @@ impl<'a> Feeder<'a> {
         let earlier = self.in_flight.take();
         if let Some(pending) = submitted {
             self.solver.tally.bytes_uploaded.add(pending.bytes_uploaded);
+            self.solving += pending.queueing;
             self.in_flight = Some((pending, work));
         } else {
             self.solve_on_host(&work);

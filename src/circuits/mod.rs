@@ -11,6 +11,7 @@ mod forest;
 mod frontier;
 mod l1;
 mod near;
+mod nodes;
 mod rebase;
 mod search;
 mod span;

@@ -1,10 +1,6 @@
 //! Circuits for near targets: one shortest path, and the cycles of a neighbourhood grown round it.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
-use hashbrown::HashMap;
-
+use super::nodes::{NodeMap, NodeQueue};
 use super::span::Span;
 use crate::batch::Term;
 use crate::model::{Graph, Link};
@@ -45,13 +41,13 @@ pub struct Neighbourhood {
     ends: [u32; 2],
     /// Nodes with more arcs than this are never entered.
     hub_degree: usize,
-    labels: HashMap<u32, Label>,
-    /// By the bits of a positive distance, which sort as the distance does.
-    frontier: BinaryHeap<Reverse<(u32, u32)>>,
+    labels: NodeMap<Label>,
+    frontier: NodeQueue,
     /// Per node that the path search has reached: distance, previous node and arc.
-    reached: HashMap<u32, (f32, u32, usize)>,
+    reached: NodeMap<(f32, u32, usize)>,
     terms: Vec<Term>,
-    conductances: Vec<f64>,
+    /// Between members: as the first cycles have it, and with all cycles and the outside.
+    conductances: Vec<[f64; 2]>,
 }
 
 impl Neighbourhood {
@@ -65,15 +61,15 @@ impl Neighbourhood {
     ) -> bool {
         // Searching from the lesser node gives (s, t) and (t, s) the same circuits.
         let (first, last) = (from.min(to), from.max(to));
-        self.clear(hub_degree);
+        self.clear(graph, hub_degree);
         if !self.search(graph, first, last, budget) {
             return false;
         }
         self.frontier.clear();
-        let whole = self.reached[&last].0;
+        let whole = self.reached[last].0;
         let (mut node, mut arc_to_parent) = (last, None);
         loop {
-            let (distance, previous, arc) = self.reached[&node];
+            let (distance, previous, arc) = self.reached[node];
             self.enter(graph, node, [distance, whole - distance], arc_to_parent);
             if node == first {
                 break;
@@ -91,51 +87,48 @@ impl Neighbourhood {
 
     /// Starts from the two nodes alone, for [`Self::least_variance`].
     pub fn start_from_ends(&mut self, graph: &Graph, ends: [u32; 2], hub_degree: usize) {
-        self.clear(hub_degree);
+        self.clear(graph, hub_degree);
         for node in ends {
             self.enter(graph, node, [0.0; 2], None);
         }
         self.ends = [0, 1];
     }
 
-    fn clear(&mut self, hub_degree: usize) {
+    fn clear(&mut self, graph: &Graph, hub_degree: usize) {
         self.hub_degree = hub_degree;
         self.members.clear();
         self.chords.clear();
-        self.labels.clear();
+        self.labels.clear(graph.nodes());
         self.frontier.clear();
-        self.reached.clear();
+        self.reached.clear(graph.nodes());
     }
 
     fn search(&mut self, graph: &Graph, first: u32, last: u32, mut budget: usize) -> bool {
-        self.reached.insert(first, (0.0, first, 0));
+        self.reached.or_insert(first, (0.0, first, 0));
         // Where noise is shared between arcs, a shorter path can be worse than the observation.
         if graph.mirrored || graph.rows.whitening.is_correlated() {
             let direct = graph.arcs_between(first, last);
             if let Some(arc) = direct.min_by(|&a, &b| graph.length(a).total_cmp(&graph.length(b))) {
-                self.reached.insert(last, (graph.length(arc), first, arc));
+                self.reached
+                    .or_insert(last, (graph.length(arc), first, arc));
                 return true;
             }
         }
-        self.frontier.push(Reverse((0, first)));
-        while let Some(Reverse((bits, node))) = self.frontier.pop() {
+        self.frontier.push(0.0, first);
+        while let Some((distance, node)) = self.frontier.pop() {
             if node == last || budget == 0 {
                 return node == last;
             }
-            let distance = f32::from_bits(bits);
-            if distance > self.reached[&node].0 || graph.degree(node) > self.hub_degree {
+            if distance > self.reached[node].0 || graph.degree(node) > self.hub_degree {
                 continue;
             }
             budget -= 1;
             for arc in graph.arcs(node) {
                 let (next, through) = (graph.neighbours[arc], distance + graph.length(arc));
-                let known = self
-                    .reached
-                    .entry(next)
-                    .or_insert((f32::INFINITY, node, arc));
+                let known = self.reached.or_insert(next, (f32::INFINITY, node, arc));
                 if through < known.0 {
                     *known = (through, node, arc);
-                    self.frontier.push(Reverse((through.to_bits(), next)));
+                    self.frontier.push(through, next);
                 }
             }
         }
@@ -145,10 +138,10 @@ impl Neighbourhood {
     /// Adds nodes until there are `cycles` independent cycles or `nodes` nodes.
     pub fn grow(&mut self, graph: &Graph, cycles: usize, nodes: usize) {
         while self.chords.len() < cycles && self.members.len() < nodes {
-            let Some(Reverse((_, node))) = self.frontier.pop() else {
+            let Some((_, node)) = self.frontier.pop() else {
                 return;
             };
-            let label = self.labels[&node];
+            let label = self.labels[node];
             if label.member == OUTSIDE && graph.degree(node) <= self.hub_degree {
                 self.enter(graph, node, label.distances, None);
             }
@@ -158,14 +151,18 @@ impl Neighbourhood {
     /// Makes `node` a member. It hangs on `tree_link`, or else on its most precise edge inwards.
     fn enter(&mut self, graph: &Graph, node: u32, distances: [f32; 2], tree_link: Option<Link>) {
         let member = self.members.len() as u32;
-        self.labels.insert(node, Label { member, distances });
+        let label = Label { member, distances };
+        *self.labels.or_insert(node, label) = label;
         let mut best = None;
         for arc in graph.arcs(node) {
             let (next, link, length) = (graph.neighbours[arc], graph.links[arc], graph.length(arc));
-            let label = self.labels.entry(next).or_insert(Label {
-                member: OUTSIDE,
-                distances: [f32::INFINITY; 2],
-            });
+            let label = self.labels.or_insert(
+                next,
+                Label {
+                    member: OUTSIDE,
+                    distances: [f32::INFINITY; 2],
+                },
+            );
             if label.member != OUTSIDE {
                 let rank = if tree_link == Some(link) && label.member + 1 == member {
                     0.0
@@ -185,8 +182,7 @@ impl Neighbourhood {
             let closer = [0, 1].map(|end| label.distances[end].min(distances[end] + length));
             if closer != label.distances {
                 label.distances = closer;
-                self.frontier
-                    .push(Reverse(((closer[0] + closer[1]).to_bits(), next)));
+                self.frontier.push(closer[0] + closer[1], next);
             }
         }
         let edge = best.map(|(_, chord)| self.chords.remove(chord));
@@ -237,69 +233,69 @@ impl Neighbourhood {
         }
     }
 
-    /// The variance that the path and the first `cycles` cycles give under independent noise.
-    pub fn variance(&mut self, graph: &Graph, cycles: usize) -> f64 {
-        self.wire(graph, cycles);
-        self.resistance()
-    }
-
-    /// A lower bound on the least-squares variance under independent noise: shorting all nodes
-    /// outside the neighbourhood together can only lower a resistance (Rayleigh's law).
-    pub fn least_variance(&mut self, graph: &Graph) -> f64 {
-        self.wire(graph, usize::MAX);
+    /// Under independent noise, the variance that the path and the first `cycles` cycles give, and a
+    /// lower bound on the least-squares variance: shorting all nodes outside the neighbourhood
+    /// together can only lower a resistance (Rayleigh's law).
+    pub fn variances(&mut self, graph: &Graph, cycles: usize) -> [f64; 2] {
+        let size = self.members.len() + 1;
+        self.conductances.clear();
+        self.conductances.resize(size * (size - 1) / 2, [0.0; 2]);
         for member in 0..self.members.len() as u32 {
-            for (next, link) in graph.around(self.members[member as usize].node) {
-                if self.labels[&next].member == OUTSIDE {
-                    self.connect(member, OUTSIDE, graph.variance(link));
+            let Member {
+                node, parent, link, ..
+            } = self.members[member as usize];
+            if parent != OUTSIDE {
+                self.connect([member, parent], graph.variance(link), true);
+            }
+            for (next, link) in graph.around(node) {
+                if self.labels[next].member == OUTSIDE {
+                    self.connect([member, OUTSIDE], graph.variance(link), false);
                 }
             }
         }
-        self.resistance()
+        for chord in 0..self.chords.len() {
+            let Chord { from, to, link } = self.chords[chord];
+            self.connect([from, to], graph.variance(link), chord < cycles);
+        }
+        self.resistances()
     }
 
-    fn wire(&mut self, graph: &Graph, cycles: usize) {
-        let size = self.members.len() + 1;
-        self.conductances.clear();
-        self.conductances.resize(size * (size - 1) / 2, 0.0);
-        for member in 0..self.members.len() {
-            let Member { parent, link, .. } = self.members[member];
-            if parent != OUTSIDE {
-                self.connect(member as u32, parent, graph.variance(link));
-            }
-        }
-        for chord in 0..cycles.min(self.chords.len()) {
-            let Chord { from, to, link } = self.chords[chord];
-            self.connect(from, to, graph.variance(link));
-        }
+    pub fn least_variance(&mut self, graph: &Graph) -> f64 {
+        self.variances(graph, 0)[1]
     }
 
     /// Adds to a strict lower triangle in which the two ends come first, and then the outside.
-    fn connect(&mut self, a: u32, b: u32, variance: f64) {
+    #[inline]
+    fn connect(&mut self, members: [u32; 2], variance: f64, is_used: bool) {
         let last = self.ends[0].max(self.ends[1]);
-        let place = |member: u32| match member {
+        let [a, b] = members.map(|member| match member {
             0 => 0,
             OUTSIDE => 2,
             _ if member == last => 1,
             _ => member as usize + 1 + usize::from(member < last),
-        };
-        let (i, j) = (place(a).max(place(b)), place(a).min(place(b)));
-        self.conductances[i * (i - 1) / 2 + j] += variance.max(1e-150).recip();
+        });
+        let (i, j, conductance) = (a.max(b), a.min(b), variance.max(1e-150).recip());
+        let [used, all] = &mut self.conductances[i * (i - 1) / 2 + j];
+        *used += if is_used { conductance } else { 0.0 };
+        *all += conductance;
     }
 
     /// Eliminates all nodes but the ends. Nothing is subtracted, so no digits are lost.
-    fn resistance(&mut self) -> f64 {
+    fn resistances(&mut self) -> [f64; 2] {
         for k in (2..=self.members.len()).rev() {
             let (rest, row) = self.conductances.split_at_mut(k * (k - 1) / 2);
             let row = &row[..k];
-            let total: f64 = row.iter().sum();
-            for i in (1..k).filter(|&i| row[i] > 0.0) {
-                let share = row[i] / total;
-                rest[i * (i - 1) / 2..][..i]
-                    .iter_mut()
-                    .zip(row)
-                    .for_each(|(c, other)| *c += share * other);
+            let totals = row
+                .iter()
+                .fold([0.0; 2], |sum, c| [sum[0] + c[0], sum[1] + c[1]]);
+            let inverse = totals.map(|total: f64| total.max(f64::MIN_POSITIVE).recip());
+            for i in (1..k).filter(|&i| row[i][1] > 0.0) {
+                let share = [row[i][0] * inverse[0], row[i][1] * inverse[1]];
+                for (c, other) in rest[i * (i - 1) / 2..][..i].iter_mut().zip(row) {
+                    *c = [c[0] + share[0] * other[0], c[1] + share[1] * other[1]];
+                }
             }
         }
-        self.conductances[0].recip()
+        self.conductances[0].map(f64::recip)
     }
 }

@@ -77,18 +77,19 @@ fn is_good(workspace: &mut Neighbourhood, graph: &Graph, part: &Part, ends: [u32
     if part.is_odd || !grow(workspace, graph, part, ends, FIRST_PROOF) {
         return false;
     }
-    let is_proved = workspace.nodes() <= REACH
-        && workspace.variance(graph, FIRST_PROOF - 1)
-            <= WORST_RATIO * workspace.least_variance(graph);
+    let proves = |workspace: &mut Neighbourhood, size: usize| {
+        workspace.nodes() <= REACH && {
+            let [variance, least] = workspace.variances(graph, size - 1);
+            variance <= WORST_RATIO * least
+        }
+    };
+    let is_proved = proves(workspace, FIRST_PROOF);
     workspace.grow(graph, cycles(part, Effort::USUAL_NEAR), limits(part).0);
     is_proved
-        || workspace.nodes() <= REACH && {
-            let variance = workspace.variance(graph, Effort::USUAL_NEAR - 1);
-            [0, REACH / 3, REACH].into_iter().any(|nodes| {
-                workspace.grow(graph, usize::MAX, nodes);
-                variance <= WORST_RATIO * workspace.least_variance(graph)
-            })
-        }
+        || [0, REACH / 3, REACH].into_iter().any(|nodes| {
+            workspace.grow(graph, usize::MAX, nodes);
+            proves(workspace, Effort::USUAL_NEAR)
+        })
 }
 
 /// Answers the near ones among `slots`, if `checked` only where they are good. Returns the rest.

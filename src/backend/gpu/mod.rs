@@ -8,7 +8,7 @@ mod layout;
 mod self_test;
 
 use std::sync::{Mutex, OnceLock, PoisonError, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use wgpu::BufferUsages as Usage;
 
@@ -54,6 +54,8 @@ pub struct Pending<'a> {
     targets: usize,
     signals: usize,
     pub bytes_uploaded: usize,
+    /// How long the driver took to accept the batch. A software one waits for the previous batch.
+    pub queueing: Duration,
 }
 
 /// What came back for a batch.
@@ -165,7 +167,9 @@ impl Gpu {
             encoder.resolve_query_set(clock, 0..2, &ticks, 0);
             encoder.copy_buffer_to_buffer(&ticks, 0, &readback, 0, CLOCK_BYTES as u64);
         }
-        let submission = device.queue.submit([encoder.finish()]);
+        let (commands, started) = (encoder.finish(), Instant::now());
+        let submission = device.queue.submit([commands]);
+        let queueing = started.elapsed();
         let submission = submission.ok_or_else(|| {
             device.fail("the device refused a batch, and is taken as lost".into())
         })?;
@@ -192,6 +196,7 @@ impl Gpu {
             targets,
             signals: shape.signals,
             bytes_uploaded: half_bytes + words.len(),
+            queueing,
         })
     }
 
