@@ -59,11 +59,17 @@ def feeding(bench: Bench) -> list[Row]:
     ]
     cpu, gpu = bench.matreg(*job, "cpu", threads=1), bench.matreg(*job, "gpu", threads=1, repeats=1)
     preparing = ["batch", "circuits"]
+    solving = cpu.stages(*preparing, "kernels")
     return [
+        (
+            "InstEval on `cpu`, preparing and all of solving: seconds",
+            cpu.stages(*preparing),
+            solving,
+        ),
         (
             "InstEval, preparing for `gpu` and solving by `cpu`: seconds",
             gpu.stages(*preparing),
-            cpu.stages(*preparing, "kernels"),
+            solving,
         ),
         (
             "InstEval on `gpu`: millions of bytes uploaded, and of targets",
