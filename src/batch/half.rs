@@ -96,23 +96,24 @@ impl Half {
         result
     }
 
-    /// Fills an empty particular generator with the only generator of `single`.
-    pub fn with_generator(&self, generator: usize, single: &Self) -> Self {
+    /// Fills an empty particular generator with the only generator of `single`, for the difference
+    /// from `other`, whose y must be zero there. Which half is which changes no digit.
+    pub fn with_generator(&self, generator: usize, single: &Self, other: &Self) -> Self {
         let mut result = Self::with_capacity(self.keys.len() + single.keys.len());
         let ranked = |(key, _, weight)| (rank(key, generator), weight);
         let mut added = single.entries().map(ranked).peekable();
-        for (key, other, weight) in self.entries() {
-            while let Some(entry) = added.next_if(|entry| entry.0 < rank(key, other)) {
+        for (key, own, weight) in self.entries() {
+            while let Some(entry) = added.next_if(|entry| entry.0 < rank(key, own)) {
                 result.push(entry.0, entry.1, 0.0);
             }
-            result.push(rank(key, other), weight, 0.0);
+            result.push(rank(key, own), weight, 0.0);
         }
         added.for_each(|(rank, weight)| result.push(rank, weight, 0.0));
         (result.y, result.offset) = (self.y.clone(), self.offset.clone());
         let y = &mut result.y[generator * self.offset.len()..];
-        y.iter_mut()
-            .zip(&single.offset)
-            .for_each(|(y, value)| *y += value);
+        for (signal, value) in single.offset.iter().enumerate() {
+            y[signal] = value - (self.offset[signal] - other.offset[signal]);
+        }
         result
     }
 

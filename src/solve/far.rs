@@ -182,9 +182,14 @@ impl Far {
 
     fn half(&self, graph: &Graph, node: u32, shape: FarShape, workspace: &mut Workspace) -> Half {
         let terms = shape.terms(graph, &self.forests, node, &mut workspace.far);
-        workspace
+        let mut half = workspace
             .builder
-            .build(terms, &graph.rows, shape.batch(graph))
+            .build(terms, &graph.rows, shape.batch(graph));
+        if shape.is_observed {
+            let signals = graph.rows.signals;
+            half.y[shape.direct() * signals..][..signals].fill(0.0);
+        }
+        half
     }
 
     /// Loads as many of `nodes` as fit.
@@ -245,7 +250,11 @@ impl Far {
                     let term = observation(graph, own, job.ends(slot)[side]).term(0, 1.0);
                     let single = workspace.builder.build(&[term], &graph.rows, single);
                     feeder.add(
-                        half.with_generator(shape.direct(), &single),
+                        half.with_generator(
+                            shape.direct(),
+                            &single,
+                            &shared.panel.halves[place as usize],
+                        ),
                         &[(place, slot)],
                     )
                 })
