@@ -143,6 +143,6 @@ impl Half {
 }
 
 /// An entry's place in the order of a half.
-pub(super) fn rank(key: u32, generator: usize) -> u64 {
+pub fn rank(key: u32, generator: usize) -> u64 {
     u64::from(key) << 8 | generator as u64
 }

@@ -9,7 +9,7 @@ mod half;
 
 pub use answers::{Answers, Route};
 pub use builder::HalfBuilder;
-pub use half::{Half, Term};
+pub use half::{Half, Term, rank};
 
 /// The largest kernel matrix.
 pub const MAX_SIZE: usize = 64;

@@ -159,9 +159,7 @@ impl WithSimd for Job<'_> {
                 }
                 (first, rest) = (first + run.len(), later);
             }
-            if dense.last().is_some_and(|last| last.3 == grams.len()) {
-                grams.push(gram);
-            }
+            grams.push(gram);
         }
         if !waiting.is_empty() {
             self.solve_lanes(&mut tile, &mut waiting);

@@ -5,7 +5,7 @@ use pulp::Simd;
 use super::sieve::Sieve;
 use super::tile::Layout;
 use super::{Line, zeroed_lines};
-use crate::batch::Half;
+use crate::batch::{Half, rank};
 use crate::prefetch::{prefetch, prefetch_all};
 
 /// How many steps before its use something is sent for.
@@ -53,9 +53,8 @@ pub struct Lookup {
 impl Index {
     pub fn new(halves: &[Half], stride: usize, lanes: usize) -> Self {
         let numbered = (0u32..).zip(halves).flat_map(|(number, half)| {
-            half.entries().map(move |(key, g, weight)| {
-                (u64::from(key) << 8 | g as u64, number, weight as f32)
-            })
+            half.entries()
+                .map(move |(key, g, weight)| (rank(key, g), number, weight as f32))
         });
         let mut entries: Vec<_> = numbered.collect();
         entries.sort_unstable_by_key(|entry| entry.0);
