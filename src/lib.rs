@@ -38,42 +38,40 @@
 //! `solve` sends each target down the right path, `network` and `system` are the public faces of
 //! that, and `cli` is the command line.
 
+mod api;
 mod backend;
 mod batch;
 mod circuits;
 #[cfg(feature = "cli")]
 mod cli;
 mod error;
-mod exact;
+mod least_squares;
 mod model;
-mod network;
 mod options;
+mod pipeline;
 #[cfg(feature = "cli")]
 mod plot;
 mod prefetch;
 #[cfg(feature = "cli")]
 mod read;
-mod run;
-mod solve;
-mod system;
+mod route;
 #[cfg(all(feature = "unstable", feature = "cli"))]
 #[doc(hidden)]
 pub mod unstable;
 #[cfg(feature = "cli")]
-mod validate;
-#[cfg(feature = "cli")]
 mod write;
 
+pub use api::{
+    CircuitKernel, Estimator, Explanation, Network, Observations, System, circuit_kernel, dual,
+};
 /// The entry point of the `matreg` binary. It is no part of the library's interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use error::{Error, ErrorKind, Result};
 pub use model::{Matrix, Noise};
-pub use network::{Explanation, Network, Observations};
 pub use num_complex::Complex64;
 pub use options::{
     Backend, Finder, Goal, Interrupt, Interval, Method, Model, NoiseSd, Options, Status, Zeros,
 };
-pub use run::{Estimates, Imaginary, Report};
-pub use system::{CircuitKernel, Estimator, System, circuit_kernel, dual};
+pub use pipeline::{Estimates, Imaginary, Report};

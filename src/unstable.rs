@@ -11,7 +11,7 @@ use crate::backend::{cpu, reference};
 use crate::batch::{Batch, Half, HalfBuilder, Shape, Target, Term};
 use crate::circuits::{FarWorkspace, Forests};
 use crate::model::Graph;
-use crate::run::Effort;
+use crate::pipeline::Effort;
 use crate::write::{Column, ColumnKind, TableWriter};
 use crate::{Backend, Estimates, Network, Result};
 

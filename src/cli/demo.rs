@@ -9,11 +9,11 @@ use rand_distr::StandardNormal;
 
 use super::args::Demo;
 use super::summary::backend_line;
+use crate::Estimates;
+use crate::api::{Network, Observations};
 use crate::error::Result;
-use crate::network::{Network, Observations};
 use crate::options::{Interval, Method, Model, Options};
 use crate::read::{self, TableOptions};
-use crate::run::Estimates;
 use crate::write::Destination;
 
 const EMPLOYMENT: &[u8] = include_bytes!("../../data/employment.csv");

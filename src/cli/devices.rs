@@ -1,7 +1,7 @@
 //! `matreg devices`.
 
-use crate::backend::cpu::instruction_set;
-use crate::backend::gpu::{adapters, automatic_adapter};
+use crate::api::instruction_set;
+use crate::api::{adapters, automatic_adapter};
 use crate::error::Result;
 use crate::write::Destination;
 

@@ -7,10 +7,10 @@ use super::input::Input;
 use super::pairs::describe_unknown;
 use super::summary::Summary;
 use super::terminal::counted;
+use crate::api::Explanation;
+use crate::api::UNKNOWN;
 use crate::error::{Error, Result};
-use crate::network::Explanation;
 use crate::options::{Model, Status};
-use crate::solve::UNKNOWN;
 use crate::write::{Column, ColumnKind, TableWriter};
 
 pub fn run(args: &Explain) -> Result<()> {

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
+use crate::api::UNKNOWN;
 use crate::read::Labels;
-use crate::solve::UNKNOWN;
 
 /// The IDs of one side of a matrix, or of all nodes of a network.
 pub struct Ids {

@@ -9,9 +9,9 @@ use super::args::TableArguments;
 use super::ids::Ids;
 use super::matrices;
 use super::summary::Summary;
+use crate::api::{Network, Observations};
 use crate::error::{Error, Result};
 use crate::model::Noise;
-use crate::network::{Network, Observations};
 use crate::options::{Model, Options};
 use crate::read::{self, NoiseColumn, Table};
 

@@ -22,9 +22,9 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+use crate::api::Threads;
 use crate::error::{ErrorKind, Result};
 use crate::options::{Backend, Options};
-use crate::run::Threads;
 use args::{Arguments, Command, Kernels};
 
 /// Runs the command that the process was started with.
@@ -70,7 +70,7 @@ fn in_pool(kernels: &Kernels, work: impl FnOnce() -> Result<()> + Send) -> Resul
     // Drivers take a while to list their adapters, so they do it while the input is read.
     std::thread::scope(|scope| {
         if matches!(kernels.backend, Backend::Auto | Backend::Gpu) {
-            scope.spawn(crate::backend::gpu::adapters);
+            scope.spawn(crate::api::adapters);
         }
         threads.install(work)
     })

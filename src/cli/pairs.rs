@@ -12,12 +12,12 @@ use super::input::Input;
 use super::picture::Picture;
 use super::results::{Header, Results};
 use super::summary::Summary;
+use crate::Estimates;
+use crate::api::Network;
+use crate::api::UNKNOWN;
 use crate::error::{Error, Result};
-use crate::network::Network;
 use crate::options::{Model, Status};
 use crate::read::PairReader;
-use crate::run::Estimates;
-use crate::solve::UNKNOWN;
 use crate::write::{Column, ColumnKind};
 
 /// Scattered targets share more halves the more of them are solved together.

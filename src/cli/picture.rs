@@ -4,11 +4,11 @@ use std::path::Path;
 
 use super::ids::inverse;
 use super::input::Input;
+use crate::Estimates;
+use crate::api::Network;
 use crate::error::Result;
-use crate::network::Network;
 use crate::options::{Model, Status};
 use crate::plot::TablePlot;
-use crate::run::Estimates;
 
 /// It shows the first signal.
 pub struct Picture {

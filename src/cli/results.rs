@@ -1,9 +1,9 @@
 //! The table of results: ID columns, then four numbers for each signal, then the status.
 
 use super::summary::Summary;
+use crate::Estimates;
 use crate::error::Result;
 use crate::options::{Goal, Status};
-use crate::run::Estimates;
 use crate::write::{Column, ColumnKind, TableWriter};
 
 pub struct Results {

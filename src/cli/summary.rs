@@ -11,8 +11,8 @@ use super::devices;
 use super::terminal::{Progress, counted, rounded, say};
 use crate::error::{Error, Result};
 use crate::options::{Backend, Goal, Status};
-use crate::run::{Estimates, Report};
 use crate::write::{Destination, refuse_overlap};
+use crate::{Estimates, Report};
 
 pub struct Summary<'a> {
     pub common: &'a Common,

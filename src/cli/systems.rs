@@ -6,10 +6,10 @@ use super::args::{Dual, Equations, Solve};
 use super::matrices::{self, Declared};
 use super::results::{Header, Results};
 use super::summary::Summary;
+use crate::api::System;
 use crate::error::{Error, Result};
 use crate::model::{MAX_SIGNALS, Matrix, Noise};
 use crate::options::Options;
-use crate::system::System;
 use crate::write::{Column, ColumnKind};
 
 const WINDOW: usize = 1 << 17;
@@ -167,7 +167,7 @@ pub fn dual(args: &Dual) -> Result<()> {
     )?;
     let w = w.expect(1, 1, "since it is a single vector")?.matrix;
     let mut results = files.results(Vec::new(), &w, &summary)?;
-    let outcome = crate::system::dual(
+    let outcome = crate::api::dual(
         &files.a.matrix,
         files.b(),
         &w,

@@ -7,9 +7,9 @@ use super::args::Validate;
 use super::input::Input;
 use super::summary::Summary;
 use super::terminal::rounded;
+use crate::api::{Holdout, Suspect, Verdict, hold_out, suspects};
 use crate::error::{Error, Result};
 use crate::options::{Model, Options};
-use crate::validate::{Holdout, Suspect, Verdict, hold_out, suspects};
 use crate::write::Destination;
 
 pub fn run(args: &Validate) -> Result<()> {

@@ -4,7 +4,7 @@ mod holdout;
 mod structure;
 mod suspects;
 
-use crate::network::Network;
+use crate::api::network::Network;
 use crate::options::Model;
 pub use holdout::{Holdout, Verdict, hold_out};
 pub use suspects::{Suspect, suspects};

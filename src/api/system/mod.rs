@@ -8,11 +8,11 @@ mod estimator;
 mod supplied;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::exact::free_memory;
+use crate::least_squares::free_memory;
 use crate::model::{MAX_SIGNALS, Matrix, Noise, SparseVector};
 use crate::options::{Goal, Options};
-use crate::run::{Estimates, Evidence, Report, Run, Scale};
-use crate::solve::{Equations, SystemProblem};
+use crate::pipeline::{Estimates, Evidence, Report, Run, Scale};
+use crate::route::{Equations, SystemProblem};
 pub use dual::dual;
 pub use estimator::Estimator;
 pub use supplied::{CircuitKernel, circuit_kernel};

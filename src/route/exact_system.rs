@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use super::UNCONVERGED;
 use crate::batch::{Answers, Route};
 use crate::error::Result;
-use crate::exact::{Budget, Exactly, LeastSquares, Store, iterative};
+use crate::least_squares::{Budget, Exactly, LeastSquares, Store, iterative};
 use crate::model::{Residuals, SparseSystem, SparseVector};
 use crate::options::Method;
-use crate::run::Run;
+use crate::pipeline::Run;
 
 #[derive(Default)]
 pub struct ExactSystem {

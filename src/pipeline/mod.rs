@@ -15,7 +15,7 @@ use crate::backend::Solver;
 use crate::batch::{Answers, Route};
 use crate::circuits::Neighbourhood;
 use crate::error::{Error, ErrorKind, Result};
-use crate::exact::Budget;
+use crate::least_squares::Budget;
 use crate::options::Options;
 pub use effort::Effort;
 pub use estimates::{Estimates, Imaginary};

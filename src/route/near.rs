@@ -11,7 +11,7 @@ use crate::batch::{HalfBuilder, MAX_SIZE, Route, Shape};
 use crate::circuits::Neighbourhood;
 use crate::error::Result;
 use crate::model::{Graph, Part};
-use crate::run::Effort;
+use crate::pipeline::Effort;
 
 /// A pair on a mesh is near if a search that settles this many nodes joins it. A neighbourhood
 /// has at most as many nodes.

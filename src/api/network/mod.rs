@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::model::Edges;
 use crate::options::{Model, Options};
-use crate::run::{Estimates, Evidence, Report, Run, Scale};
-use crate::solve::GraphProblem;
+use crate::pipeline::{Estimates, Evidence, Report, Run, Scale};
+use crate::route::GraphProblem;
 pub use observations::Observations;
 use observations::{Checked, Fate, Layout};
 

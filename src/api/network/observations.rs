@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::model::{MAX_COUNT, MAX_SIGNALS, MAX_VALUE, Noise, signs};
 use crate::options::{Model, Zeros};
-use crate::solve::UNKNOWN;
+use crate::route::UNKNOWN;
 
 /// Values observed on pairs: cells of a matrix, or edges of a network. A pair may repeat.
 #[derive(Clone, Debug)]

@@ -9,12 +9,12 @@ use super::local::Local;
 use crate::batch::{Answers, Route};
 use crate::circuits::Neighbourhood;
 use crate::error::Result;
-use crate::exact::Exactly;
+use crate::least_squares::Exactly;
 use crate::model::{
     Member, Pooling, Residuals, SparseSystem, SparseVector, Whitening, line, stack,
 };
 use crate::options::Method;
-use crate::run::{Effort, Problem, Run};
+use crate::pipeline::{Effort, Problem, Run};
 
 /// Targets ⟨w, x⟩ of a real system.
 pub struct SystemProblem {

@@ -7,7 +7,7 @@ use crate::batch::Answers;
 use crate::error::{Error, Result};
 use crate::model::Matrix;
 use crate::options::Options;
-use crate::run::{Estimates, Scale, Threads, Weights};
+use crate::pipeline::{Estimates, Scale, Threads, Weights};
 
 /// The weights of some targets on the rows of b. Applying them needs no circuit and no kernel.
 pub struct Estimator {

@@ -9,10 +9,10 @@ use super::{bound, near};
 use crate::batch::{Answers, Route};
 use crate::circuits::Neighbourhood;
 use crate::error::Result;
-use crate::exact::{Exactly, SMALL_PART};
+use crate::least_squares::{Exactly, SMALL_PART};
 use crate::model::{Edges, Graph, Parts, subtract_rough_solution};
 use crate::options::Method;
-use crate::run::{Effort, Problem, Run};
+use crate::pipeline::{Effort, Problem, Run};
 
 /// The node of an ID that the observations lack.
 pub const UNKNOWN: u32 = u32::MAX;

@@ -12,7 +12,7 @@ use crate::batch::{Answers, HalfBuilder, Route, Shape, Term};
 use crate::circuits::{Blocks, Found, Search};
 use crate::error::Result;
 use crate::model::{SparseSystem, SparseVector};
-use crate::run::{Effort, Run};
+use crate::pipeline::{Effort, Run};
 
 /// Unknowns are searched for in cells of this many neighbours.
 const CELL: usize = 4;

@@ -13,7 +13,7 @@ use crate::batch::{Half, HalfBuilder, Route, Shape, Term};
 use crate::circuits::{FarWorkspace, Forests};
 use crate::error::Result;
 use crate::model::{Graph, Link, Parts};
-use crate::run::Effort;
+use crate::pipeline::Effort;
 
 const ABSENT: u32 = u32::MAX;
 /// The halves in a panel when few targets share an own half, so that a large one would gain nothing.

@@ -7,9 +7,9 @@ use rayon::prelude::*;
 
 use super::holdout::SIGNIFICANT;
 use super::residual;
+use crate::api::network::Network;
 use crate::error::Result;
 use crate::model::random_sign;
-use crate::network::Network;
 
 const SWEEPS: usize = 10;
 /// The share of the variance from which a second factor matters.

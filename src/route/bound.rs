@@ -7,7 +7,7 @@ use super::near::{self, HUB_DEGREE, REACH};
 use crate::batch::Route;
 use crate::circuits::Neighbourhood;
 use crate::model::{Graph, Part};
-use crate::run::Effort;
+use crate::pipeline::Effort;
 
 /// Beyond this many neighbours of both ends together, the ends alone make a good bound.
 const FEW_NEIGHBOURS: usize = 16;

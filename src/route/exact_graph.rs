@@ -8,9 +8,9 @@ use super::graph::Job;
 use super::local::Local;
 use crate::batch::Route;
 use crate::error::Result;
-use crate::exact::{Exactly, Plan, Resistances, SMALL_PART, Store};
+use crate::least_squares::{Exactly, Plan, Resistances, SMALL_PART, Store};
 use crate::model::{Graph, Link, Parts, SparseSystem, SparseVector, merge, stack};
-use crate::run::Run;
+use crate::pipeline::Run;
 
 #[derive(Default)]
 pub struct ExactGraph {

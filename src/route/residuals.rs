@@ -5,11 +5,11 @@ use rayon::prelude::*;
 use super::exact_graph::Correlated;
 use super::{GraphProblem, UNCONVERGED};
 use crate::error::Result;
-use crate::exact::graph_fit::GraphFit;
-use crate::exact::{Exactly, Resistances, SMALL_PART};
+use crate::least_squares::graph_fit::GraphFit;
+use crate::least_squares::{Exactly, Resistances, SMALL_PART};
 use crate::model::{Graph, Part, Residuals};
 use crate::options::Method;
-use crate::run::Run;
+use crate::pipeline::Run;
 
 /// Iteration is slow on a mesh, and on a part with at most this many edges per node.
 const THIN: f64 = 1.05;

@@ -7,10 +7,10 @@
 use rayon::prelude::*;
 
 use super::{linear, residual};
+use crate::api::network::{Network, Observations};
 use crate::error::Result;
-use crate::network::{Network, Observations};
 use crate::options::Model;
-use crate::run::quantile;
+use crate::pipeline::quantile;
 
 /// This many observations, those with the largest least-squares residuals, get a closer look.
 const CANDIDATES: usize = 5000;

@@ -8,7 +8,7 @@ use super::{GraphProblem, UNKNOWN};
 use crate::batch::{Answers, Route};
 use crate::error::Result;
 use crate::model::SparseVector;
-use crate::run::{Effort, Problem, Run};
+use crate::pipeline::{Effort, Problem, Run};
 
 impl GraphProblem {
     /// The two doubles, if the target lies across two odd parts.

@@ -2,11 +2,11 @@
 
 use super::linear;
 use super::structure::Structure;
+use crate::api::network::{Network, Observations};
 use crate::error::Result;
 use crate::model::mix;
-use crate::network::{Network, Observations};
 use crate::options::Status;
-use crate::run::quantile;
+use crate::pipeline::quantile;
 
 /// Folds are added until this many observations have been held out, ...
 const ENOUGH: f64 = 2000.0;
