@@ -44,6 +44,7 @@ mod batch;
 mod circuits;
 #[cfg(feature = "cli")]
 mod cli;
+mod context;
 mod error;
 mod least_squares;
 mod model;
@@ -54,7 +55,9 @@ mod plot;
 mod prefetch;
 #[cfg(feature = "cli")]
 mod read;
+mod results;
 mod route;
+mod spelling;
 #[cfg(all(feature = "unstable", feature = "cli"))]
 #[doc(hidden)]
 pub mod unstable;
@@ -72,6 +75,9 @@ pub use error::{Error, ErrorKind, Result};
 pub use model::{Matrix, Noise};
 pub use num_complex::Complex64;
 pub use options::{
-    Backend, Finder, Goal, Interrupt, Interval, Method, Model, NoiseSd, Options, Status, Zeros,
+    Backend, Finder, Goal, Interrupt, Interval, Method, Model, NoiseSd, NoiseUnits, Options,
+    Status, Zeros,
 };
-pub use pipeline::{Estimates, Imaginary, Report};
+pub use results::{Estimates, Imaginary, Report};
+#[doc(hidden)]
+pub use spelling::{Spelling, respell};

@@ -1,15 +1,16 @@
 //! The settings of a run. They carry the names of the command line's options.
 
-use std::fmt;
-use std::str::FromStr;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+pub use crate::context::Interrupt;
+use crate::error::{Error, Result};
 
-use crate::batch::MAX_SIZE;
-use crate::error::{Error, ErrorKind, Result};
-
+/// The largest kernel matrix: a workgroup has one thread for each of its rows.
+pub const MAX_SIZE: usize = 64;
+/// Wider bundles cost memory in proportion, and lower no variance noticeably.
 const MAX_SPREAD: usize = 1024;
+/// More than any machine has cores, so a larger number is a slip.
 const MAX_THREADS: usize = 1024;
+/// The cost of sampling grows as 1 / tolerance², so below this only an exact solve will do.
+const LEAST_TOLERANCE: f64 = 0.001;
 
 /// Declares an enum whose values are parsed from, and shown as, single words.
 macro_rules! words {
@@ -29,24 +30,25 @@ macro_rules! words {
             }
         }
 
-        impl FromStr for $name {
-            type Err = Error;
+        impl std::str::FromStr for $name {
+            type Err = $crate::error::Error;
 
-            fn from_str(word: &str) -> Result<Self> {
+            fn from_str(word: &str) -> $crate::error::Result<Self> {
                 match word {
                     $($word => Ok(Self::$variant),)*
-                    _ => Err(Error::input(format!("`{word}` is not one of {}", Self::WORDS.join(", ")))),
+                    _ => Err(Self::Err::input(format!("`{word}` is not one of {}", Self::WORDS.join(", ")))),
                 }
             }
         }
 
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 f.pad(self.as_str())
             }
         }
     };
 }
+pub(crate) use words;
 
 words! {
     /// What an observation of a [`Network`](crate::Network) measures.
@@ -71,6 +73,9 @@ words! {
         Circuits = "circuits",
         /// Global least squares.
         Exact = "exact",
+        /// The estimates of global least squares by iteration, with standard errors that are partly
+        /// sampled. For a [`Network`](crate::Network) that is too large to factor.
+        Global = "global",
     }
 }
 
@@ -109,11 +114,21 @@ words! {
 }
 
 words! {
-    /// What a zero means under the multiplicative model, where it has no logarithm.
+    /// The scale on which the [`Noise`](crate::Noise) is given under the multiplicative model.
+    NoiseUnits {
+        /// That of the values' logarithms, where an sd of 0.05 is about 5%.
+        Log = "log",
+        /// That of the values. Each sd is divided by its value, which is right while it is far smaller.
+        Value = "value",
+    }
+}
+
+words! {
+    /// What a zero in a matrix means.
     Zeros {
-        /// It is an error.
+        /// It is a value. Under the multiplicative model that is an error, since it has no logarithm.
         Refuse = "error",
-        /// It is left out and counted.
+        /// It marks a gap: it is left out and counted.
         Skip = "skip",
     }
 }
@@ -129,6 +144,8 @@ words! {
         UnknownId = "unknown-id",
         /// A bounded search of a general system gave up.
         NotFound = "not-found",
+        /// The estimate or its interval is beyond the range of f64. Such numbers are NaN.
+        OutOfRange = "out-of-range",
     }
 }
 
@@ -156,28 +173,6 @@ pub enum NoiseSd {
     Known(f64),
 }
 
-/// A flag that another thread can set to end a running call with [`ErrorKind::Interrupted`].
-#[derive(Clone, Debug, Default)]
-pub struct Interrupt(Arc<AtomicBool>);
-
-impl Interrupt {
-    /// Sets or clears the flag, for this handle and all its clones.
-    pub fn set(&self, stop: bool) {
-        self.0.store(stop, Ordering::Relaxed);
-    }
-
-    pub(crate) fn is_set(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
-
-    pub(crate) fn check(&self) -> Result<()> {
-        match self.is_set() {
-            true => Err(Error::new(ErrorKind::Interrupted, "interrupted")),
-            false => Ok(()),
-        }
-    }
-}
-
 /// The settings of a run. Start from [`Options::default`] and change what you need.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -194,17 +189,21 @@ pub struct Options {
     pub finder: Finder,
     /// The scale of the noise.
     pub noise_sd: NoiseSd,
+    /// By default [`NoiseUnits::Log`], with a warning if the noise looks like the other.
+    pub noise_units: Option<NoiseUnits>,
     /// The share of cases that the interval is to hold, between 0 and 1.
     pub level: f64,
     /// What the interval is to hold.
     pub interval: Interval,
-    /// What a zero means under the multiplicative model.
+    /// What a zero in a matrix means.
     pub zeros: Zeros,
     /// Whether to fill [`Estimates::efficiency`](crate::Estimates::efficiency).
     pub efficiency: bool,
     /// Enlarge a target's kernel until its standard error is at most this. `circuits` and `spread`
     /// are then the limits.
     pub max_std_error: Option<f64>,
+    /// Under [`Method::Global`], the relative accuracy asked of 95% of the standard errors.
+    pub error_tolerance: f64,
     /// The bytes that an exact solve may use. By default, most of the memory that is free.
     pub max_memory: Option<u64>,
     /// The size of a thread pool for this run alone. By default it uses rayon's current pool.
@@ -222,11 +221,13 @@ impl Default for Options {
             spread: None,
             finder: Finder::Elimination,
             noise_sd: NoiseSd::Auto,
+            noise_units: None,
             level: 0.95,
             interval: Interval::Confidence,
             zeros: Zeros::Refuse,
             efficiency: false,
             max_std_error: None,
+            error_tolerance: 0.05,
             max_memory: None,
             threads: None,
             interrupt: Interrupt::default(),
@@ -237,9 +238,9 @@ impl Default for Options {
 impl Options {
     pub(crate) fn check(&self) -> Result<()> {
         for (name, count, most) in [
-            ("--circuits", self.circuits, MAX_SIZE),
-            ("--spread", self.spread, MAX_SPREAD),
-            ("--threads", self.threads, MAX_THREADS),
+            ("option `circuits`", self.circuits, MAX_SIZE),
+            ("option `spread`", self.spread, MAX_SPREAD),
+            ("option `threads`", self.threads, MAX_THREADS),
         ] {
             if let Some(count) = count.filter(|count| !(1..=most).contains(count)) {
                 return Err(Error::input(format!(
@@ -252,8 +253,8 @@ impl Options {
             _ => None,
         };
         for (name, value) in [
-            ("--noise-sd", known),
-            ("--max-std-error", self.max_std_error),
+            ("option `noise_sd`", known),
+            ("option `max_std_error`", self.max_std_error),
         ] {
             if let Some(value) = value.filter(|value| !(1e-100..=1e100).contains(value)) {
                 let range = "a positive number between 1e-100 and 1e100";
@@ -264,10 +265,16 @@ impl Options {
         }
         if !(self.level > 0.0 && self.level < 1.0) {
             let cause = format!(
-                "--level must be between 0 and 1, such as 0.95, not {}",
+                "option `level` must be between 0 and 1, such as 0.95, not {}",
                 self.level
             );
             return Err(Error::input(cause));
+        }
+        if !(LEAST_TOLERANCE..=0.5).contains(&self.error_tolerance) {
+            return Err(Error::input(format!(
+                "option `error_tolerance` must be from {LEAST_TOLERANCE} to 0.5, not {}",
+                self.error_tolerance
+            )));
         }
         Ok(())
     }

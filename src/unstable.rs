@@ -11,7 +11,7 @@ use crate::backend::{cpu, reference};
 use crate::batch::{Batch, Half, HalfBuilder, Shape, Target, Term};
 use crate::circuits::{FarWorkspace, Forests};
 use crate::model::Graph;
-use crate::pipeline::Effort;
+use crate::route::Effort;
 use crate::write::{Column, ColumnKind, TableWriter};
 use crate::{Backend, Estimates, Network, Result};
 
@@ -75,8 +75,8 @@ pub type Stage<'a, T = ()> = Box<dyn FnMut() -> T + 'a>;
 impl<'a> Stages<'a> {
     /// `cells` must be sorted, and be missing cells of the network's matrix.
     pub fn new(network: &'a Network, cells: &[[u32; 2]], size: usize) -> Self {
-        let (graph, mut forests) = (&network.problem.graph, Forests::default());
-        forests.grow(graph, &network.problem.parts, size);
+        let (graph, mut forests) = (&network.pipeline.problem.graph, Forests::default());
+        forests.grow(graph, &network.pipeline.problem.parts, size);
         let ends = network.ends(cells);
         let [columns, rows] = [0, 1].map(|side| {
             let mut nodes: Vec<u32> = ends.iter().map(|ends| ends[side]).collect();
@@ -97,7 +97,7 @@ impl<'a> Stages<'a> {
                 particular: size,
                 signals: 1,
             },
-            spread: Effort::usual(&network.run.options).spread,
+            spread: Effort::usual(network.pipeline.options()).spread,
             nodes: [&columns[..], &rows].concat(),
             panel: Vec::new(),
             batch: Batch {

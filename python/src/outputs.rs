@@ -6,11 +6,12 @@ use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 
-pub const STATUSES: [Status; 4] = [
+pub const STATUSES: [Status; 5] = [
     Status::Ok,
     Status::NotEstimable,
     Status::UnknownId,
     Status::NotFound,
+    Status::OutOfRange,
 ];
 pub const GOALS: [Goal; 3] = [Goal::Reached, Goal::Unreachable, Goal::Limit];
 

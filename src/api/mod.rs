@@ -11,7 +11,7 @@ pub use system::{CircuitKernel, Estimator, System, circuit_kernel, dual};
 pub use {
     crate::backend::cpu::instruction_set,
     crate::backend::gpu::{adapters, automatic_adapter},
-    crate::pipeline::Threads,
+    crate::context::Threads,
     crate::route::UNKNOWN,
     validate::{Holdout, Suspect, Verdict, hold_out, suspects},
 };

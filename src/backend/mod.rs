@@ -136,7 +136,9 @@ impl Solver {
             }
             Err(cause) => Err(Error::new(
                 ErrorKind::Device,
-                format!("the gpu back end failed: {cause}; --backend cpu needs no adapter"),
+                format!(
+                    "the gpu back end failed: {cause}; option `backend = cpu` needs no adapter"
+                ),
             )),
         }
     }

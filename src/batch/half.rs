@@ -5,28 +5,6 @@ use super::Shape;
 /// A sum of whitened terms this far below their magnitudes is rounding, not noise.
 pub(super) const CANCELLED: f64 = 1e-12;
 
-/// One coefficient of one generator, on a row of the system.
-#[derive(Clone, Copy, Debug)]
-pub struct Term {
-    /// The row of A and b.
-    pub row: u32,
-    /// The generator that it belongs to.
-    pub generator: u8,
-    /// The generator's coefficient on that row.
-    pub coefficient: f64,
-}
-
-impl Term {
-    /// A term of generator `generator`.
-    pub fn new(row: u32, generator: usize, coefficient: f64) -> Self {
-        Self {
-            row,
-            generator: generator as u8,
-            coefficient,
-        }
-    }
-}
-
 /// The matrix F U, where Σ = U Uᵀ, and the vector F b.
 ///
 /// The entries are sorted by key, then by generator. A key is a scrambled column of U, so keys are

@@ -9,10 +9,10 @@ mod half;
 
 pub use answers::{Answers, Route};
 pub use builder::HalfBuilder;
-pub use half::{Half, Term, rank};
+pub use half::{Half, rank};
 
-/// The largest kernel matrix.
-pub const MAX_SIZE: usize = 64;
+pub use crate::model::Term;
+pub use crate::options::MAX_SIZE;
 
 /// What all targets of a run have in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -34,7 +34,9 @@ pub fn run(args: &Explain) -> Result<()> {
         .in_file(&input.table.name));
     }
     let mut network = input.network()?;
-    let Explanation { result, weights } = network
+    let Explanation {
+        result, weights, ..
+    } = network
         .explain(target)
         .map_err(|error| input.locate(error))?;
     let report = network.report();
@@ -62,7 +64,7 @@ pub fn run(args: &Explain) -> Result<()> {
                 .unwrap_or(f64::NAN)
         })
         .collect();
-    let noise = &network.problem.graph.pooling.noise;
+    let noise = &network.graph().pooling.noise;
     let sds: Vec<f64> = indexes
         .iter()
         .map(|&index| report.noise_sd[0] * noise.variance(index).sqrt())

@@ -72,7 +72,7 @@ fn report_empty(session: &mut Session, order: &[Vec<u32>; 2]) {
     for (side, first_node) in [(0, 0), (1, order[0].len() as u32)] {
         let empty = order[side]
             .iter()
-            .filter(|&&number| session.network.problem.graph.degree(first_node + number) == 0);
+            .filter(|&&number| session.network.graph().degree(first_node + number) == 0);
         let shown: Vec<_> = empty
             .clone()
             .take(5)

@@ -202,8 +202,8 @@ impl<'a> Session<'a> {
 
     fn cells(&mut self, mut list: CellList) -> Result<()> {
         let window = self.window(CELL_WINDOW);
-        self.stream(list.total(&self.network.problem.graph), |network| {
-            list.next_window(&network.problem.graph, window)
+        self.stream(list.total(self.network.graph()), |network| {
+            list.next_window(network.graph(), window)
         })
     }
 
@@ -275,8 +275,7 @@ impl<'a> Session<'a> {
         let is_short_of_best = report.solved_on_cpu + report.solved_on_gpu > 0
             && report.median_efficiency.is_none_or(|median| median < 0.999);
         let is_read = !self.summary.common.quiet || self.summary.common.report.is_some();
-        if is_short_of_best && is_read && self.network.problem.is_cheap_to_factor(&self.network.run)
-        {
+        if is_short_of_best && is_read && self.network.exact_is_cheap() {
             self.summary.notes.push("--method exact would be cheap for these data, and gives the least possible variance".into());
         }
         self.summary.finish(report)

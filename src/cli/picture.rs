@@ -47,13 +47,7 @@ impl Picture {
             input.model == Model::Multiplicative,
         );
         let places = order.each_ref().map(|order| inverse(order));
-        for index in network
-            .problem
-            .graph
-            .pooling
-            .observations()
-            .filter(|_| observations.signals > 0)
-        {
+        for index in network.used().filter(|_| observations.signals > 0) {
             let [row, column] = observations.pairs[index];
             plot.observe(
                 places[0][row as usize],

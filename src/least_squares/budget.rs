@@ -17,7 +17,6 @@ pub struct Budget(Cost);
 
 impl Budget {
     /// About a second on a laptop.
-    #[cfg(feature = "cli")]
     pub const TRIFLING: f64 = 2e10;
     /// Seconds: enough for a grid of a few million nodes.
     pub const CHEAP: f64 = 3e11;
@@ -49,7 +48,7 @@ impl Budget {
             });
         let cause = format!(
             "an exact solve of {unknowns} connected unknowns needs about {needed} of memory, and {allowed} may be used \
-             (--max-memory); --method circuits needs no factorisation"
+             (option `max_memory`); option `method = circuits` needs no factorisation"
         );
         Error::new(ErrorKind::TooLarge, cause)
     }

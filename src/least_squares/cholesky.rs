@@ -133,7 +133,7 @@ fn supernodes<'a>(symbolic: &'a SymbolicCholesky<usize>, owners: &'a [u32]) -> S
 
 /// The error for normal equations that f64 cannot solve well enough.
 pub fn ill_conditioned() -> Error {
-    let cause = "this part is too large for a dense solve, and too near to singular for sparse Cholesky; use --method circuits";
+    let cause = "this part is too large for a dense solve, and too near to singular for sparse Cholesky; use option `method = circuits`";
     Error::new(ErrorKind::TooLarge, cause)
 }
 

@@ -6,9 +6,9 @@
 
 mod budget;
 mod cholesky;
+mod general;
 pub mod graph_fit;
 pub mod iterative;
-mod least_squares;
 mod qr;
 mod resistances;
 mod schur;
@@ -17,7 +17,7 @@ mod store;
 mod whitened;
 
 pub use budget::{Budget, Cost, Exactly, free_memory};
-pub use least_squares::LeastSquares;
+pub use general::LeastSquares;
 pub use resistances::{Plan, Resistances};
 pub use store::{Store, Stored};
 

@@ -8,8 +8,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{Member, Pooling, Rows, Ties, Whitening};
-use crate::batch::Term;
+use super::{Member, Pooling, Rows, Term, Ties, Whitening};
 use crate::error::Result;
 
 /// Stands in for the variance 0, in the typical unit, wherever variances only guide a search.

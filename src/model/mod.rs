@@ -18,7 +18,7 @@ pub use noise::Noise;
 pub use parts::{Part, Parts};
 pub use pooling::{Member, Pooling, Residuals, contradiction};
 pub use rough::subtract_rough_solution;
-pub use rows::{Rows, Whitening};
+pub use rows::{Rows, Term, Whitening};
 pub use sparse_system::{SparseSystem, SparseVector, SystemPart, line, merge, stack};
 pub use ties::Ties;
 

@@ -78,6 +78,28 @@ impl Whitening {
     }
 }
 
+/// One coefficient of one generator, on a row of the system.
+#[derive(Clone, Copy, Debug)]
+pub struct Term {
+    /// The row of A and b.
+    pub row: u32,
+    /// The generator that it belongs to.
+    pub generator: u8,
+    /// The generator's coefficient on that row.
+    pub coefficient: f64,
+}
+
+impl Term {
+    /// A term of generator `generator`.
+    pub fn new(row: u32, generator: usize, coefficient: f64) -> Self {
+        Self {
+            row,
+            generator: generator as u8,
+            coefficient,
+        }
+    }
+}
+
 /// b and Σ, after pooling.
 #[derive(Clone)]
 pub struct Rows {

@@ -23,7 +23,7 @@ pub fn negative_nodes(
             if known.is_some_and(|known| known.rem_euclid(2.0) != flip) {
                 let cause = format!(
                     "the sign of {value} conflicts with the other values: no product u[row] * v[column] has these signs. \
-                     Correct the value, or use --model additive"
+                     Correct the value, or use option `model = additive`"
                 );
                 return Err(Error::input(cause).at_observation(index));
             }

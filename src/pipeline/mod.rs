@@ -1,85 +1,31 @@
-//! What every kind of problem shares: the settings, the back end, the noise scale and the log of a
-//! run, and the steps from linear answers to [`Estimates`].
+//! From a problem and its targets to estimates and a report. [`Pipeline::estimate`] is the recipe.
 
-mod effort;
-mod estimates;
-mod report;
+mod climb;
+mod efficiency;
+mod intervals;
 mod scale;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
-
-use rayon::prelude::*;
-
-use crate::backend::Solver;
-use crate::batch::{Answers, Route};
-use crate::circuits::Neighbourhood;
-use crate::error::{Error, ErrorKind, Result};
-use crate::least_squares::Budget;
+use crate::batch::Route;
+use crate::error::Result;
 use crate::options::Options;
-pub use effort::Effort;
-pub use estimates::{Estimates, Imaginary};
-use report::Log;
-pub use report::Report;
-#[cfg(feature = "cli")]
-pub use scale::quantile;
-pub use scale::{Evidence, Scale};
+use crate::results::{Estimates, Report};
+use crate::route::{Problem, Run};
+use climb::climb;
+use efficiency::Efficiencies;
+pub use intervals::fill_intervals;
+pub use scale::{Scale, Units};
 
 /// Targets are answered this many at a time, which bounds the working memory.
 const TARGETS_AT_ONCE: usize = 1 << 22;
-/// The efficiency of this many targets of each call goes into the report.
-const EFFICIENCY_SAMPLE: usize = 200;
 
-/// A linear system, and the way to its answers.
-pub trait Problem: Send + Sync {
-    type Target: Clone + Send + Sync;
-
-    fn signals(&self) -> usize;
-
-    /// Estimates, and variances at a noise scale of 1.
-    fn answer(&mut self, run: &Run, targets: &[Self::Target], effort: Effort) -> Result<Answers>;
-
-    /// A lower bound on the least-squares variance, where one is known.
-    fn least_variance(
-        &self,
-        target: &Self::Target,
-        route: Route,
-        workspace: &mut Neighbourhood,
-    ) -> Option<f64>;
-
-    /// The weight on each row of the answer that `effort` gives by `route`.
-    fn weights(
-        &mut self,
-        run: &Run,
-        target: &Self::Target,
-        route: Route,
-        effort: Effort,
-    ) -> Result<Vec<(usize, f64)>>;
-}
-
-/// The thread pool of a run, if it has its own.
-#[derive(Clone)]
-pub struct Threads(Option<Arc<rayon::ThreadPool>>);
-
-impl Threads {
-    pub fn new(count: Option<usize>) -> Result<Self> {
-        let build = |count| {
-            rayon::ThreadPoolBuilder::new()
-                .num_threads(count)
-                .build()
-                .map(Arc::new)
-        };
-        let failure = |error| Error::new(ErrorKind::Io, format!("cannot start threads: {error}"));
-        count.map(build).transpose().map(Self).map_err(failure)
-    }
-
-    /// Runs `work` inside the pool, where its many small parallel steps start fastest.
-    pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        match &self.0 {
-            Some(pool) => pool.install(work),
-            None => rayon::scope(|_| work()),
-        }
-    }
+/// A problem that is ready for any number of targets.
+pub struct Pipeline<P> {
+    pub problem: P,
+    pub run: Run,
+    pub scale: Scale,
+    /// The targets asked for so far.
+    pub targets: u64,
+    efficiencies: Efficiencies,
 }
 
 /// A target's estimator, spelled out.
@@ -87,128 +33,99 @@ pub struct Weights {
     pub route: Route,
     /// At a noise scale of 1.
     pub variance: f64,
-    pub rows: Vec<(usize, f64)>,
+    /// Indexes of observations, with their weights.
+    pub observations: Vec<(usize, f64)>,
 }
 
-pub struct Run {
-    pub options: Options,
-    pub threads: Threads,
-    pub solver: Solver,
-    pub scale: Scale,
-    log: Mutex<Log>,
-}
-
-impl Run {
-    pub fn new(options: &Options) -> Result<Self> {
-        options.check()?;
+impl<P: Problem> Pipeline<P> {
+    /// Finds the scale of the noise.
+    pub fn new(run: Run, mut problem: P, units: Units) -> Result<Self> {
+        let scale = Scale::new(&run, &mut problem, units)?;
+        problem.set_noise_scale(&scale.sds);
         Ok(Self {
-            options: options.clone(),
-            threads: Threads::new(options.threads)?,
-            solver: Solver::new(options.backend, options.interrupt.clone())?,
-            scale: Scale::default(),
-            log: Mutex::default(),
+            problem,
+            run,
+            scale,
+            targets: 0,
+            efficiencies: Efficiencies::default(),
         })
     }
 
-    pub fn log(&self) -> MutexGuard<'_, Log> {
-        self.log.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+    /// The results on the scale where the model is linear.
+    pub fn estimate(&mut self, targets: &[P::Target]) -> Result<Estimates> {
+        let (problem, run, scale) = (&mut self.problem, &self.run, &self.scale);
+        let mut estimates = Estimates::blank(targets.len(), problem.signals(), &run.options);
+        for (first, window) in (0..)
+            .step_by(TARGETS_AT_ONCE)
+            .zip(targets.chunks(TARGETS_AT_ONCE))
+        {
+            // Route each target, find its circuits, batch them and solve the batches. These steps
+            // stream into each other, since the circuits of a whole window would not fit in memory.
+            let best = climb(run, problem, window, scale)?;
 
-    /// Does `work`, and adds its time to a stage of the report.
-    pub fn time<T>(&self, stage: &'static str, work: impl FnOnce() -> T) -> T {
-        let started = Instant::now();
-        let outcome = work();
-        self.log().add_time(stage, started.elapsed().as_secs_f64());
-        outcome
-    }
-
-    pub fn budget(&self, flops: f64) -> Budget {
-        Budget::new(flops, self.options.max_memory)
-    }
-
-    /// The results on the linear scale.
-    pub fn estimate<P: Problem>(
-        &self,
-        problem: &mut P,
-        targets: &[P::Target],
-    ) -> Result<Estimates> {
-        let mut estimates = Estimates::blank(targets.len(), problem.signals(), &self.options);
-        for (index, targets) in targets.chunks(TARGETS_AT_ONCE).enumerate() {
-            let (climb, first) = (
-                effort::climb(self, problem, targets)?,
-                index * TARGETS_AT_ONCE,
-            );
-            self.time("intervals", || {
-                estimates.fill(first, &climb.answers, &self.scale)
+            // Scale the variances, and put intervals around the estimates.
+            run.time("intervals", || {
+                fill_intervals(&mut estimates, first, &best.answers, scale)
             });
             if let Some(goals) = &mut estimates.goal {
-                goals.extend(climb.goals);
+                goals.extend(best.goals);
             }
-            let efficiency = |workspace: &mut _, slot| {
-                efficiency(
-                    problem,
-                    &targets[slot],
-                    &climb.answers,
-                    slot as u32,
-                    workspace,
-                )
-            };
-            self.time("efficiency", || {
-                if let Some(column) = &mut estimates.efficiency {
-                    column.par_extend(
-                        (0..targets.len())
-                            .into_par_iter()
-                            .map_init(Neighbourhood::default, efficiency),
-                    );
-                }
-                let count = targets.len().min(EFFICIENCY_SAMPLE);
-                let slots = (0..count)
-                    .into_par_iter()
-                    .map(|k| (2 * k + 1) * targets.len() / (2 * count));
-                let sample: Vec<f64> = slots.map_init(Neighbourhood::default, efficiency).collect();
-                self.log().add_targets(targets.len(), &sample);
+
+            // Report how near the answers come to those of least squares.
+            let column = estimates.efficiency.as_mut();
+            run.time("efficiency", || {
+                self.efficiencies
+                    .add(problem, window, &best.answers, column)
             });
+            self.targets += window.len() as u64;
         }
         Ok(estimates)
     }
 
     /// The estimators behind the results of [`Self::estimate`].
-    pub fn weights<P: Problem>(
-        &self,
-        problem: &mut P,
-        targets: &[P::Target],
-    ) -> Result<Vec<Weights>> {
-        let climb = effort::climb(self, problem, targets)?;
+    pub fn weights(&mut self, targets: &[P::Target]) -> Result<Vec<Weights>> {
+        let (problem, run) = (&mut self.problem, &self.run);
+        let best = climb(run, problem, targets, &self.scale)?;
         let spell_out = |(slot, target)| {
-            let route = climb.answers.route(slot);
+            let route = best.answers.route(slot);
             let rows = match route.is_answered() && route != Route::Trivial {
-                true => problem.weights(self, target, route, climb.effort(slot))?,
+                true => problem.weights(run, target, route, best.effort(slot))?,
                 false => Vec::new(),
             };
             Ok(Weights {
                 route,
-                variance: climb.answers.variance(slot),
-                rows,
+                variance: best.answers.variance(slot),
+                observations: problem.pooling().spread(&rows),
             })
         };
         (0..).zip(targets).map(spell_out).collect()
     }
-}
 
-/// A lower bound on the least-squares variance over this one; NaN if none is known.
-fn efficiency<P: Problem>(
-    problem: &P,
-    target: &P::Target,
-    answers: &Answers,
-    slot: u32,
-    workspace: &mut Neighbourhood,
-) -> f64 {
-    match answers.route(slot) {
-        route if !route.is_answered() => f64::NAN,
-        route if !route.is_local() || answers.variance(slot) == 0.0 => 1.0,
-        route => {
-            let least = problem.least_variance(target, route, workspace);
-            least.map_or(f64::NAN, |least| (least / answers.variance(slot)).min(1.0))
+    /// Does `work` on the run's threads.
+    pub fn install<T: Send>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T> + Send,
+    ) -> Result<T> {
+        self.run.context.threads.clone().install(|| work(self))
+    }
+
+    pub fn options(&self) -> &Options {
+        &self.run.options
+    }
+
+    /// What has been done so far.
+    pub fn report(&self) -> Report {
+        let (pooling, width) = (self.problem.pooling(), self.scale.components);
+        let observations = pooling.observations().len();
+        Report {
+            observations: observations / width,
+            pooled_repeats: (observations - pooling.rows()) / width,
+            parts: self.problem.count_parts(),
+            targets: self.targets,
+            noise_sd: self.scale.sds[..self.scale.sds.len().div_ceil(width)].to_vec(),
+            degrees_of_freedom: self.scale.freedom,
+            median_efficiency: self.efficiencies.median(),
+            ..self.run.report()
         }
     }
 }

@@ -4,11 +4,13 @@
 //! Where the parts share noise, two better doubles need not have a better mean. Such a sum gets
 //! one kernel from the search for general systems, and the mean only if that search gives up.
 
+use super::effort::Effort;
+use super::problem::Problem;
+use super::run::Run;
 use super::{GraphProblem, UNKNOWN};
 use crate::batch::{Answers, Route};
 use crate::error::Result;
 use crate::model::SparseVector;
-use crate::pipeline::{Effort, Problem, Run};
 
 impl GraphProblem {
     /// The two doubles, if the target lies across two odd parts.

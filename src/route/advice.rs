@@ -1,9 +1,9 @@
 //! Whether to tell the user of circuits that an exact solve would have been cheap.
 
 use super::GraphProblem;
+use super::run::Run;
 use crate::least_squares::{Budget, Plan, SMALL_PART};
 use crate::model::Part;
-use crate::pipeline::Run;
 
 /// A part with this many edges is planned for in a moment.
 const FEW_EDGES: usize = 300_000;

@@ -3,11 +3,11 @@
 //! Shorting nodes together can only lower a resistance, so each bound shorts all that lie outside
 //! some neighbourhood.
 
+use super::effort::Effort;
 use super::near::{self, HUB_DEGREE, REACH};
 use crate::batch::Route;
 use crate::circuits::Neighbourhood;
 use crate::model::{Graph, Part};
-use crate::pipeline::Effort;
 
 /// Beyond this many neighbours of both ends together, the ends alone make a good bound.
 const FEW_NEIGHBOURS: usize = 16;

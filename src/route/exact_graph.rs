@@ -4,13 +4,13 @@ use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::exact_system::ExactSystem;
-use super::graph::Job;
+use super::job::Job;
 use super::local::Local;
+use super::run::Run;
 use crate::batch::Route;
 use crate::error::Result;
 use crate::least_squares::{Exactly, Plan, Resistances, SMALL_PART, Store};
 use crate::model::{Graph, Link, Parts, SparseSystem, SparseVector, merge, stack};
-use crate::pipeline::Run;
 
 #[derive(Default)]
 pub struct ExactGraph {

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::UNCONVERGED;
+use super::run::Run;
 use crate::batch::{Answers, Route};
 use crate::error::Result;
 use crate::least_squares::{Budget, Exactly, LeastSquares, Store, iterative};
 use crate::model::{Residuals, SparseSystem, SparseVector};
 use crate::options::Method;
-use crate::pipeline::Run;
+
+pub const UNCONVERGED: &str = "the least-squares residuals did not converge, so the noise scale may be too large; give it with option `noise_sd`";
 
 #[derive(Default)]
 pub struct ExactSystem {

@@ -7,13 +7,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::graph::Job;
+use super::effort::Effort;
+use super::job::Job;
 use crate::backend::{Panel, Sink, reference};
 use crate::batch::{Half, HalfBuilder, Route, Shape, Term};
 use crate::circuits::{FarWorkspace, Forests};
 use crate::error::Result;
 use crate::model::{Graph, Link, Parts};
-use crate::pipeline::Effort;
 
 const ABSENT: u32 = u32::MAX;
 /// The halves in a panel when few targets share an own half, so that a large one would gain nothing.

@@ -3,20 +3,19 @@
 
 use rayon::prelude::*;
 
+use super::effort::Effort;
 use super::exact_graph::ExactGraph;
 use super::far::{Far, FarShape};
+use super::job::{Job, UNKNOWN, canonical};
+use super::problem::Problem;
+use super::run::Run;
 use super::{bound, near};
 use crate::batch::{Answers, Route};
 use crate::circuits::Neighbourhood;
 use crate::error::Result;
 use crate::least_squares::{Exactly, SMALL_PART};
-use crate::model::{Edges, Graph, Parts, subtract_rough_solution};
+use crate::model::{Edges, Graph, Parts, Pooling, Residuals, subtract_rough_solution};
 use crate::options::Method;
-use crate::pipeline::{Effort, Problem, Run};
-
-/// The node of an ID that the observations lack.
-pub const UNKNOWN: u32 = u32::MAX;
-const CHUNK: usize = 1 << 14;
 
 /// Targets `x[to] − x[from]`, as `[from, to]`.
 pub struct GraphProblem {
@@ -27,57 +26,6 @@ pub struct GraphProblem {
     rough: Vec<f64>,
     far: Far,
     pub(super) exact: ExactGraph,
-}
-
-/// What the methods share in one call.
-#[derive(Clone, Copy)]
-pub struct Job<'a> {
-    pub graph: &'a Graph,
-    pub parts: &'a Parts,
-    pub run: &'a Run,
-    pub targets: &'a [[u32; 2]],
-    pub answers: &'a Answers,
-}
-
-impl Job<'_> {
-    /// A target's nodes. Of a target and its mirror image, always the same one.
-    #[inline]
-    pub fn ends(&self, slot: u32) -> [u32; 2] {
-        canonical(self.graph, self.parts, self.targets[slot as usize])
-    }
-
-    /// Sorts `slots` into `N` lists, in parallel and in order. A list beyond them drops the slot.
-    pub fn sort<const N: usize>(
-        &self,
-        slots: &[u32],
-        list: impl Fn(u32) -> usize + Sync,
-    ) -> [Vec<u32>; N] {
-        let sort = |slots: &[u32]| {
-            let mut lists = [const { Vec::new() }; N];
-            for &slot in slots {
-                if let Some(list) = lists.get_mut(list(slot)) {
-                    list.push(slot);
-                }
-            }
-            lists
-        };
-        let chunks: Vec<_> = slots.par_chunks(CHUNK).map(sort).collect();
-        std::array::from_fn(|n| {
-            chunks
-                .iter()
-                .map(|lists| &lists[n][..])
-                .collect::<Vec<_>>()
-                .concat()
-        })
-    }
-}
-
-#[inline]
-fn canonical(graph: &Graph, parts: &Parts, [from, to]: [u32; 2]) -> [u32; 2] {
-    match graph.mirrored && (parts.number(to ^ 1), to ^ 1) < (parts.number(from), from) {
-        true => [to ^ 1, from ^ 1],
-        false => [from, to],
-    }
 }
 
 impl GraphProblem {
@@ -92,15 +40,6 @@ impl GraphProblem {
             rough,
             far: Far::default(),
         })
-    }
-
-    /// The parts that have observations, counting mirror images once.
-    pub fn count_parts(&self) -> usize {
-        let observed = self.parts.list.iter().filter(|part| part.edges > 0);
-        observed
-            .map(|part| 1 + usize::from(part.is_odd || !self.graph.mirrored))
-            .sum::<usize>()
-            / 2
     }
 
     /// The rough solution's value for a target.
@@ -165,7 +104,7 @@ impl GraphProblem {
         if method == Method::Auto {
             let refused = self.exact.answer(job, &left, Exactly::Cheap)?;
             if !refused.is_empty() {
-                run.log().warn("some far pairs lie on a mesh that is not cheap to factor, and circuits are weak for those; see --efficiency");
+                run.log().warn("some far pairs lie on a mesh that is not cheap to factor, and circuits are weak for those; see option `efficiency`");
             }
             left = near::answer(job, refused, effort.near, false)?;
         }
@@ -191,6 +130,27 @@ impl Problem for GraphProblem {
 
     fn signals(&self) -> usize {
         self.graph.rows.signals
+    }
+
+    fn pooling(&self) -> &Pooling {
+        &self.graph.pooling
+    }
+
+    /// Mirror images count once.
+    fn count_parts(&self) -> usize {
+        let observed = self.parts.list.iter().filter(|part| part.edges > 0);
+        observed
+            .map(|part| 1 + usize::from(part.is_odd || !self.graph.mirrored))
+            .sum::<usize>()
+            / 2
+    }
+
+    fn residuals(&mut self, run: &Run) -> Result<Residuals> {
+        self.all_residuals(run)
+    }
+
+    fn set_noise_scale(&mut self, scales: &[f64]) {
+        self.graph.rows.set_noise_scale(scales);
     }
 
     fn answer(&mut self, run: &Run, targets: &[[u32; 2]], effort: Effort) -> Result<Answers> {

@@ -7,12 +7,13 @@ use std::sync::OnceLock;
 
 use hashbrown::HashMap;
 
+use super::effort::Effort;
+use super::run::Run;
 use crate::backend::{Sink, reference};
 use crate::batch::{Answers, HalfBuilder, Route, Shape, Term};
 use crate::circuits::{Blocks, Found, Search};
 use crate::error::Result;
 use crate::model::{SparseSystem, SparseVector};
-use crate::pipeline::{Effort, Run};
 
 /// Unknowns are searched for in cells of this many neighbours.
 const CELL: usize = 4;

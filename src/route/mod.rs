@@ -4,20 +4,25 @@
 //! hands over to the former when A is really a graph.
 
 mod across;
-#[cfg(feature = "cli")]
 mod advice;
 mod bound;
+mod effort;
 mod exact_graph;
 mod exact_system;
 mod far;
 mod graph;
 mod graph_form;
+mod job;
 mod local;
 mod near;
+mod problem;
 mod residuals;
+mod run;
 mod system;
 
-pub use graph::{GraphProblem, UNKNOWN};
+pub use effort::Effort;
+pub use graph::GraphProblem;
+pub use job::UNKNOWN;
+pub use problem::Problem;
+pub use run::Run;
 pub use system::{Equations, SystemProblem};
-
-const UNCONVERGED: &str = "the least-squares residuals did not converge, so the noise scale may be too large; give it with --noise-sd";

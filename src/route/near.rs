@@ -5,13 +5,13 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::graph::Job;
+use super::effort::Effort;
+use super::job::Job;
 use crate::backend::{Sink, reference};
 use crate::batch::{HalfBuilder, MAX_SIZE, Route, Shape};
 use crate::circuits::Neighbourhood;
 use crate::error::Result;
 use crate::model::{Graph, Part};
-use crate::pipeline::Effort;
 
 /// A pair on a mesh is near if a search that settles this many nodes joins it. A neighbourhood
 /// has at most as many nodes.

@@ -3,13 +3,14 @@
 use rayon::prelude::*;
 
 use super::exact_graph::Correlated;
-use super::{GraphProblem, UNCONVERGED};
+use super::exact_system::UNCONVERGED;
+use super::graph::GraphProblem;
+use super::run::Run;
 use crate::error::Result;
 use crate::least_squares::graph_fit::GraphFit;
 use crate::least_squares::{Exactly, Resistances, SMALL_PART};
 use crate::model::{Graph, Part, Residuals};
 use crate::options::Method;
-use crate::pipeline::Run;
 
 /// Iteration is slow on a mesh, and on a part with at most this many edges per node.
 const THIN: f64 = 1.05;
@@ -24,7 +25,7 @@ fn exact_clusters(graph: &Graph) -> Vec<u32> {
 }
 
 impl GraphProblem {
-    pub fn residuals(&mut self, run: &Run) -> Result<Residuals> {
+    pub(super) fn all_residuals(&mut self, run: &Run) -> Result<Residuals> {
         let mut total = self.graph.pooling.within.clone();
         if let Some(Correlated { system, exact, .. }) = &mut self.exact.correlated {
             let outcome = exact.residuals(system, run);

@@ -3,9 +3,12 @@
 use rayon::prelude::*;
 use sprs::CsMat;
 
+use super::effort::Effort;
 use super::exact_system::ExactSystem;
 use super::graph_form::GraphForm;
 use super::local::Local;
+use super::problem::Problem;
+use super::run::Run;
 use crate::batch::{Answers, Route};
 use crate::circuits::Neighbourhood;
 use crate::error::Result;
@@ -14,7 +17,6 @@ use crate::model::{
     Member, Pooling, Residuals, SparseSystem, SparseVector, Whitening, line, stack,
 };
 use crate::options::Method;
-use crate::pipeline::{Effort, Problem, Run};
 
 /// Targets ⟨w, x⟩ of a real system.
 pub struct SystemProblem {
@@ -89,23 +91,6 @@ impl SystemProblem {
         })
     }
 
-    pub fn residuals(&mut self, run: &Run) -> Result<Residuals> {
-        let outcome = match &mut self.graph {
-            Some(graph) => graph.problem.residuals(run),
-            None => self.exact.residuals(&self.system, run),
-        };
-        let mut total = outcome.map_err(|error| error.renumber(|row| self.pooling.first(row)))?;
-        total.add(&self.pooling.within);
-        Ok(total)
-    }
-
-    pub fn set_noise_scale(&mut self, scales: &[f64]) {
-        self.system.rows.set_noise_scale(scales);
-        if let Some(graph) = &mut self.graph {
-            graph.problem.graph.rows.set_noise_scale(scales);
-        }
-    }
-
     /// Answers those of `slots` that are targets of the graph, and returns the rest.
     fn by_graph(
         &mut self,
@@ -155,6 +140,32 @@ impl Problem for SystemProblem {
 
     fn signals(&self) -> usize {
         self.system.rows.signals
+    }
+
+    fn pooling(&self) -> &Pooling {
+        &self.pooling
+    }
+
+    fn count_parts(&self) -> usize {
+        let parts = self.system.parts.iter();
+        parts.filter(|part| !part.columns.is_empty()).count()
+    }
+
+    fn residuals(&mut self, run: &Run) -> Result<Residuals> {
+        let outcome = match &mut self.graph {
+            Some(graph) => graph.problem.residuals(run),
+            None => self.exact.residuals(&self.system, run),
+        };
+        let mut total = outcome.map_err(|error| error.renumber(|row| self.pooling.first(row)))?;
+        total.add(&self.pooling.within);
+        Ok(total)
+    }
+
+    fn set_noise_scale(&mut self, scales: &[f64]) {
+        self.system.rows.set_noise_scale(scales);
+        if let Some(graph) = &mut self.graph {
+            graph.problem.graph.rows.set_noise_scale(scales);
+        }
     }
 
     fn answer(&mut self, run: &Run, targets: &[SparseVector], effort: Effort) -> Result<Answers> {

@@ -4,11 +4,13 @@ mod observations;
 
 use rayon::prelude::*;
 
+use crate::context::Threads;
 use crate::error::Result;
-use crate::model::Edges;
+use crate::model::{Edges, Graph};
 use crate::options::{Model, Options};
-use crate::pipeline::{Estimates, Evidence, Report, Run, Scale};
-use crate::route::GraphProblem;
+use crate::pipeline::{Pipeline, Units};
+use crate::results::{Estimates, Report};
+use crate::route::{GraphProblem, Run};
 pub use observations::Observations;
 use observations::{Checked, Fate, Layout};
 
@@ -16,12 +18,10 @@ use observations::{Checked, Fate, Layout};
 ///
 /// Forests and factorisations are built when a target first needs them, and then kept.
 pub struct Network {
-    pub(crate) problem: GraphProblem,
-    pub(crate) run: Run,
+    pub(crate) pipeline: Pipeline<GraphProblem>,
     pub(crate) layout: Layout,
+    /// Per signal and node, whether its factor is negative. Empty unless the model takes logarithms.
     negative: Vec<Vec<bool>>,
-    /// How many observations were left out, and why.
-    left_out: [(usize, &'static str); 3],
 }
 
 /// The observations behind one estimate.
@@ -33,6 +33,8 @@ pub struct Explanation {
     /// Indexes of observations with their weights, largest first. The estimate is the weighted sum
     /// of their values; under the multiplicative model that holds for the logarithms.
     pub weights: Vec<(usize, f64)>,
+    /// The standard deviation of each of those observations, at the first signal's noise scale.
+    pub sds: Vec<f64>,
 }
 
 impl Network {
@@ -42,13 +44,14 @@ impl Network {
     /// If the observations or the options are wrong, or the back end that they ask for is missing.
     pub fn new(model: Model, observations: &Observations, options: &Options) -> Result<Self> {
         let run = Run::new(options)?;
-        run.threads
+        run.context
+            .threads
             .clone()
             .install(|| Self::prepare(model, observations, run))
     }
 
-    fn prepare(model: Model, observations: &Observations, mut run: Run) -> Result<Self> {
-        let (layout, mut problem, checked) = run.time("graph", || {
+    fn prepare(model: Model, observations: &Observations, run: Run) -> Result<Self> {
+        let (layout, problem, checked) = run.time("graph", || {
             let layout = Layout::new(model, observations)?;
             let mut checked = Checked::new(observations, layout, run.options.zeros)?;
             let values = std::mem::take(&mut checked.values);
@@ -66,29 +69,25 @@ impl Network {
             })?;
             Ok((layout, problem, checked))
         })?;
-        run.log().observations = checked.count(Fate::Used);
-        run.log().parts = problem.count_parts();
-        let evidence = Evidence {
-            is_absolute: observations.noise.is_absolute(),
-            signals: observations.signals,
-            is_complex: false,
-            typical_variance: problem.graph.pooling.typical_variance(),
-            residuals: || problem.residuals(&run),
-        };
-        run.scale = Scale::new(&run, evidence)?;
-        problem.graph.rows.set_noise_scale(&run.scale.sds);
-        let reasons = [
+        for (fate, reason) in [
             (Fate::Missing, "have no value"),
             (Fate::Weightless, "have weight 0"),
             (Fate::Zero, "are zeros"),
-        ];
-        let left_out = reasons.map(|(fate, reason)| (checked.count(fate), reason));
+        ] {
+            if let count @ 1.. = checked.count(fate) {
+                run.log().note(&format!(
+                    "observations left out because they {reason}: {count}"
+                ));
+            }
+        }
+        let units = Units {
+            is_absolute: observations.noise.is_absolute(),
+            is_complex: false,
+        };
         Ok(Self {
-            problem,
-            run,
+            pipeline: Pipeline::new(run, problem, units)?,
             layout,
             negative: checked.negative,
-            left_out,
         })
     }
 
@@ -99,10 +98,11 @@ impl Network {
     /// If the device fails under [`Backend::Gpu`](crate::Backend::Gpu), if
     /// [`Method::Exact`](crate::Method::Exact) needs too much memory, or on an interrupt.
     pub fn estimate(&mut self, targets: &[[u32; 2]]) -> Result<Estimates> {
-        self.run.threads.clone().install(|| {
-            let ends = self.run.time("batch", || self.ends(targets));
-            let mut estimates = self.run.estimate(&mut self.problem, &ends)?;
-            self.run
+        self.threads().install(|| {
+            let ends = self.pipeline.run.time("batch", || self.ends(targets));
+            let mut estimates = self.pipeline.estimate(&ends)?;
+            self.pipeline
+                .run
                 .time("intervals", || self.leave_log_scale(&ends, &mut estimates));
             Ok(estimates)
         })
@@ -114,32 +114,70 @@ impl Network {
     /// As for [`Self::estimate`].
     pub fn explain(&mut self, target: [u32; 2]) -> Result<Explanation> {
         let result = self.estimate(&[target])?;
-        let ends = self.ends(&[target]);
-        let rows = self
-            .run
-            .threads
-            .clone()
-            .install(|| self.run.weights(&mut self.problem, &ends))?
-            .remove(0)
-            .rows;
-        let mut weights = self.problem.graph.pooling.spread(&rows);
+        let ends = self.layout.ends(target);
+        let mut estimators = self
+            .pipeline
+            .install(|pipeline| pipeline.weights(&[ends]))?;
+        let mut weights = estimators.remove(0).observations;
         weights.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()).then(a.0.cmp(&b.0)));
         // What rounding left of flows that cancel is no evidence.
         let floor = weights
             .first()
             .map_or(0.0, |largest| 1e-15 * largest.1.abs());
         weights.retain(|entry| entry.1.abs() > floor);
-        Ok(Explanation { result, weights })
+        let sds = weights.iter().map(|entry| self.sd(entry.0)).collect();
+        Ok(Explanation {
+            result,
+            weights,
+            sds,
+        })
     }
 
     /// What has been done so far.
     pub fn report(&self) -> Report {
-        let mut report = self.run.report();
-        let left_out = self.left_out.iter().filter(|entry| entry.0 > 0);
-        report.notes.extend(left_out.map(|(count, reason)| {
-            format!("observations left out because they {reason}: {count}")
-        }));
-        report
+        self.pipeline.report()
+    }
+
+    /// The distinct columns in which a row of a matrix has an observation that counts, ascending.
+    #[doc(hidden)]
+    pub fn observed_columns(&self, row: u32) -> impl Iterator<Item = u32> {
+        let (graph, rows) = (self.graph(), self.layout.shape[0] as u32);
+        let repeats = graph.neighbours[graph.arcs(row)].chunk_by(|a, b| a == b);
+        repeats.map(move |run| run[0] - rows)
+    }
+
+    /// Whether a row (`side` 0) or a column (1) of a matrix has an observation that counts.
+    #[doc(hidden)]
+    pub fn is_observed(&self, side: usize, number: u32) -> bool {
+        self.graph()
+            .degree((side * self.layout.shape[0]) as u32 + number)
+            > 0
+    }
+
+    /// The indexes of the observations that count.
+    #[doc(hidden)]
+    pub fn used(&self) -> impl ExactSizeIterator<Item = usize> + Clone {
+        self.graph().pooling.observations()
+    }
+
+    /// Whether [`Method::Exact`](crate::Method::Exact) would take about a second at most.
+    #[doc(hidden)]
+    pub fn exact_is_cheap(&self) -> bool {
+        let is_cheap = || Ok(self.pipeline.problem.is_cheap_to_factor(&self.pipeline.run));
+        self.threads().install(is_cheap).unwrap_or(false)
+    }
+
+    pub(crate) fn graph(&self) -> &Graph {
+        &self.pipeline.problem.graph
+    }
+
+    pub(crate) fn threads(&self) -> Threads {
+        self.pipeline.run.context.threads.clone()
+    }
+
+    /// The standard deviation of an observation, at the noise scale of the first signal.
+    pub(crate) fn sd(&self, observation: usize) -> f64 {
+        self.pipeline.scale.sds[0] * self.graph().pooling.noise.variance(observation).sqrt()
     }
 
     /// Targets as the graph's nodes.

@@ -203,7 +203,7 @@ impl<'a> Checked<'a> {
         let cause = match self.fates[index] {
             Fate::Zero => format!(
                 "a value of 0 has no logarithm, which the multiplicative model needs ({} such in all); \
-                 leave them out with --zeros skip, or use --model additive",
+                 leave them out with option `zeros = skip`, or use option `model = additive`",
                 self.count(Fate::Zero)
             ),
             Fate::Huge => {

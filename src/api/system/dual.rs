@@ -6,7 +6,7 @@ use super::{System, signals_of};
 use crate::error::{Error, Result};
 use crate::model::{Matrix, Noise, Whitening, line, stack};
 use crate::options::Options;
-use crate::pipeline::{Estimates, Report};
+use crate::results::{Estimates, Report};
 use crate::route::Equations;
 
 /// Estimates the scalar γ with γw = Ay, from b = y + noise. `w` has an entry for each row of `a`,

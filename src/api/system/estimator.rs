@@ -4,10 +4,12 @@ use rayon::prelude::*;
 
 use super::{System, signals_of};
 use crate::batch::Answers;
+use crate::context::Threads;
 use crate::error::{Error, Result};
 use crate::model::Matrix;
 use crate::options::Options;
-use crate::pipeline::{Estimates, Scale, Threads, Weights};
+use crate::pipeline::{Scale, Weights, fill_intervals};
+use crate::results::Estimates;
 
 /// The weights of some targets on the rows of b. Applying them needs no circuit and no kernel.
 pub struct Estimator {
@@ -31,14 +33,13 @@ impl System {
             ));
         }
         let targets = self.targets(w)?;
-        let mut targets = self
-            .run
-            .threads
-            .install(|| self.run.weights(&mut self.problem, &targets))?;
-        for target in &mut targets {
-            target.rows = self.problem.pooling.spread(&target.rows);
-        }
-        let (scale, threads) = (self.run.scale.clone(), self.run.threads.clone());
+        let targets = self
+            .pipeline
+            .install(|pipeline| pipeline.weights(&targets))?;
+        let (scale, threads) = (
+            self.pipeline.scale.clone(),
+            self.pipeline.run.context.threads.clone(),
+        );
         Ok(Estimator {
             targets,
             rows: self.shape.0,
@@ -70,14 +71,15 @@ impl Estimator {
                 .enumerate()
                 .for_each(|(slot, target)| {
                     let mut sums = vec![0.0; signals];
-                    for &(row, weight) in &target.rows {
+                    for &(row, weight) in &target.observations {
                         sums.iter_mut()
                             .zip(&values[row * signals..])
                             .for_each(|(sum, value)| *sum += weight * value);
                     }
                     answers.set(slot as u32, target.route, target.variance, sums.into_iter());
                 });
-            estimates.fill(
+            fill_intervals(
+                &mut estimates,
                 0,
                 &answers,
                 &Scale {
@@ -85,7 +87,8 @@ impl Estimator {
                     ..self.scale
                 },
             );
-        });
+            Ok(())
+        })?;
         Ok(if self.is_complex {
             estimates.into_complex(true)
         } else {
@@ -99,7 +102,7 @@ impl Estimator {
         // Re(λb) takes Re λ of b's real part and −Im λ of its imaginary part.
         let turns = [num_complex::Complex64::ONE, -num_complex::Complex64::I];
         let entries = (0..).zip(&self.targets).flat_map(|(slot, target)| {
-            target.rows.iter().map(move |&(row, weight)| {
+            target.observations.iter().map(move |&(row, weight)| {
                 (slot, (row / width) as u32, weight * turns[row % width])
             })
         });

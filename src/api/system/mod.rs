@@ -11,8 +11,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::least_squares::free_memory;
 use crate::model::{MAX_SIGNALS, Matrix, Noise, SparseVector};
 use crate::options::{Goal, Options};
-use crate::pipeline::{Estimates, Evidence, Report, Run, Scale};
-use crate::route::{Equations, SystemProblem};
+use crate::pipeline::{Pipeline, Units};
+use crate::results::{Estimates, Report};
+use crate::route::{Equations, Problem, Run, SystemProblem};
 pub use dual::dual;
 pub use estimator::Estimator;
 pub use supplied::{CircuitKernel, circuit_kernel};
@@ -30,8 +31,7 @@ pub use supplied::{CircuitKernel, circuit_kernel};
 /// # Ok::<(), matreg::Error>(())
 /// ```
 pub struct System {
-    problem: SystemProblem,
-    run: Run,
+    pipeline: Pipeline<SystemProblem>,
     shape: (usize, usize),
     is_complex: bool,
 }
@@ -101,38 +101,22 @@ impl System {
     }
 
     fn from_equations(equations: Equations, is_absolute: bool, options: &Options) -> Result<Self> {
-        let (mut run, is_complex, signals) =
-            (Run::new(options)?, equations.is_complex, equations.signals);
+        let (run, is_complex) = (Run::new(options)?, equations.is_complex);
         let width = 1 + usize::from(is_complex);
         let shape = (equations.a.rows() / width, equations.a.cols() / width);
-        run.log().observations = equations.used.len() / width;
-        let prepare = || {
-            let mut problem = run.time("graph", || SystemProblem::new(equations, &run))?;
-            let typical_variance = problem.pooling.typical_variance();
-            let evidence = Evidence {
-                is_absolute,
-                signals,
-                is_complex,
-                typical_variance,
-                residuals: || problem.residuals(&run),
-            };
-            Ok((Scale::new(&run, evidence)?, problem))
-        };
-        let (scale, mut problem) = run
-            .threads
-            .install(prepare)
-            .map_err(|error: Error| error.renumber(|row| row / width))?;
-        problem.set_noise_scale(&scale.sds);
-        run.scale = scale;
-        run.log().parts = problem
-            .system
-            .parts
-            .iter()
-            .filter(|part| !part.columns.is_empty())
-            .count();
+        let pipeline = run.context.threads.clone().install(|| {
+            let problem = run.time("graph", || SystemProblem::new(equations, &run))?;
+            Pipeline::new(
+                run,
+                problem,
+                Units {
+                    is_absolute,
+                    is_complex,
+                },
+            )
+        });
         Ok(Self {
-            problem,
-            run,
+            pipeline: pipeline.map_err(|error| error.renumber(|row| row / width))?,
             shape,
             is_complex,
         })
@@ -170,12 +154,11 @@ impl System {
         }
         let (targets, width) = (self.targets(w)?, 1 + usize::from(self.is_complex));
         let outcome = self
-            .run
-            .threads
-            .install(|| self.run.estimate(&mut self.problem, &targets));
+            .pipeline
+            .install(|pipeline| pipeline.estimate(&targets));
         let estimates = outcome.map_err(|error| error.renumber(|row| row / width))?;
         Ok(if self.is_complex {
-            estimates.into_complex(self.problem.system.rows.signals > 0)
+            estimates.into_complex(self.pipeline.problem.signals() > 0)
         } else {
             estimates
         })
@@ -183,11 +166,12 @@ impl System {
 
     /// A complex target of a real system is two real targets, which share the error allowed.
     fn estimate_by_parts(&mut self, w: &Matrix) -> Result<Estimates> {
-        let allowed = self.run.options.max_std_error;
-        self.run.options.max_std_error = allowed.map(|error| error / std::f64::consts::SQRT_2);
+        let allowed = self.pipeline.run.options.max_std_error;
+        self.pipeline.run.options.max_std_error =
+            allowed.map(|error| error / std::f64::consts::SQRT_2);
         let parts = [w.part(|value| value.re), w.part(|value| value.im)].map(|w| self.estimate(&w));
-        self.run.options.max_std_error = allowed;
-        self.run.log().targets -= if parts.iter().all(Result::is_ok) {
+        self.pipeline.run.options.max_std_error = allowed;
+        self.pipeline.targets -= if parts.iter().all(Result::is_ok) {
             w.rows as u64
         } else {
             0
@@ -221,6 +205,6 @@ impl System {
 
     /// What has been done so far.
     pub fn report(&self) -> Report {
-        self.run.report()
+        self.pipeline.report()
     }
 }

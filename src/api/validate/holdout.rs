@@ -6,7 +6,7 @@ use crate::api::network::{Network, Observations};
 use crate::error::Result;
 use crate::model::mix;
 use crate::options::Status;
-use crate::pipeline::quantile;
+use crate::results::quantile;
 
 /// Folds are added until this many observations have been held out, ...
 const ENOUGH: f64 = 2000.0;
@@ -54,9 +54,9 @@ pub fn hold_out(
     share: f64,
     seed: u64,
 ) -> Result<Holdout> {
-    let used: Vec<usize> = network.problem.graph.pooling.observations().collect();
+    let used: Vec<usize> = network.graph().pooling.observations().collect();
     // Under correlated noise each prediction needs its weights, which costs far more.
-    let most = if network.problem.graph.pooling.noise.is_correlated() {
+    let most = if network.graph().pooling.noise.is_correlated() {
         ENOUGH
     } else {
         MOST
@@ -73,7 +73,7 @@ pub fn hold_out(
             as usize
     };
     let mut held = Holdout {
-        level: network.run.options.level,
+        level: network.pipeline.run.options.level,
         ..Holdout::default()
     };
     for fold in 0..((ENOUGH / used.len() as f64).min(1.0) / share - 1e-9).ceil() as usize {
@@ -122,7 +122,7 @@ impl Holdout {
         hidden
             .iter()
             .for_each(|&index| rest.values[index] = f64::NAN);
-        let mut network = Network::new(whole.layout.model, &rest, &whole.run.options)?;
+        let mut network = Network::new(whole.layout.model, &rest, &whole.pipeline.run.options)?;
         drop(rest);
         let targets: Vec<_> = hidden
             .iter()
@@ -132,7 +132,7 @@ impl Holdout {
             network.estimate(&targets)?,
             means(whole, observations, kept),
         );
-        let (noise, sd) = (&whole.problem.graph.pooling.noise, network.run.scale.sds[0]);
+        let (noise, sd) = (&whole.graph().pooling.noise, network.pipeline.scale.sds[0]);
         let mut predicted = Vec::new();
         for (slot, &index) in hidden
             .iter()
@@ -163,7 +163,7 @@ impl Holdout {
                 predicted.push((targets[slot], actual, variance.sqrt()));
             }
         }
-        self.freedom = [self.freedom, network.run.scale.freedom]
+        self.freedom = [self.freedom, network.pipeline.scale.freedom]
             .into_iter()
             .flatten()
             .filter(|&n| n > 0.0)

@@ -22,6 +22,6 @@ fn linear(network: &Network, value: f64) -> f64 {
 fn residual(network: &Network, fit: &[f64], pair: [u32; 2], value: f64) -> f64 {
     let ends = network.layout.ends(pair);
     linear(network, value)
-        - network.problem.rough(ends, 0)
+        - network.pipeline.problem.rough(ends, 0)
         - (fit[ends[1] as usize] - fit[ends[0] as usize])
 }

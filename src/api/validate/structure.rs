@@ -27,7 +27,7 @@ pub struct Structure {
 impl Structure {
     /// `held_out` has the pair, the value and the standard deviation of its prediction error.
     pub fn add(&mut self, network: &mut Network, held_out: &[([u32; 2], f64, f64)]) -> Result<()> {
-        let fit = network.problem.fit(&network.run)?;
+        let fit = network.pipeline.problem.fit(&network.pipeline.run)?;
         let factors = second_factor(network, &fit);
         for &(pair, value, sd) in held_out {
             let [from, to] = network
@@ -37,7 +37,7 @@ impl Structure {
             // The graph's rows lead from a row of the matrix to a column, against the observations.
             let (r, p) = (
                 residual(network, &fit, pair, value) / sd,
-                -from * to * network.problem.graph.rows.value_units[0] / sd,
+                -from * to * network.graph().rows.value_units[0] / sd,
             );
             self.rr += r * r;
             self.pp += p * p;
@@ -66,8 +66,8 @@ impl Structure {
 /// Alternating least squares with a unit ridge, in units of the noise.
 fn second_factor(network: &Network, fit: &[f64]) -> Vec<f32> {
     let (problem, graph, rows) = (
-        &network.problem,
-        &network.problem.graph,
+        &network.pipeline.problem,
+        network.graph(),
         network.layout.shape[0],
     );
     let scaled = |link: &crate::model::Link| {

@@ -10,7 +10,7 @@ use super::{linear, residual};
 use crate::api::network::{Network, Observations};
 use crate::error::Result;
 use crate::options::Model;
-use crate::pipeline::quantile;
+use crate::results::quantile;
 
 /// This many observations, those with the largest least-squares residuals, get a closer look.
 const CANDIDATES: usize = 5000;
@@ -40,7 +40,7 @@ pub fn suspects(
             .map(|&index| observations.pairs[index])
             .collect::<Vec<_>>(),
     )?;
-    let (pooling, sd) = (&network.problem.graph.pooling, network.run.scale.sds[0]);
+    let (pooling, sd) = (&network.graph().pooling, network.pipeline.scale.sds[0]);
     let limit = quantile(
         1.0 - FALSE_ALARM / pooling.observations().len() as f64,
         None,
@@ -79,8 +79,8 @@ pub fn suspects(
 
 /// Ranks by the least-squares residual, with v guessed from the strengths of the two ends.
 fn screen(network: &mut Network, observations: &Observations, count: usize) -> Result<Vec<usize>> {
-    let fit = network.problem.fit(&network.run)?;
-    let (network, graph) = (&*network, &network.problem.graph);
+    let fit = network.pipeline.problem.fit(&network.pipeline.run)?;
+    let (network, graph) = (&*network, network.graph());
     let score = |index: usize| {
         let (pair, own) = (
             observations.pairs[index],

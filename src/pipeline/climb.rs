@@ -1,68 +1,13 @@
-//! How large the kernels are, and how they grow for targets that miss `max_std_error`.
+//! Answers targets at the usual effort, or climbs a ladder of efforts until `max_std_error` is met.
 
 use rayon::prelude::*;
 
-use super::{Problem, Run};
-use crate::batch::{Answers, MAX_SIZE};
+use super::scale::Scale;
+use crate::batch::{Answers, Route};
 use crate::circuits::Neighbourhood;
 use crate::error::{Error, Result};
-use crate::options::{Goal, Method, Options};
-
-/// (far size, near size, spread), from the first try to the last.
-const RUNGS: [(usize, usize, usize); 5] = [
-    (4, 4, 8),
-    (8, 16, 16),
-    (16, 32, 32),
-    (32, 48, 64),
-    (MAX_SIZE, MAX_SIZE, 256),
-];
-/// The rung that serves when no error is asked for.
-const USUAL: usize = 2;
-
-/// How hard to work on a target.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Effort {
-    /// The kernel size for halves up the forests, and for all other circuits.
-    pub far: usize,
-    pub near: usize,
-    pub spread: usize,
-    /// Solve exactly if that is cheap, and otherwise give no answer.
-    pub is_last_resort: bool,
-}
-
-impl Effort {
-    /// The size of the neighbourhood on which choices between methods are based.
-    pub const USUAL_NEAR: usize = RUNGS[USUAL].1;
-
-    pub fn usual(options: &Options) -> Self {
-        let (far, near, spread) = RUNGS[USUAL];
-        Self {
-            far: options.circuits.unwrap_or(far),
-            near: options.circuits.unwrap_or(near),
-            spread: options.spread.unwrap_or(spread),
-            is_last_resort: false,
-        }
-    }
-
-    fn ladder(options: &Options) -> Vec<Self> {
-        let size = options.circuits.unwrap_or(MAX_SIZE);
-        let rung = |(far, near, spread): (usize, usize, usize)| Self {
-            far: far.min(size),
-            near: near.min(size),
-            spread: spread.min(options.spread.unwrap_or(spread)),
-            is_last_resort: false,
-        };
-        let mut ladder = RUNGS.map(rung).to_vec();
-        let top = &mut ladder[RUNGS.len() - 1];
-        top.spread = options.spread.unwrap_or(top.spread);
-        let last_resort = Self {
-            is_last_resort: true,
-            ..*top
-        };
-        ladder.extend((options.method == Method::Auto).then_some(last_resort));
-        ladder
-    }
-}
+use crate::options::Goal;
+use crate::route::{Effort, Problem, Run};
 
 /// The best answers, and what each took.
 pub struct Climb {
@@ -79,7 +24,12 @@ impl Climb {
     }
 }
 
-pub fn climb<P: Problem>(run: &Run, problem: &mut P, targets: &[P::Target]) -> Result<Climb> {
+pub fn climb<P: Problem>(
+    run: &Run,
+    problem: &mut P,
+    targets: &[P::Target],
+    scale: &Scale,
+) -> Result<Climb> {
     let Some(error) = run.options.max_std_error else {
         let effort = Effort::usual(&run.options);
         let answers = problem.answer(run, targets, effort)?;
@@ -90,9 +40,9 @@ pub fn climb<P: Problem>(run: &Run, problem: &mut P, targets: &[P::Target]) -> R
             ladder: vec![effort],
         });
     };
-    let allowed = run.scale.variance_for(error).ok_or_else(|| {
+    let allowed = scale.variance_for(error).ok_or_else(|| {
         Error::input(
-            "--max-std-error needs a noise scale, and these data cannot give one; pass --noise-sd",
+            "option `max_std_error` needs a noise scale, and these data cannot give one; pass option `noise_sd`",
         )
     })?;
     let mut climb = Climb {
@@ -121,7 +71,7 @@ pub fn climb<P: Problem>(run: &Run, problem: &mut P, targets: &[P::Target]) -> R
         }
         // A target that cannot be reached still gets the answer of an ordinary run.
         let judge = |workspace: &mut _, &slot: &u32| {
-            let target = (rung >= USUAL).then_some(&targets[slot as usize]);
+            let target = (rung >= Effort::USUAL_RUNG).then_some(&targets[slot as usize]);
             goal(problem, target, &climb.answers, slot, allowed, workspace)
         };
         let goals: Vec<Goal> = pending
@@ -150,7 +100,7 @@ fn goal<P: Problem>(
     let mut least = || problem.least_variance(target?, route, workspace);
     if route.is_answered() && answers.variance(slot) <= allowed {
         Goal::Reached
-    } else if route == crate::batch::Route::NotFound
+    } else if route == Route::NotFound
         || route.is_local() && least().is_none_or(|least| least <= allowed)
     {
         Goal::Limit

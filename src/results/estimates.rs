@@ -1,9 +1,5 @@
 //! The results of a call.
 
-use rayon::prelude::*;
-
-use super::Scale;
-use crate::batch::{Answers, Route};
 use crate::options::{Goal, Options, Status};
 
 /// Results in the order of the targets. A number is NaN where there is none.
@@ -65,65 +61,6 @@ impl Estimates {
             imaginary: None,
             efficiency: options.efficiency.then(Vec::new),
             goal: options.max_std_error.map(|_| Vec::new()),
-        }
-    }
-
-    /// Fills the results from target `first` on.
-    pub(crate) fn fill(&mut self, first: usize, answers: &Answers, scale: &Scale) {
-        let (targets, count) = (self.len(), answers.len());
-        self.status[first..][..count]
-            .par_iter_mut()
-            .enumerate()
-            .for_each(|(slot, status)| {
-                *status = match answers.route(slot as u32) {
-                    Route::NotFound => Status::NotFound,
-                    Route::UnknownId => Status::UnknownId,
-                    Route::NotEstimable => Status::NotEstimable,
-                    _ => Status::Ok,
-                }
-            });
-        for (signal, sd) in scale.sds.iter().enumerate() {
-            let columns = [
-                &mut self.estimate,
-                &mut self.std_error,
-                &mut self.lower,
-                &mut self.upper,
-            ];
-            let [estimate, error, lower, upper] =
-                columns.map(|column| &mut column[signal * targets + first..][..count]);
-            let rows = (
-                &self.status[first..][..count],
-                estimate,
-                error,
-                lower,
-                upper,
-            )
-                .into_par_iter()
-                .enumerate();
-            rows.with_min_len(4096)
-                .for_each(|(slot, (status, estimate, error, lower, upper))| {
-                    let is_ok = *status == Status::Ok;
-                    let variance = if is_ok {
-                        answers.variance(slot as u32)
-                    } else {
-                        f64::NAN
-                    };
-                    *estimate = if is_ok && signal < answers.signals() {
-                        answers.estimate(slot as u32, signal)
-                    } else {
-                        f64::NAN
-                    };
-                    *error = sd * variance.sqrt();
-                    let covered = if scale.new_variance == 0.0 {
-                        *error
-                    } else {
-                        sd * (variance + scale.new_variance).sqrt()
-                    };
-                    (*lower, *upper) = (
-                        *estimate - scale.quantile * covered,
-                        *estimate + scale.quantile * covered,
-                    );
-                });
         }
     }
 

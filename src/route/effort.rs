@@ -1,0 +1,60 @@
+//! How large the kernels and bundles of a target are.
+
+use crate::options::{MAX_SIZE, Method, Options};
+
+/// (far size, near size, spread), from the first try to the last.
+const RUNGS: [(usize, usize, usize); 5] = [
+    (4, 4, 8),
+    (8, 16, 16),
+    (16, 32, 32),
+    (32, 48, 64),
+    (MAX_SIZE, MAX_SIZE, 256),
+];
+
+/// How hard to work on a target.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Effort {
+    /// The kernel size for halves up the forests, and for all other circuits.
+    pub far: usize,
+    pub near: usize,
+    pub spread: usize,
+    /// Solve exactly if that is cheap, and otherwise give no answer.
+    pub is_last_resort: bool,
+}
+
+impl Effort {
+    /// The rung that serves when no error is asked for.
+    pub const USUAL_RUNG: usize = 2;
+    /// The size of the neighbourhood on which choices between methods are based.
+    pub const USUAL_NEAR: usize = RUNGS[Self::USUAL_RUNG].1;
+
+    pub fn usual(options: &Options) -> Self {
+        let (far, near, spread) = RUNGS[Self::USUAL_RUNG];
+        Self {
+            far: options.circuits.unwrap_or(far),
+            near: options.circuits.unwrap_or(near),
+            spread: options.spread.unwrap_or(spread),
+            is_last_resort: false,
+        }
+    }
+
+    /// The efforts to try in turn for `max_std_error`.
+    pub fn ladder(options: &Options) -> Vec<Self> {
+        let size = options.circuits.unwrap_or(MAX_SIZE);
+        let rung = |(far, near, spread): (usize, usize, usize)| Self {
+            far: far.min(size),
+            near: near.min(size),
+            spread: spread.min(options.spread.unwrap_or(spread)),
+            is_last_resort: false,
+        };
+        let mut ladder = RUNGS.map(rung).to_vec();
+        let top = &mut ladder[RUNGS.len() - 1];
+        top.spread = options.spread.unwrap_or(top.spread);
+        let last_resort = Self {
+            is_last_resort: true,
+            ..*top
+        };
+        ladder.extend((options.method == Method::Auto).then_some(last_resort));
+        ladder
+    }
+}

@@ -1,0 +1,49 @@
+//! All that the pipeline asks of a linear system.
+
+use super::effort::Effort;
+use super::run::Run;
+use crate::batch::{Answers, Route};
+use crate::circuits::Neighbourhood;
+use crate::error::Result;
+use crate::model::{Pooling, Residuals};
+
+/// A linear system b = Ax + noise, and the way to its answers.
+pub trait Problem: Send + Sync {
+    type Target: Clone + Send + Sync;
+
+    /// The columns of b.
+    fn signals(&self) -> usize;
+
+    /// How the observations make up the rows.
+    fn pooling(&self) -> &Pooling;
+
+    /// The number of connected parts that have observations.
+    fn count_parts(&self) -> usize;
+
+    /// What least squares leaves of all observations.
+    fn residuals(&mut self, run: &Run) -> Result<Residuals>;
+
+    /// Takes note of each signal's noise scale, against which f32's errors are judged.
+    fn set_noise_scale(&mut self, scales: &[f64]);
+
+    /// Routes each target, and solves it: exactly, or by circuits in batches on the back end.
+    /// The variances are at a noise scale of 1.
+    fn answer(&mut self, run: &Run, targets: &[Self::Target], effort: Effort) -> Result<Answers>;
+
+    /// A lower bound on the least-squares variance, where one is known.
+    fn least_variance(
+        &self,
+        target: &Self::Target,
+        route: Route,
+        workspace: &mut Neighbourhood,
+    ) -> Option<f64>;
+
+    /// The weight on each row of the answer that `effort` gives by `route`.
+    fn weights(
+        &mut self,
+        run: &Run,
+        target: &Self::Target,
+        route: Route,
+        effort: Effort,
+    ) -> Result<Vec<(usize, f64)>>;
+}
