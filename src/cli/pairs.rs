@@ -139,6 +139,7 @@ impl<'a> Session<'a> {
             },
             &self.summary,
         )?;
+        results.writer.expect_rows(total.unwrap_or(0))?;
         self.announce(total);
         Ok(results)
     }

@@ -7,7 +7,7 @@ use crate::options::{Goal, Status};
 use crate::write::{Column, ColumnKind, TableWriter};
 
 pub struct Results {
-    writer: TableWriter,
+    pub writer: TableWriter,
     signals: usize,
     hides_values: bool,
 }

@@ -11,7 +11,7 @@ use super::devices;
 use super::terminal::{Progress, counted, rounded, say};
 use crate::error::{Error, Result};
 use crate::options::{Backend, Goal, Status};
-use crate::write::{Destination, refuse_overlap};
+use crate::write::{Destination, Output, check_outputs};
 use crate::{Estimates, Report};
 
 pub struct Summary<'a> {
@@ -36,7 +36,6 @@ impl<'a> Summary<'a> {
         plot: Option<&Path>,
     ) -> Result<Self> {
         common.options().check()?;
-        plot.map(crate::plot::check_path).transpose()?;
         let inputs: Vec<&Path> = inputs
             .iter()
             .copied()
@@ -48,12 +47,11 @@ impl<'a> Summary<'a> {
             return Err(Error::input("only one input can come from standard input"));
         }
         let outputs = [
-            common.output.as_deref().or(Some(standard)),
-            common.report.as_deref(),
-            plot,
+            Some(Output::Table(common.output.as_deref().unwrap_or(standard))),
+            common.report.as_deref().map(Output::Report),
+            plot.map(Output::Plot),
         ];
-        refuse_overlap(&inputs, &outputs.into_iter().flatten().collect::<Vec<_>>())?;
-        plot.map(|path| Destination::open(Some(path))).transpose()?;
+        check_outputs(&inputs, &Vec::from_iter(outputs.into_iter().flatten()))?;
         Ok(Self {
             common,
             progress: Progress::new(common),

@@ -10,7 +10,7 @@ use super::terminal::rounded;
 use crate::api::{Holdout, Suspect, Verdict, hold_out, suspects};
 use crate::error::{Error, Result};
 use crate::options::{Model, Options};
-use crate::write::Destination;
+use crate::write::{Destination, Output, check_outputs};
 
 pub fn run(args: &Validate) -> Result<()> {
     let common = &args.input.common;
@@ -20,6 +20,7 @@ pub fn run(args: &Validate) -> Result<()> {
             args.holdout
         )));
     }
+    check_outputs(&[], common.output.as_deref().map(Output::Text).as_slice())?;
     let mut summary = Summary::start(common, &[Some(&args.input.file)], args.plot.as_deref())?;
     let mut input = Input::read(
         &args.input.file,

@@ -70,11 +70,7 @@ impl Figure {
 
     /// A colour bar that is as wide as `above` and starts at `top`.
     pub fn colour_bar(&mut self, above: Area, top: i32, map: ColourMap, scale: Scale, name: &str) {
-        let bar = Area {
-            top,
-            height: 12,
-            ..above
-        };
+        let bar = Area::new((above.left, top), above.width, 12);
         let colours = (0..256).map(|step| map.at(f64::from(step) / 255.0));
         self.raster(bar, 256, colours.collect());
         self.frame(bar);

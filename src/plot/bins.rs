@@ -1,7 +1,7 @@
 //! A table of any size as running means over a bounded grid.
 
 /// The most rows or columns that are shown one by one.
-const MOST_SINGLE: u32 = 400;
+pub(super) const MOST_SINGLE: u32 = 400;
 /// The most groups on a longer side. They are larger, so that a lone one is still seen.
 const MOST_GROUPS: u32 = 200;
 

@@ -3,7 +3,7 @@
 use std::sync::Once;
 
 use plotters::style::text_anchor::HPos;
-use plotters::style::{FontDesc, FontStyle, RGBColor, register_font};
+use plotters::style::{Color, FontDesc, FontStyle, RGBAColor, RGBColor, register_font};
 
 pub(super) type Point = (i32, i32);
 
@@ -22,6 +22,19 @@ pub(super) struct Area {
 }
 
 impl Area {
+    pub fn new((left, top): Point, width: i32, height: i32) -> Self {
+        Self {
+            left,
+            top,
+            width,
+            height,
+        }
+    }
+
+    pub fn numbers(self) -> [i32; 4] {
+        [self.left, self.top, self.width, self.height]
+    }
+
     pub fn right(self) -> i32 {
         self.left + self.width
     }
@@ -55,8 +68,8 @@ pub(super) struct Label {
 pub(super) enum Mark {
     Label(Label),
     Line(Vec<Point>, RGBColor, u32),
-    /// A centre, a radius and an opacity.
-    Dot(Point, i32, f64),
+    /// A centre, a radius and a colour.
+    Dot(Point, i32, RGBAColor),
 }
 
 /// Marks lie above all rasters.
@@ -78,6 +91,10 @@ impl Figure {
 
     pub fn line(&mut self, points: &[Point], colour: RGBColor, width: u32) {
         self.marks.push(Mark::Line(points.to_vec(), colour, width));
+    }
+
+    pub fn dot(&mut self, at: Point, radius: i32, colour: impl Color) {
+        self.marks.push(Mark::Dot(at, radius, colour.to_rgba()));
     }
 
     pub fn text(&mut self, text: &str, at: Point, anchor: HPos, size: i32) {

@@ -6,65 +6,20 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{Pos, VPos};
 
-use super::colour::{ACCENT, INK};
-use super::figure::{Area, Figure, Label, Mark, Point, Raster, font};
+use super::colour::INK;
+use super::figure::{Figure, Mark, Point, Raster, font};
 use crate::error::{Error, ErrorKind, Result};
-use crate::write::Destination;
+use crate::write::{Destination, PlotFormat};
 
 /// Pixels to a point in a PNG, which keeps small text legible.
 const ZOOM: i32 = 2;
 
 type Drawn<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-#[derive(Clone, Copy)]
-enum Format {
-    Png,
-    Svg,
-}
-
-impl Format {
-    fn of(path: &Path) -> Result<Self> {
-        match path
-            .extension()
-            .unwrap_or_default()
-            .to_ascii_lowercase()
-            .to_str()
-        {
-            Some("png") => Ok(Self::Png),
-            Some("svg") => Ok(Self::Svg),
-            _ => {
-                Err(Error::input("the name of a plot must end in .png or .svg")
-                    .in_file(path.display()))
-            }
-        }
-    }
-
-    fn zoom(self) -> i32 {
-        match self {
-            Self::Png => ZOOM,
-            Self::Svg => 1,
-        }
-    }
-
-    /// How far the top of a label lies above its middle. The back ends put the baseline at
-    /// different depths below that top.
-    fn rise(self, size: i32) -> i32 {
-        match self {
-            Self::Png => size / 5,
-            Self::Svg => size / 3,
-        }
-    }
-}
-
-/// Refuses a path that names neither a PNG nor an SVG file.
-pub fn check_path(path: &Path) -> Result<()> {
-    Format::of(path).map(drop)
-}
-
 pub(super) fn save(figure: &Figure, path: &Path) -> Result<()> {
-    let bytes = match Format::of(path)? {
-        Format::Png => png(figure),
-        Format::Svg => svg(figure).map(String::into_bytes),
+    let bytes = match PlotFormat::of(path)? {
+        PlotFormat::Png => png(figure),
+        PlotFormat::Svg => svg(figure).map(String::into_bytes),
     };
     let failure = |cause| Error::new(ErrorKind::Io, format!("cannot draw: {cause}"));
     let bytes = bytes.map_err(|cause| failure(cause).in_file(path.display()))?;
@@ -79,18 +34,12 @@ fn png(figure: &Figure) -> Drawn<Vec<u8>> {
     }
     let backend =
         BitMapBackend::with_buffer(pixels.as_flattened_mut(), (width as u32, height as u32));
-    draw(&figure.marks, backend.into_drawing_area(), Format::Png).map_err(|e| e.to_string())?;
+    draw(&figure.marks, backend.into_drawing_area(), PlotFormat::Png).map_err(|e| e.to_string())?;
     encode(&pixels, width)
 }
 
 fn stretch(raster: &Raster, pixels: &mut [[u8; 3]], stride: usize) {
-    let Area {
-        left,
-        top,
-        width,
-        height,
-    } = raster.area;
-    let [left, top, width, height] = [left, top, width, height].map(|n| (n * ZOOM) as usize);
+    let [left, top, width, height] = raster.area.numbers().map(|n| (n * ZOOM) as usize);
     let (rows, columns) = (raster.cells.len() / raster.columns, raster.columns);
     for (y, line) in pixels.chunks_mut(stride).skip(top).take(height).enumerate() {
         let cells = &raster.cells[y * rows / height * columns..];
@@ -115,15 +64,10 @@ fn svg(figure: &Figure) -> Drawn<String> {
     let mut text = String::new();
     let size = (figure.size.0 as u32, figure.size.1 as u32);
     let root = SVGBackend::with_string(&mut text, size).into_drawing_area();
-    draw(&figure.marks, root, Format::Svg)?;
+    draw(&figure.marks, root, PlotFormat::Svg)?;
     let mut beneath = String::from("\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>");
     for raster in &figure.rasters {
-        let Area {
-            left,
-            top,
-            width,
-            height,
-        } = raster.area;
+        let [left, top, width, height] = raster.area.numbers();
         let pixels: Vec<_> = raster.cells.iter().map(|cell| cell.rgb().into()).collect();
         let data = base64(&encode(&pixels, raster.columns)?);
         beneath += &format!(
@@ -159,46 +103,40 @@ fn base64(bytes: &[u8]) -> String {
 fn draw<B: DrawingBackend>(
     marks: &[Mark],
     root: DrawingArea<B, Shift>,
-    format: Format,
+    format: PlotFormat,
 ) -> std::result::Result<(), DrawingAreaErrorKind<B::ErrorType>> {
-    let zoom = format.zoom();
+    // A label's top lies size / `rise` above its middle. The back ends put the baseline at different
+    // depths below that top.
+    let (zoom, rise) = match format {
+        PlotFormat::Png => (ZOOM, 5),
+        PlotFormat::Svg => (1, 3),
+    };
     let place = |&(x, y): &Point| (x * zoom, y * zoom);
     for mark in marks {
         match mark {
             Mark::Line(points, colour, width) => {
-                let points: Vec<_> = points.iter().map(place).collect();
+                let style = colour.stroke_width(width * zoom as u32);
                 root.draw(&PathElement::new(
-                    points,
-                    colour.stroke_width(width * zoom as u32),
+                    Vec::from_iter(points.iter().map(place)),
+                    style,
                 ))?;
             }
-            Mark::Dot(at, radius, opacity) => {
-                root.draw(&Circle::new(
-                    place(at),
-                    radius * zoom,
-                    ACCENT.mix(*opacity).filled(),
-                ))?;
+            Mark::Dot(at, radius, colour) => {
+                root.draw(&Circle::new(place(at), radius * zoom, colour.filled()))?;
             }
-            Mark::Label(Label {
-                text,
-                at,
-                anchor,
-                size,
-                is_turned,
-            }) => {
-                let ((x, y), rise) = (place(at), format.rise(size * zoom));
-                let style = font(size * zoom)
+            Mark::Label(label) => {
+                let ((x, y), size) = (place(&label.at), label.size * zoom);
+                let style = font(size)
                     .color(&INK)
-                    .pos(Pos::new(*anchor, VPos::Top));
-                if *is_turned {
-                    root.draw_text(
-                        text,
-                        &style.transform(FontTransform::Rotate270),
-                        (x - rise, y),
-                    )?;
-                } else {
-                    root.draw_text(text, &style, (x, y - rise))?;
-                }
+                    .pos(Pos::new(label.anchor, VPos::Top));
+                let (style, top) = match label.is_turned {
+                    true => (
+                        style.transform(FontTransform::Rotate270),
+                        (x - size / rise, y),
+                    ),
+                    false => (style, (x, y - size / rise)),
+                };
+                root.draw_text(&label.text, &style, top)?;
             }
         }
     }
@@ -208,19 +146,8 @@ fn draw<B: DrawingBackend>(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::plot::figure::Area;
     use plotters::style::text_anchor::HPos;
-
-    #[test]
-    fn only_png_and_svg_are_accepted() {
-        for name in ["a.png", "b.c.SVG"] {
-            assert!(check_path(Path::new(name)).is_ok());
-        }
-        for name in ["a.pdf", "png", "-"] {
-            let error = check_path(Path::new(name)).unwrap_err();
-            assert_eq!(error.kind(), ErrorKind::Input);
-            assert!(error.to_string().starts_with(name), "{error}");
-        }
-    }
 
     #[test]
     fn base64_pads_its_last_group() {
@@ -248,12 +175,7 @@ mod tests {
             size: (4, 3),
             ..Figure::default()
         };
-        let area = Area {
-            left: 1,
-            top: 1,
-            width: 2,
-            height: 2,
-        };
+        let area = Area::new((1, 1), 2, 2);
         figure.raster(area, 2, vec![RED, GREEN, BLUE, BLACK]);
         let bytes = std::io::Cursor::new(png(&figure).unwrap());
         let mut reader = png::Decoder::new(bytes).read_info().unwrap();

@@ -1,5 +1,11 @@
 //! Places numbers between 0 and 1, and chooses round ones to label.
 
+use plotters::coord::ranged1d::Ranged;
+use plotters::coord::types::RangedCoordf64;
+
+/// More labels than these would touch on the narrowest axis.
+const MOST_TICKS: usize = 8;
+
 /// A range of finite numbers that is not empty.
 #[derive(Clone, Copy)]
 pub(super) struct Scale {
@@ -68,22 +74,21 @@ impl Scale {
     }
 
     fn even_ticks(self) -> Vec<f64> {
-        let least_step = self.high / 7.0 - self.low / 7.0;
-        let exponent = least_step.log10().floor() as i32;
-        let mut units = [1, 2, 5].into_iter();
-        let unit = units
-            .find(|&unit| decimal(unit, exponent) >= least_step)
-            .unwrap_or(10);
-        let first = (self.low / decimal(unit, exponent)).floor() as i64;
-        self.within((first..first + 10).map(|step| decimal(step * unit, exponent)))
+        // plotters compares with an absolute tolerance, so it is given a range of about 1 to 10.
+        let exponent = (self.high / 2.0 - self.low / 2.0).log10().floor() as i32;
+        let unit = decimal(1, exponent);
+        let ticks = RangedCoordf64::from(self.low / unit..self.high / unit).key_points(MOST_TICKS);
+        let round = |tick: f64| decimal((100.0 * tick).round() as i64, exponent - 2);
+        self.within(ticks.into_iter().map(round))
     }
 
-    /// `None` if the range is too narrow for them.
+    /// 1, 2 and 5 in each decade, or `None` if the range is too narrow for them. plotters' log axis
+    /// marks only powers of ten, and so leaves a range such as 200 to 900 bare.
     fn decade_ticks(self) -> Option<Vec<f64>> {
         let [a, b] = [self.low, self.high].map(|end| end.abs().log10());
         let decades = (a - b).abs();
         let units: &[i64] = if decades < 3.0 { &[1, 2, 5] } else { &[1] };
-        let stride = (decades / 7.0).ceil().max(1.0) as i32;
+        let stride = (decades / (MOST_TICKS - 1) as f64).ceil().max(1.0) as i32;
         let exponents =
             (a.min(b).floor() as i32..=a.max(b).ceil() as i32).filter(|e| e % stride == 0);
         let sign = self.high.signum();

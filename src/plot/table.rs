@@ -15,17 +15,26 @@ use crate::error::Result;
 const PANEL: i32 = 400;
 const BETWEEN_PANELS: i32 = 28;
 const MOST_LABELS: usize = 25;
-const LONGEST_ID: usize = 26;
-const LONGEST_NAME: usize = 36;
+pub(super) const LONGEST_ID: usize = 26;
+pub(super) const LONGEST_NAME: usize = 36;
 /// Errors that differ by more than this factor are coloured by their logarithm.
 const WIDE_SPREAD: f64 = 20.0;
+
+/// The words on the picture.
+pub(super) struct Captions {
+    pub panels: [&'static str; 3],
+    pub axes: [String; 2],
+    pub values: &'static str,
+    pub errors: String,
+    /// In place of the size of the table.
+    pub note: Option<String>,
+}
 
 /// A picture of a table that is fed cell by cell. Its memory does not grow with the table.
 pub struct TablePlot {
     bins: Bins,
     ticks: [Vec<Tick>; 2],
-    axis_names: [String; 2],
-    error_name: String,
+    pub(super) captions: Captions,
     log_scale: bool,
     /// The least and the greatest value, which means would hide.
     extremes: [f64; 2],
@@ -52,8 +61,13 @@ impl TablePlot {
         Self {
             bins,
             ticks,
-            axis_names: axis_names.map(|name| shorten(name, LONGEST_NAME)),
-            error_name: shorten(error_name, LONGEST_NAME),
+            captions: Captions {
+                panels: ["Observed", "Completed", "Error of the estimates"],
+                axes: axis_names.map(|name| shorten(name, LONGEST_NAME)),
+                values: "value",
+                errors: shorten(error_name, LONGEST_NAME),
+                note: None,
+            },
             log_scale,
             extremes: [f64::INFINITY, f64::NEG_INFINITY],
         }
@@ -107,7 +121,7 @@ impl TablePlot {
         ]
     }
 
-    fn figure(&self) -> Figure {
+    pub(super) fn figure(&self) -> Figure {
         let [observed, completed, errors] = self.layers();
         let has_one_sign = self.extremes[0] > 0.0 || self.extremes[1] < 0.0;
         let values = observed.iter().chain(&completed).flatten().copied();
@@ -115,33 +129,22 @@ impl TablePlot {
         let error_scale = error_scale(&errors);
 
         let mut figure = Figure::default();
-        let margin = 36 + widest(&self.ticks[0]) + GAP;
-        let areas = [0, 1, 2].map(|index| Area {
-            left: margin + index * (PANEL + BETWEEN_PANELS),
-            top: 40,
-            width: PANEL,
-            height: PANEL,
-        });
+        let [row_name, _] = &self.captions.axes;
+        let margin = if row_name.is_empty() { 12 } else { 36 } + widest(&self.ticks[0]) + GAP;
+        let corner = |index| (margin + index * (PANEL + BETWEEN_PANELS), 40);
+        let areas = [0, 1, 2].map(|index| Area::new(corner(index), PANEL, PANEL));
         self.paint(&mut figure, areas[0], &observed, VALUES, value_scale);
         self.paint(&mut figure, areas[1], &completed, VALUES, value_scale);
         self.paint(&mut figure, areas[2], &errors, ERRORS, error_scale);
         let top = self.draw_axes(&mut figure, areas) + 16;
         if let Some(scale) = value_scale {
-            let both = Area {
-                width: 2 * PANEL + BETWEEN_PANELS,
-                ..areas[0]
-            };
-            figure.colour_bar(both, top, VALUES, scale, "value");
+            let both = Area::new(corner(0), 2 * PANEL + BETWEEN_PANELS, PANEL);
+            figure.colour_bar(both, top, VALUES, scale, self.captions.values);
         }
         if let Some(scale) = error_scale {
-            figure.colour_bar(areas[2], top, ERRORS, scale, &self.error_name);
+            figure.colour_bar(areas[2], top, ERRORS, scale, &self.captions.errors);
         }
-        let key = Area {
-            left: margin,
-            top: top + BAR_HEIGHT + 8,
-            width: 14,
-            height: 14,
-        };
+        let key = Area::new((margin, top + BAR_HEIGHT + 8), 14, 14);
         self.draw_key(&mut figure, key);
         figure.size = (areas[2].right() + 32, key.bottom() + 12);
         figure
@@ -170,24 +173,25 @@ impl TablePlot {
         let [rows, columns] = &self.ticks;
         let are_turned = (widest(columns) + GAP) * columns.len() as i32 > PANEL;
         let depth = if are_turned { widest(columns) } else { SMALL };
-        let below = areas[0].bottom() + GAP + depth + 14;
-        for (area, title) in
-            areas
-                .into_iter()
-                .zip(["Observed", "Completed", "Error of the estimates"])
-        {
+        let name_height = if self.captions.axes[1].is_empty() {
+            0
+        } else {
+            14
+        };
+        let below = areas[0].bottom() + GAP + depth + name_height;
+        for (area, title) in areas.into_iter().zip(self.captions.panels) {
             figure.panel(area, title);
             figure.left_ticks(area, rows, area.left == areas[0].left);
             figure.bottom_ticks(area, columns, are_turned);
             figure.text(
-                &self.axis_names[1],
+                &self.captions.axes[1],
                 (area.centre().0, below),
                 HPos::Center,
                 MEDIUM,
             );
         }
         figure.turned_text(
-            &self.axis_names[0],
+            &self.captions.axes[0],
             (18, areas[0].centre().1),
             HPos::Center,
             MEDIUM,
@@ -206,7 +210,8 @@ impl TablePlot {
             let group = size(self.bins.group);
             note += &format!(" Each patch is the mean of the values in a block of {group} cells.");
         }
-        figure.text(&note, (swatch.right() + 100, y), HPos::Left, SMALL);
+        let note = self.captions.note.as_ref().unwrap_or(&note);
+        figure.text(note, (swatch.right() + 100, y), HPos::Left, SMALL);
     }
 }
 

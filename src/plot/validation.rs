@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use plotters::style::WHITE;
 use plotters::style::text_anchor::HPos;
+use plotters::style::{Color, WHITE};
 
 use super::axis::{BAR_HEIGHT, GAP, Tick, along, widest};
 use super::colour::{ACCENT, GUIDE, VALUES};
-use super::figure::{Area, Figure, MEDIUM, Mark, Point, SMALL, grouped};
+use super::figure::{Area, Figure, MEDIUM, Point, SMALL, grouped};
 use super::render;
 use super::scale::Scale;
 use crate::error::Result;
@@ -48,10 +48,9 @@ fn figure(pairs: &[(f64, f64)], calibration: &[(f64, f64)], log_scale: bool) -> 
         draw_density(&mut figure, &scatter, &pairs, bottom);
         bottom += BAR_HEIGHT + 8;
     } else {
-        let dots = pairs
-            .iter()
-            .map(|&pair| Mark::Dot(scatter.place(pair), 3, 0.5));
-        figure.marks.extend(dots);
+        for &pair in &pairs {
+            figure.dot(scatter.place(pair), 3, ACCENT.mix(0.5));
+        }
     }
 
     let (left, names) = (
@@ -90,41 +89,18 @@ impl Square {
     /// Draws the axes and the diagonal, with nothing further left than `left`.
     fn draw(figure: &mut Figure, left: i32, scale: Scale, title: &str, names: [&str; 2]) -> Self {
         let ticks = scale.ticks();
-        let frame = Area {
-            left: left + 36 + widest(&ticks) + GAP,
-            top: 40,
-            width: PANEL,
-            height: PANEL,
-        };
+        let frame = Area::new((left + 36 + widest(&ticks) + GAP, 40), PANEL, PANEL);
         let side = PANEL - 2 * PADDING;
-        let inner = Area {
-            left: frame.left + PADDING,
-            top: frame.top + PADDING,
-            width: side,
-            height: side,
-        };
+        let inner = Area::new((frame.left + PADDING, frame.top + PADDING), side, side);
+        let below = Area::new((inner.left, frame.top), side, PANEL);
+        let beside = Area::new((frame.left, inner.top), PANEL, side);
         figure.panel(frame, title);
-        figure.bottom_ticks(
-            Area {
-                left: inner.left,
-                width: side,
-                ..frame
-            },
-            &ticks,
-            false,
-        );
+        figure.bottom_ticks(below, &ticks, false);
         let downwards: Vec<Tick> = ticks
             .into_iter()
             .map(|(share, text)| (1.0 - share, text))
             .collect();
-        figure.left_ticks(
-            Area {
-                left: frame.left,
-                ..inner
-            },
-            &downwards,
-            true,
-        );
+        figure.left_ticks(beside, &downwards, true);
         let ([x_name, y_name], (x, y)) = (names.map(|name| scale.title(name)), frame.centre());
         figure.text(&x_name, (x, frame.bottom() + 34), HPos::Center, MEDIUM);
         figure.turned_text(&y_name, (left + 18, y), HPos::Center, MEDIUM);
@@ -194,9 +170,9 @@ fn draw_calibration(figure: &mut Figure, square: &Square, calibration: &[(f64, f
         SMALL,
     );
     figure.line(&points, ACCENT, 2);
-    figure
-        .marks
-        .extend(points.iter().map(|&point| Mark::Dot(point, 4, 1.0)));
+    points
+        .into_iter()
+        .for_each(|point| figure.dot(point, 4, ACCENT));
 }
 
 #[cfg(test)]

@@ -1,16 +1,19 @@
-//! CSV, formatted in parallel and written in order.
+//! Delimited text, formatted in parallel and written in order.
 //!
 //! Rows are cut into chunks, and chunks are grouped into waves. One thread writes the previous
 //! wave while the others format the next, and joins them when it is done.
 
 use std::ops::Range;
+use std::path::Path;
 
 use flate2::Crc;
 use rayon::prelude::*;
 
-use super::field::{number_text, push_integer, push_number, push_text};
+use super::column::Column;
+use super::destination::Destination;
+use super::field::{number_text, push_field, push_integer, push_number};
 use super::gzip::{self, Deflater};
-use super::{Column, Destination};
+use super::name::Packing;
 use crate::error::Result;
 
 /// About 200 kB of text: few system calls, and a wave still fits the processor's cache.
@@ -23,13 +26,19 @@ const CELLS_PER_BLOCK: usize = 256;
 
 pub(super) struct CsvWriter {
     destination: Destination,
-    escape_formulas: bool,
+    style: Style,
     /// The checksum of the text so far, if the output is gzipped.
     gzip: Option<Crc>,
     /// The bytes before the first row, until they are written.
     preamble: Vec<u8>,
     formatted: Wave,
     spare: Wave,
+}
+
+#[derive(Clone, Copy)]
+struct Style {
+    separator: u8,
+    escape_formulas: bool,
 }
 
 #[derive(Default)]
@@ -44,30 +53,34 @@ struct Chunk {
 }
 
 impl CsvWriter {
-    pub(super) fn new(destination: Destination, names: &[&str], escape_formulas: bool) -> Self {
+    pub(super) fn create(
+        path: Option<&Path>,
+        names: &[&str],
+        separator: u8,
+        escape_formulas: bool,
+    ) -> Result<Self> {
         let mut preamble = Vec::new();
         for name in names {
-            push_text(&mut preamble, name.as_bytes(), escape_formulas);
-            preamble.push(b',');
+            push_field(&mut preamble, name.as_bytes(), separator, escape_formulas);
+            preamble.push(separator);
         }
         end_line(&mut preamble);
-        let (formatted, spare) = Default::default();
-        Self {
-            destination,
-            escape_formulas,
-            gzip: None,
+        // Each thread gzips the chunk that it has formatted, which the destination would do alone.
+        let (packing, gzip) = match Packing::of(path) {
+            Packing::Gzip => (Packing::None, Some(gzip::begin(&mut preamble))),
+            other => (other, None),
+        };
+        Ok(Self {
+            destination: Destination::open_with(path, packing)?,
+            style: Style {
+                separator,
+                escape_formulas,
+            },
+            gzip,
             preamble,
-            formatted,
-            spare,
-        }
-    }
-
-    pub(super) fn gzipped(mut self) -> Self {
-        let mut deflater = Deflater::new();
-        deflater.compress(&mut self.preamble);
-        self.preamble.splice(..0, gzip::HEADER);
-        self.gzip.insert(Crc::new()).combine(deflater.checksum());
-        self
+            formatted: Wave::default(),
+            spare: Wave::default(),
+        })
     }
 
     /// Leaves its last wave unwritten, to overlap with the formatting of the next call.
@@ -81,7 +94,7 @@ impl CsvWriter {
             let jobs = chunks.par_iter_mut().zip(ranges).with_max_len(1);
             let (sent, ()) = rayon::join(
                 || self.formatted.send(&mut self.destination, &mut self.gzip),
-                || jobs.for_each(|(chunk, rows)| chunk.fill(columns, rows, self.escape_formulas)),
+                || jobs.for_each(|(chunk, rows)| chunk.fill(columns, rows, self.style)),
             );
             sent?;
             std::mem::swap(&mut self.formatted, &mut self.spare);
@@ -123,7 +136,7 @@ impl Wave {
 }
 
 impl Chunk {
-    fn fill(&mut self, columns: &[Column], rows: Range<usize>, escape_formulas: bool) {
+    fn fill(&mut self, columns: &[Column], rows: Range<usize>, style: Style) {
         // A local vector keeps its length off the cache line that the next chunk shares.
         let mut bytes = std::mem::take(&mut self.bytes);
         bytes.clear();
@@ -132,7 +145,7 @@ impl Chunk {
         digits.resize_with(block_rows * columns.len(), zmij::Buffer::new);
         for block in split(rows, block_rows) {
             let texts = cell_texts(columns, block.clone(), &mut digits);
-            push_rows(&mut bytes, columns, block, &texts, escape_formulas);
+            push_rows(&mut bytes, columns, block, &texts, style);
         }
         if let Some(deflater) = &mut self.deflater {
             deflater.compress(&mut bytes);
@@ -161,7 +174,7 @@ fn cell_texts<'a>(
                 let firsts = texts[start..].iter().filter_map(|text| text.first());
                 std::hint::black_box(firsts.fold(0, |all, first| all | first));
             }
-            Column::Number(values) => {
+            Column::Number(values) | Column::Filled { values, .. } => {
                 let cells = digits.iter_mut().zip(&values[rows.clone()]);
                 texts.extend(cells.map(|(digits, &value)| number_text(digits, value)));
             }
@@ -176,26 +189,28 @@ fn push_rows(
     columns: &[Column],
     rows: Range<usize>,
     texts: &[&[u8]],
-    escape_formulas: bool,
+    style: Style,
 ) {
     for row in rows.clone() {
         for (position, column) in columns.iter().enumerate() {
             let text = texts[position * rows.len() + row - rows.start];
             match column {
-                Column::Text { .. } => push_text(out, text, escape_formulas),
+                Column::Text { .. } => {
+                    push_field(out, text, style.separator, style.escape_formulas)
+                }
                 Column::Integer(values) => push_integer(out, values[row]),
-                Column::Number(_) => push_number(out, text),
+                Column::Number(_) | Column::Filled { .. } => push_number(out, text),
             }
-            out.push(b',');
+            out.push(style.separator);
         }
         end_line(out);
     }
 }
 
-/// Turns the comma after the last field into a line end.
+/// Turns the separator after the last field into a line end.
 fn end_line(out: &mut [u8]) {
-    if let Some(comma) = out.last_mut() {
-        *comma = b'\n';
+    if let Some(separator) = out.last_mut() {
+        *separator = b'\n';
     }
 }
 

@@ -1,9 +1,14 @@
-//! Where output goes, and what its failures mean.
+//! Where output goes, how it is packed, and what its failures mean.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
+use bzip2::write::BzEncoder;
+use flate2::write::GzEncoder;
+
+use super::gzip;
+use super::name::Packing;
 use super::place::Place;
 use super::replacement::Replacement;
 use crate::error::{Error, ErrorKind, Result};
@@ -11,24 +16,43 @@ use crate::error::{Error, ErrorKind, Result};
 /// A buffered output. A regular file keeps its old contents until [`commit`](Self::commit).
 pub struct Destination {
     name: String,
-    sink: Sink,
-}
-
-enum Sink {
-    Direct(BufWriter<Box<dyn Write + Send>>),
-    Replacing(BufWriter<Replacement>),
+    writer: BufWriter<Box<dyn Sink>>,
 }
 
 impl Destination {
-    /// Opens `path`; `None` and `-` stand for standard output.
+    /// Opens `path`, and packs what is sent to it if its name ends in `.gz` or `.bz2`.
+    ///
+    /// `None` and `-` stand for standard output.
     pub fn open(path: Option<&Path>) -> Result<Self> {
+        Self::open_with(path, Packing::of(path))
+    }
+
+    pub(super) fn open_with(path: Option<&Path>, packing: Packing) -> Result<Self> {
         let path = path.unwrap_or(Path::new("-"));
         let name = match path.to_str() {
             Some("-") => "standard output".to_owned(),
             _ => path.display().to_string(),
         };
-        let sink = Sink::open(path).map_err(|error| open_failure(&error).in_file(&name))?;
-        Ok(Self { name, sink })
+        let sink = open_sink(path).map_err(|error| open_failure(&error).in_file(&name))?;
+        let writer = BufWriter::new(match packing {
+            Packing::None => sink,
+            Packing::Gzip => Box::new(GzEncoder::new(sink, gzip::LEVEL)),
+            Packing::Bzip2 => Box::new(BzEncoder::new(sink, bzip2::Compression::best())),
+        });
+        Ok(Self { name, writer })
+    }
+
+    /// Fails as [`open`](Self::open) would, but changes nothing and never waits for a pipe's reader.
+    pub(super) fn probe(path: &Path) -> Result<()> {
+        let probe = || match Place::of(path)? {
+            Place::StandardOutput => Ok(()),
+            #[cfg(unix)]
+            Place::Stream => Ok(rustix::fs::access(path, rustix::fs::Access::WRITE_OK)?),
+            #[cfg(not(unix))]
+            Place::Stream => Ok(()),
+            Place::File(target) => Replacement::create(target).map(drop),
+        };
+        probe().map_err(|error| open_failure(&error).in_file(path.display()))
     }
 
     /// Makes `bytes` the whole contents of `path`.
@@ -40,51 +64,68 @@ impl Destination {
 
     /// As [`Write::write_all`], with an error that names the destination.
     pub fn send(&mut self, bytes: &[u8]) -> Result<()> {
-        self.write_all(bytes)
+        self.writer
+            .write_all(bytes)
             .map_err(|error| write_failure(&error).in_file(&self.name))
     }
 
     /// Writes what is buffered and puts a regular file in its place.
     pub fn commit(self) -> Result<()> {
-        self.sink
-            .commit()
-            .map_err(|error| write_failure(&error).in_file(&self.name))
+        let commit = || self.writer.into_inner()?.commit();
+        commit().map_err(|error| write_failure(&error).in_file(&self.name))
     }
 
-    fn writer(&mut self) -> &mut dyn Write {
-        match &mut self.sink {
-            Sink::Direct(writer) => writer,
-            Sink::Replacing(writer) => writer,
-        }
+    /// How messages call it.
+    pub(super) fn name(&self) -> &str {
+        &self.name
     }
 }
 
 impl Write for Destination {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.writer().write(bytes)
+        self.writer.write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.writer().flush()
+        self.writer.flush()
     }
 }
 
-impl Sink {
-    fn open(path: &Path) -> io::Result<Self> {
-        let direct = |stream: Box<dyn Write + Send>| Self::Direct(BufWriter::new(stream));
-        Ok(match Place::of(path)? {
-            Place::StandardOutput => direct(Box::new(io::stdout())),
-            Place::Stream => direct(Box::new(File::options().append(true).open(path)?)),
-            Place::File(target) => Self::Replacing(BufWriter::new(Replacement::create(target)?)),
-        })
+/// A writer whose output counts only once it is committed.
+trait Sink: Write + Send {
+    fn commit(mut self: Box<Self>) -> io::Result<()> {
+        self.flush()
     }
+}
 
-    fn commit(self) -> io::Result<()> {
-        match self {
-            Self::Direct(mut writer) => writer.flush(),
-            Self::Replacing(writer) => writer.into_inner()?.commit(),
-        }
+impl Sink for io::Stdout {}
+
+impl Sink for File {}
+
+impl Sink for Replacement {
+    fn commit(self: Box<Self>) -> io::Result<()> {
+        Replacement::commit(*self)
     }
+}
+
+impl Sink for GzEncoder<Box<dyn Sink>> {
+    fn commit(self: Box<Self>) -> io::Result<()> {
+        self.finish()?.commit()
+    }
+}
+
+impl Sink for BzEncoder<Box<dyn Sink>> {
+    fn commit(self: Box<Self>) -> io::Result<()> {
+        self.finish()?.commit()
+    }
+}
+
+fn open_sink(path: &Path) -> io::Result<Box<dyn Sink>> {
+    Ok(match Place::of(path)? {
+        Place::StandardOutput => Box::new(io::stdout()),
+        Place::Stream => Box::new(File::options().append(true).open(path)?),
+        Place::File(target) => Box::new(Replacement::create(target)?),
+    })
 }
 
 fn open_failure(error: &io::Error) -> Error {

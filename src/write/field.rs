@@ -1,7 +1,7 @@
-//! One value as the text of a CSV field.
+//! One value as the text of a delimited field.
 
-/// Bytes that force quotes wherever they stand.
-const STRUCTURAL: [bool; 256] = byte_set(b",\"\r\n");
+/// Like the separator, these force quotes wherever they stand.
+const STRUCTURAL: [bool; 256] = byte_set(b"\"\r\n");
 /// Readers trim a field's outer blanks, and take a leading `#` for a comment.
 const LOST_AT_START: [bool; 256] = byte_set(b" \t#");
 const LOST_AT_END: [bool; 256] = byte_set(b" \t");
@@ -18,14 +18,17 @@ const fn byte_set(members: &[u8]) -> [bool; 256] {
     set
 }
 
+/// Appends `bytes`, in quotes if a reader would otherwise change them.
+///
+/// With `escape_formulas`, text that a spreadsheet would run gets a leading apostrophe.
 #[inline]
-pub(super) fn push_text(out: &mut Vec<u8>, bytes: &[u8], escape_formulas: bool) {
+pub fn push_field(out: &mut Vec<u8>, bytes: &[u8], separator: u8, escape_formulas: bool) {
     let (Some(&first), Some(&last)) = (bytes.first(), bytes.last()) else {
         return;
     };
     let at_ends = LOST_AT_START[usize::from(first)] | LOST_AT_END[usize::from(last)];
     let quote = bytes.iter().fold(at_ends, |found, &byte| {
-        found | STRUCTURAL[usize::from(byte)]
+        found | STRUCTURAL[usize::from(byte)] | (byte == separator)
     });
     let escape = escape_formulas && STARTS_FORMULA[usize::from(first)];
     if quote || escape {
@@ -90,14 +93,14 @@ mod tests {
     fn text_is_quoted_only_where_a_reader_would_change_it() {
         for plain in ["", "007", "São Tomé", "a#b", "=1+1"] {
             assert_eq!(
-                written(|out| push_text(out, plain.as_bytes(), false)),
+                written(|out| push_field(out, plain.as_bytes(), b',', false)),
                 plain
             );
         }
         for fragile in ["a,b", "a\nb", "a\rb", "#1", " a", "a\t", "5\" nail"] {
             let quoted = format!("\"{}\"", fragile.replace('"', "\"\""));
             assert_eq!(
-                written(|out| push_text(out, fragile.as_bytes(), false)),
+                written(|out| push_field(out, fragile.as_bytes(), b',', false)),
                 quoted
             );
         }
@@ -105,7 +108,7 @@ mod tests {
 
     #[test]
     fn formulas_get_an_apostrophe_inside_any_quotes() {
-        let escaped = |text: &str| written(|out| push_text(out, text.as_bytes(), true));
+        let escaped = |text: &str| written(|out| push_field(out, text.as_bytes(), b',', true));
         assert_eq!(
             ["=A1", "+1", "-1", "@a", "a=b"].map(escaped),
             ["'=A1", "'+1", "'-1", "'@a", "a=b"]

@@ -5,10 +5,10 @@
 use flate2::{Compress, Compression, Crc, FlushCompress};
 
 /// The magic number, deflate, no flags, no time, and an unknown operating system.
-pub(super) const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
+const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
 const EMPTY_FINAL_BLOCK: [u8; 2] = [3, 0];
 /// The fastest level that fits its Huffman codes to the data, which is where digits shrink.
-const LEVEL: Compression = Compression::new(2);
+pub(super) const LEVEL: Compression = Compression::new(2);
 
 /// Compresses one piece at a time, reusing its memory.
 pub(super) struct Deflater {
@@ -49,6 +49,14 @@ impl Deflater {
     pub(super) fn checksum(&self) -> &Crc {
         &self.checksum
     }
+}
+
+/// Makes `piece` the start of a stream, and gives the checksum to combine later pieces with.
+pub(super) fn begin(piece: &mut Vec<u8>) -> Crc {
+    let mut deflater = Deflater::new();
+    deflater.compress(piece);
+    piece.splice(..0, HEADER);
+    deflater.checksum
 }
 
 /// What ends a stream whose pieces have the combined `checksum`.

@@ -1,17 +1,28 @@
-//! Results to files: tables as CSV, gzipped CSV or Parquet, each put in place only when complete.
+//! Results to files. A file holds what its name says, and is put in place only when complete.
+//!
+//! [`check_outputs`] comes before the work. Then a [`TableWriter`] takes columns, a [`Sheet`] takes
+//! cells, and a [`Destination`], which both of them use, takes bytes.
 
+mod checks;
+mod column;
 mod csv;
 mod destination;
 mod field;
 mod gzip;
-mod overlap;
+mod name;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod place;
 mod replacement;
+mod sheet;
+mod signals;
 mod table;
 
+pub use checks::{Output, check_outputs};
+pub use column::{Column, ColumnKind};
 pub use destination::Destination;
-pub use overlap::refuse_overlap;
-pub use replacement::clean_up_on_signal;
-pub use table::{Column, ColumnKind, TableWriter};
+pub use field::push_field;
+pub use name::{Format, PlotFormat};
+pub use sheet::{Cell, Sheet};
+pub use signals::clean_up_on_signal;
+pub use table::TableWriter;

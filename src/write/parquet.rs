@@ -1,5 +1,6 @@
 //! Parquet, with a row group for each window and its columns encoded in parallel.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -14,10 +15,11 @@ use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedW
 use parquet::schema::types::{ColumnDescPtr, Type};
 use rayon::prelude::*;
 
-use super::{Column, ColumnKind, Destination};
+use super::column::{Column, ColumnKind};
+use super::destination::Destination;
 use crate::error::{Error, ErrorKind, Result};
 
-/// Rows converted to the encoder's types at a time.
+/// Rows converted to the encoder's types at a time: few enough to stay in the cache.
 const BATCH_ROWS: usize = 4096;
 
 pub(super) struct ParquetWriter {
@@ -27,7 +29,8 @@ pub(super) struct ParquetWriter {
 }
 
 impl ParquetWriter {
-    pub(super) fn new(destination: Destination, header: &[(String, ColumnKind)]) -> Result<Self> {
+    pub(super) fn create(path: Option<&Path>, header: &[(String, ColumnKind)]) -> Result<Self> {
+        let destination = Destination::open(path)?;
         let properties = Arc::new(properties(header));
         let file = schema(header)
             .and_then(|schema| SerializedFileWriter::new(Vec::new(), Arc::new(schema), properties))
@@ -115,7 +118,9 @@ fn encode(
         let rows = start..column.len().min(start + BATCH_ROWS);
         match column {
             Column::Text { labels, index } => encode_text(&mut writer, labels, &index[rows]),
-            Column::Number(values) => encode_numbers(&mut writer, &values[rows]),
+            Column::Number(values) | Column::Filled { values, .. } => {
+                encode_numbers(&mut writer, &values[rows])
+            }
             Column::Integer(values) => encode_integers(&mut writer, &values[rows]),
         }?;
     }

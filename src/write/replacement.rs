@@ -7,9 +7,6 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::place::folder_of;
 
-/// The shell's exit status for a run ended by Ctrl-C.
-const INTERRUPTED: i32 = 130;
-
 /// The temporary files that have a name, and so would outlive the process.
 static NAMED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
@@ -17,21 +14,13 @@ fn named_files() -> MutexGuard<'static, Vec<PathBuf>> {
     NAMED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Makes SIGINT and SIGTERM remove the temporary files, say so, and end the process.
-pub fn clean_up_on_signal() {
-    // This declines where the parent has chosen to ignore a signal, as `nohup` does.
-    let _ = ctrlc::try_set_handler(|| {
-        // The lock is never released, so no file is made or committed from here on.
-        let named = named_files();
-        for path in named.iter() {
-            let _ = fs::remove_file(path);
-        }
-        let _ = writeln!(
-            io::stderr(),
-            "matreg: interrupted; unfinished files were discarded"
-        );
-        std::process::exit(INTERRUPTED);
-    });
+/// Removes the temporary files. Until the guard is dropped, no other is made or committed.
+pub(super) fn discard_all() -> impl Drop {
+    let named = named_files();
+    for path in named.iter() {
+        let _ = fs::remove_file(path);
+    }
+    named
 }
 
 /// The future contents of `target`.

@@ -2,73 +2,31 @@
 
 use std::path::Path;
 
-use super::Destination;
+use super::column::{Column, ColumnKind};
 use super::csv::CsvWriter;
+use super::name::Format;
 #[cfg(feature = "parquet")]
 use super::parquet::ParquetWriter;
+use super::sheet::{Cell, Sheet};
 use crate::error::Result;
 
-/// One column of a window of rows.
-#[derive(Clone, Copy, Debug)]
-pub enum Column<'a> {
-    /// Row `r` holds `labels[index[r]]`.
-    Text {
-        /// The texts, of which a window may use few.
-        labels: &'a [&'a str],
-        /// A position in `labels` for each row.
-        index: &'a [u32],
-    },
-    /// NaN is an empty cell, or a null.
-    Number(&'a [f64]),
-    /// Counts and positions.
-    Integer(&'a [u64]),
-}
-
-/// The type of a [`Column`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ColumnKind {
-    /// For [`Column::Text`].
-    Text,
-    /// For [`Column::Number`].
-    Number,
-    /// For [`Column::Integer`].
-    Integer,
-}
-
-impl Column<'_> {
-    pub(super) fn len(&self) -> usize {
-        match self {
-            Self::Text { index, .. } => index.len(),
-            Self::Number(values) => values.len(),
-            Self::Integer(values) => values.len(),
-        }
-    }
-
-    fn kind(&self) -> ColumnKind {
-        match self {
-            Self::Text { .. } => ColumnKind::Text,
-            Self::Number(_) => ColumnKind::Number,
-            Self::Integer(_) => ColumnKind::Integer,
-        }
-    }
-}
-
-/// Writes Parquet for `.parquet`, gzipped CSV for `.gz`, and CSV otherwise.
+/// Writes a header and rows in the [`Format`] of its path.
 pub struct TableWriter {
     kinds: Vec<ColumnKind>,
-    format: Format,
+    writer: Writer,
 }
 
-enum Format {
+enum Writer {
     Csv(Box<CsvWriter>),
     #[cfg(feature = "parquet")]
     Parquet(Box<ParquetWriter>),
+    Sheet(Box<Sheet>),
 }
 
 impl TableWriter {
     /// Opens the destination, but sends it nothing yet.
     ///
-    /// With `escape_formulas`, CSV text that a spreadsheet would run gets a leading apostrophe.
+    /// With `escape_formulas`, delimited text that a spreadsheet would run gets a leading apostrophe.
     pub fn create(
         path: Option<&Path>,
         header: &[(String, ColumnKind)],
@@ -78,22 +36,29 @@ impl TableWriter {
             .iter()
             .map(|(name, kind)| (name.as_str(), *kind))
             .unzip();
-        let csv = || Destination::open(path).map(|to| CsvWriter::new(to, &names, escape_formulas));
-        let extension = path.and_then(Path::extension).unwrap_or_default();
-        let format = match extension.to_ascii_lowercase().to_str() {
+        let delimited = |separator| CsvWriter::create(path, &names, separator, escape_formulas);
+        let writer = match Format::of(path)? {
+            Format::Csv | Format::Text => Writer::Csv(delimited(b',')?.into()),
+            Format::Tsv => Writer::Csv(delimited(b'\t')?.into()),
             #[cfg(feature = "parquet")]
-            Some("parquet") => {
-                Format::Parquet(ParquetWriter::new(Destination::open(path)?, header)?.into())
-            }
+            Format::Parquet => Writer::Parquet(ParquetWriter::create(path, header)?.into()),
             #[cfg(not(feature = "parquet"))]
-            Some("parquet") => {
-                let cause = "this build cannot write Parquet; write CSV, or build with `--features parquet`";
-                return Err(crate::error::Error::input(cause));
+            Format::Parquet => unreachable!("`Format::of` refuses what this build cannot write"),
+            Format::Xlsx => {
+                let mut sheet = Sheet::create(path, "results")?;
+                sheet.push_row(names.iter().copied().map(Cell::Heading))?;
+                Writer::Sheet(sheet.into())
             }
-            Some("gz") => Format::Csv(csv()?.gzipped().into()),
-            _ => Format::Csv(csv()?.into()),
         };
-        Ok(Self { kinds, format })
+        Ok(Self { kinds, writer })
+    }
+
+    /// Refuses at once a number of rows that the format cannot hold.
+    pub fn expect_rows(&self, rows: u64) -> Result<()> {
+        match &self.writer {
+            Writer::Sheet(_) => Format::Xlsx.check_size(rows.saturating_add(1), self.kinds.len()),
+            _ => Ok(()),
+        }
     }
 
     /// Appends a window of rows, using the current rayon pool.
@@ -108,20 +73,32 @@ impl TableWriter {
             shapes.eq(self.kinds.iter().map(|&kind| (kind, rows))),
             "the columns must match the header and be equally long"
         );
-        match &mut self.format {
-            Format::Csv(writer) => writer.write(columns, rows),
+        match &mut self.writer {
+            Writer::Csv(writer) => writer.write(columns, rows),
             #[cfg(feature = "parquet")]
-            Format::Parquet(writer) => writer.write(columns, rows),
+            Writer::Parquet(writer) => writer.write(columns, rows),
+            Writer::Sheet(sheet) => (0..rows)
+                .try_for_each(|row| sheet.push_row(columns.iter().map(|column| cell(column, row)))),
         }
     }
 
     /// Completes the table and commits its destination.
     pub fn finish(self) -> Result<()> {
-        match self.format {
-            Format::Csv(writer) => writer.finish(),
+        match self.writer {
+            Writer::Csv(writer) => writer.finish(),
             #[cfg(feature = "parquet")]
-            Format::Parquet(writer) => writer.finish(),
+            Writer::Parquet(writer) => writer.finish(),
+            Writer::Sheet(sheet) => sheet.finish(),
         }
+    }
+}
+
+fn cell<'a>(column: &Column<'a>, row: usize) -> Cell<'a> {
+    match column {
+        Column::Text { labels, index } => Cell::Text(labels[index[row] as usize]),
+        Column::Filled { values, is_filled } if is_filled[row] => Cell::Filled(values[row]),
+        Column::Number(values) | Column::Filled { values, .. } => Cell::Number(values[row]),
+        Column::Integer(values) => Cell::Number(values[row] as f64),
     }
 }
 

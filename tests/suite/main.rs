@@ -6,6 +6,7 @@ mod bad_input;
 mod commands;
 mod failures;
 mod networks;
+mod outputs;
 mod parity;
 mod published;
 mod reported_faults;

@@ -1,17 +1,53 @@
-//! The check that a run overwrites none of its own files.
+//! What is checked before any work: each output has a fitting name, can be written, and overwrites
+//! none of the run's own files.
 
 use std::io;
 use std::path::Path;
 
 use same_file::Handle;
 
+use super::destination::Destination;
+use super::name::{self, Format, PlotFormat};
 use super::place::Place;
 use crate::error::{Error, Result};
 
-/// Refuses an output that is an input, or two outputs that are one regular file.
+/// A file that a run is going to write.
+#[derive(Clone, Copy, Debug)]
+pub enum Output<'a> {
+    /// A table, in any [`Format`].
+    Table(&'a Path),
+    /// Text for people to read.
+    Text(&'a Path),
+    /// JSON.
+    Report(&'a Path),
+    /// A picture.
+    Plot(&'a Path),
+}
+
+impl<'a> Output<'a> {
+    /// The path, unless its name promises other contents.
+    fn checked_path(self) -> Result<&'a Path> {
+        match self {
+            Self::Table(path) => Format::of(Some(path)).map(|_| path),
+            Self::Text(path) => name::check_text(path, "txt", "plain text").map(|()| path),
+            Self::Report(path) => name::check_text(path, "json", "JSON").map(|()| path),
+            Self::Plot(path) => PlotFormat::of(path).map(|_| path),
+        }
+    }
+}
+
+/// Refuses outputs that would fail or do harm. It leaves every file as it is.
 ///
 /// `-` is standard input among the inputs and standard output among the outputs.
-pub fn refuse_overlap(inputs: &[&Path], outputs: &[&Path]) -> Result<()> {
+pub fn check_outputs(inputs: &[&Path], outputs: &[Output]) -> Result<()> {
+    let paths = outputs.iter().map(|output| output.checked_path());
+    let paths = paths.collect::<Result<Vec<_>>>()?;
+    refuse_overlap(inputs, &paths)?;
+    paths.into_iter().try_for_each(Destination::probe)
+}
+
+/// Refuses an output that is an input, or two outputs that are one regular file.
+fn refuse_overlap(inputs: &[&Path], outputs: &[&Path]) -> Result<()> {
     for (position, &output) in outputs.iter().enumerate() {
         let file = regular_file(output, Handle::stdout);
         let is_output = |other: &Path, standard: fn() -> io::Result<Handle>| {
