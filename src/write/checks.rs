@@ -25,13 +25,18 @@ pub enum Output<'a> {
 }
 
 impl<'a> Output<'a> {
-    /// The path, unless its name promises other contents.
-    fn checked_path(self) -> Result<&'a Path> {
+    fn path(&self) -> &'a Path {
+        let (Self::Table(path) | Self::Text(path) | Self::Report(path) | Self::Plot(path)) = self;
+        path
+    }
+
+    /// Refuses a name that promises other contents.
+    fn check_name(&self) -> Result<()> {
         match self {
-            Self::Table(path) => Format::of(Some(path)).map(|_| path),
-            Self::Text(path) => name::check_text(path, "txt", "plain text").map(|()| path),
-            Self::Report(path) => name::check_text(path, "json", "JSON").map(|()| path),
-            Self::Plot(path) => PlotFormat::of(path).map(|_| path),
+            Self::Table(path) => Format::of(Some(path)).map(drop),
+            Self::Text(path) => name::check_text(path, "txt", "plain text"),
+            Self::Report(path) => name::check_text(path, "json", "JSON"),
+            Self::Plot(path) => PlotFormat::of(path).map(drop),
         }
     }
 }
@@ -40,9 +45,9 @@ impl<'a> Output<'a> {
 ///
 /// `-` is standard input among the inputs and standard output among the outputs.
 pub fn check_outputs(inputs: &[&Path], outputs: &[Output]) -> Result<()> {
-    let paths = outputs.iter().map(|output| output.checked_path());
-    let paths = paths.collect::<Result<Vec<_>>>()?;
+    let paths = Vec::from_iter(outputs.iter().map(Output::path));
     refuse_overlap(inputs, &paths)?;
+    outputs.iter().try_for_each(Output::check_name)?;
     paths.into_iter().try_for_each(Destination::probe)
 }
 
