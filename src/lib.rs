@@ -65,14 +65,15 @@ pub mod unstable;
 mod write;
 
 pub use api::{
-    CircuitKernel, Estimator, Explanation, Network, Observations, System, circuit_kernel, dual,
+    CircuitKernel, Estimator, Explanation, Fixed, Network, Observations, Suspect, System,
+    ValidateOptions, Validation, Verdict, circuit_kernel, dual, fixed_nodes, validate,
 };
 /// The entry point of the `matreg` binary. It is no part of the library's interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use error::{Error, ErrorKind, Result};
-pub use model::{Matrix, Noise};
+pub use model::{AsMatrix, Matrix, Noise, RightHandSide};
 pub use num_complex::Complex64;
 pub use options::{
     Backend, Finder, Goal, Interrupt, Interval, Method, Model, NoiseSd, NoiseUnits, Options,

@@ -2,16 +2,15 @@
 
 pub(crate) mod network;
 pub(crate) mod system;
-#[cfg(feature = "cli")]
 mod validate;
 
-pub use network::{Explanation, Network, Observations};
+pub use network::{Explanation, Fixed, Network, Observations, fixed_nodes};
 pub use system::{CircuitKernel, Estimator, System, circuit_kernel, dual};
+pub use validate::{Suspect, ValidateOptions, Validation, Verdict, validate};
 #[cfg(feature = "cli")]
 pub use {
     crate::backend::cpu::instruction_set,
     crate::backend::gpu::{adapters, automatic_adapter},
     crate::context::Threads,
     crate::route::UNKNOWN,
-    validate::{Holdout, Suspect, Verdict, hold_out, suspects},
 };

@@ -4,6 +4,8 @@
 //! general circuits than a kernel can hold. Conjugate gradients combine them all into one generator.
 
 use super::elimination::{Elimination, entries};
+use crate::context::Interrupt;
+use crate::least_squares::conjugate::{Quadratic, Round, conjugate_gradients};
 use crate::model::{SparseSystem, SparseVector};
 
 /// The iteration ends when λᵀA misses w by this share of w.
@@ -62,48 +64,69 @@ impl<'a> Bundler<'a> {
             rest[self.elimination.place(column as usize)] =
                 value / self.system.units[column as usize];
         }
-        let largest = |vector: &[f64]| vector.iter().fold(0.0, |most, value| value.abs().max(most));
-        let (allowed, mut earlier) = (MISS * largest(&rest), f64::INFINITY);
-        let (mut direction, mut weights) = (vec![0.0; rest.len()], vec![0.0; self.rows.len()]);
-        for _ in 0..ROUNDS_PER_COLUMN * rest.len() {
-            if largest(&rest) <= allowed {
-                let lambda = self
-                    .rows
-                    .iter()
-                    .zip(weights)
-                    .map(|(&(row, sd), weight)| (row, weight / sd));
-                let lambda: SparseVector = lambda.filter(|term| term.1 != 0.0).collect();
-                return self
-                    .elimination
-                    .holds(self.system, &lambda, w)
-                    .then_some(lambda);
-            }
-            let energy: f64 = rest
-                .iter()
-                .zip(&self.scales)
-                .map(|(rest, scale)| rest * rest * scale)
-                .sum();
-            for ((direction, rest), scale) in direction.iter_mut().zip(&rest).zip(&self.scales) {
-                *direction = rest * scale + energy / earlier * *direction;
-            }
-            let along = |row: &Vec<(usize, f64)>| {
-                row.iter()
-                    .map(|&(place, value)| value * direction[place])
-                    .sum()
-            };
-            let image: Vec<f64> = self.whitened.iter().map(along).collect();
-            let stride = energy / image.iter().map(|value| value * value).sum::<f64>();
-            if !stride.is_finite() {
-                break;
-            }
-            for ((row, weight), image) in self.whitened.iter().zip(&mut weights).zip(image) {
-                *weight += stride * image;
-                row.iter()
-                    .for_each(|&(place, value)| rest[place] -= stride * image * value);
-            }
-            earlier = energy;
+        let (allowed, rounds) = (MISS * largest(&rest), ROUNDS_PER_COLUMN * rest.len());
+        let mut flow = Flow {
+            bundler: self,
+            rest,
+            weights: vec![0.0; self.rows.len()],
+            image: Vec::new(),
+            allowed,
+        };
+        conjugate_gradients(&mut flow, rounds, &Interrupt::default()).ok()?;
+        let weights = self.rows.iter().zip(flow.weights);
+        let lambda = weights.map(|(&(row, sd), weight)| (row, weight / sd));
+        let lambda: SparseVector = lambda.filter(|term| term.1 != 0.0).collect();
+        (largest(&flow.rest) <= allowed && self.elimination.holds(self.system, &lambda, w))
+            .then_some(lambda)
+    }
+}
+
+fn largest(vector: &[f64]) -> f64 {
+    vector.iter().fold(0.0, |most, value| value.abs().max(most))
+}
+
+/// Solves AᵀAy = w on the whitened rows, and keeps only the weights Ay.
+struct Flow<'a> {
+    bundler: &'a Bundler<'a>,
+    /// w − Aᵀ · weights.
+    rest: Vec<f64>,
+    weights: Vec<f64>,
+    /// Ap.
+    image: Vec<f64>,
+    allowed: f64,
+}
+
+impl Quadratic<1> for Flow<'_> {
+    fn descent(&mut self, descent: &mut Vec<[f64; 1]>) -> [f64; 1] {
+        let entries = self.rest.iter().zip(&self.bundler.scales);
+        descent.clear();
+        descent.extend(entries.clone().map(|(rest, scale)| [rest * scale]));
+        [entries.map(|(rest, scale)| rest * rest * scale).sum()]
+    }
+
+    fn curvature(&mut self, p: &[[f64; 1]]) -> [f64; 1] {
+        let along =
+            |row: &Vec<(usize, f64)>| row.iter().map(|&(place, value)| value * p[place][0]).sum();
+        self.image = self.bundler.whitened.iter().map(along).collect();
+        [self.image.iter().map(|value| value * value).sum()]
+    }
+
+    fn is_done(&mut self, [round]: [Round; 1]) -> bool {
+        largest(&self.rest) <= self.allowed || !round.gain.is_normal()
+    }
+
+    fn advance(&mut self, [stride]: [f64; 1], _: &[[f64; 1]]) {
+        for ((row, weight), image) in self
+            .bundler
+            .whitened
+            .iter()
+            .zip(&mut self.weights)
+            .zip(&self.image)
+        {
+            *weight += stride * image;
+            row.iter()
+                .for_each(|&(place, value)| self.rest[place] -= stride * image * value);
         }
-        None
     }
 }
 

@@ -7,66 +7,59 @@ use super::args::Validate;
 use super::input::Input;
 use super::summary::Summary;
 use super::terminal::rounded;
-use crate::api::{Holdout, Suspect, Verdict, hold_out, suspects};
-use crate::error::{Error, Result};
-use crate::options::{Model, Options};
+use crate::api::{Suspect, ValidateOptions, Validation, Verdict, validate};
+use crate::error::Result;
+use crate::options::Model;
 use crate::write::{Destination, Output, check_outputs};
 
 pub fn run(args: &Validate) -> Result<()> {
     let common = &args.input.common;
-    if !(args.holdout > 0.0 && args.holdout <= 0.5) {
-        return Err(Error::input(format!(
-            "--holdout must be above 0 and at most 0.5, not {}",
-            args.holdout
-        )));
-    }
     check_outputs(&[], common.output.as_deref().map(Output::Text).as_slice())?;
     let mut summary = Summary::start(common, &[Some(&args.input.file)], args.plot.as_deref())?;
-    let mut input = Input::read(
+    let input = Input::read(
         &args.input.file,
         args.input.model()?,
         &args.input.table,
         &mut summary,
     )?;
     input.expect_one_signal("validate")?;
-    input.options = Options {
-        efficiency: false,
-        ..input.options
-    };
     let mut destination = Destination::open(common.output.as_deref())?;
-    let mut network = input.network()?;
     summary.progress.stage("validating");
-    let held = hold_out(&network, &input.observations, args.holdout, args.seed)
+    let settings = ValidateOptions {
+        holdout: args.holdout,
+        seed: args.seed,
+        top: args.top,
+    };
+    let held = validate(input.model, &input.observations, &settings, &input.options)
         .map_err(|error| input.locate(error))?;
-    let suspects = suspects(&mut network, &input.observations, args.top)
-        .map_err(|error| input.locate(error))?;
+    let suspects = &held.suspects;
     summary.progress.clear();
 
-    destination.send((describe(&held, &input, args.seed) + &list(&suspects, &input)).as_bytes())?;
+    destination.send((describe(&held, &input, args.seed) + &list(suspects, &input)).as_bytes())?;
     destination.commit()?;
     if let Some(path) = &args.plot {
         crate::plot::validation(
             path,
             &held.points,
-            &held.calibration(),
+            &held.calibration,
             input.model == Model::Multiplicative,
         )?;
     }
     let suspect = |suspect: &Suspect| json!({ "line": input.table.lines.of(suspect.observation), "z": suspect.z, "blunder": suspect.is_blunder });
     let validation = json!({
-        "verdict": held.verdict().word(),
+        "verdict": held.verdict.as_str(),
         "held_out": held.points.len(),
-        "rmse": held.error,
-        "baseline_rmse": held.baseline_error,
-        "coverage": held.coverage(common.level),
-        "explained_by_a_second_factor": held.structure.share(),
+        "rmse": held.rmse,
+        "baseline_rmse": held.baseline_rmse,
+        "coverage": held.coverage,
+        "explained_by_a_second_factor": held.second_factor,
         "suspects": suspects.iter().map(suspect).collect::<Vec<_>>(),
     });
     summary.extra.insert("validation".into(), validation);
-    summary.finish(network.report())
+    summary.finish(held.report)
 }
 
-fn describe(held: &Holdout, input: &Input, seed: u64) -> String {
+fn describe(held: &Validation, input: &Input, seed: u64) -> String {
     let mut text = format!(
         "Held out and predicted: {} observations (seed {seed})\n",
         HumanCount(held.points.len() as u64)
@@ -83,31 +76,31 @@ fn describe(held: &Holdout, input: &Input, seed: u64) -> String {
             "the overall mean"
         };
         let [error, baseline_error] =
-            [held.error, held.baseline_error].map(|error| rounded(error, 4));
+            [held.rmse, held.baseline_rmse].map(|error| rounded(error, 4));
         text += &format!(
             "Root mean square error{scale}: {error}, against {baseline_error} for {baseline}\n"
         );
     }
     let level = input.options.level;
-    if !held.coverage(level).is_nan() {
+    if !held.coverage.is_nan() {
         text += &format!(
             "{}% prediction intervals held: {:.1}%\n",
             (1e6 * level).round() / 1e4,
-            100.0 * held.coverage(level)
+            100.0 * held.coverage
         );
     }
-    if let Some(share) = held.structure.share() {
+    if let Some(share) = held.second_factor {
         text += &format!(
             "Held-out residual variance that a second factor explains: {:.1}%\n",
             100.0 * share
         );
     }
-    text + &match held.verdict() {
+    text + &match held.verdict {
         Verdict::Fits => "Verdict: the model fits.\n".into(),
-        Verdict::TooFew => "Verdict: undecided; too few observations could be checked.\n".into(),
-        Verdict::Poor(faults) => format!(
+        Verdict::Undecided => "Verdict: undecided; too few observations could be checked.\n".into(),
+        Verdict::Poor => format!(
             "Verdict: poor fit; do not rely on the error bars.\n  - {}\n",
-            faults.join("\n  - ")
+            held.faults.join("\n  - ")
         ),
     }
 }

@@ -1,8 +1,10 @@
 //! What an exact solve would cost, and what it may cost.
 
-use std::sync::OnceLock;
-
+use super::memory::free_memory;
 use crate::error::{Error, ErrorKind, Result};
+
+/// The rest is left for the results, and for what the forecasts miss.
+const SHARE_OF_FREE: f64 = 0.8;
 
 /// A forecast, made before anything large is allocated.
 #[derive(Clone, Copy, Debug)]
@@ -24,7 +26,7 @@ impl Budget {
     pub const ANY: f64 = f64::INFINITY;
 
     pub fn new(flops: f64, max_memory: Option<u64>) -> Self {
-        let bytes = max_memory.map_or_else(|| 0.8 * free_memory(), |bytes| bytes as f64);
+        let bytes = max_memory.map_or_else(|| SHARE_OF_FREE * free_memory(), |bytes| bytes as f64);
         Self(Cost { flops, bytes })
     }
 
@@ -41,34 +43,22 @@ impl Budget {
     }
 
     pub fn refusal(self, cost: Cost, unknowns: usize) -> Error {
-        let [needed, allowed] =
-            [cost.bytes, self.0.bytes].map(|bytes| match bytes / f64::from(1 << 20) {
-                mebibytes if mebibytes < 1024.0 => format!("{mebibytes:.1} MiB"),
-                mebibytes => format!("{:.1} GiB", mebibytes / 1024.0),
-            });
         let cause = format!(
-            "an exact solve of {unknowns} connected unknowns needs about {needed} of memory, and {allowed} may be used \
-             (option `max_memory`); option `method = circuits` needs no factorisation"
+            "an exact solve of {unknowns} connected unknowns needs {}; option `method = circuits` needs no factorisation",
+            self.shortfall(cost.bytes)
         );
         Error::new(ErrorKind::TooLarge, cause)
     }
-}
 
-/// The bytes that were free on first use, within any container's limit.
-pub fn free_memory() -> f64 {
-    static FREE: OnceLock<f64> = OnceLock::new();
-    *FREE.get_or_init(|| {
-        let mut system = sysinfo::System::new();
-        system.refresh_memory();
-        let container = system
-            .cgroup_limits()
-            .map(|limits| limits.total_memory.saturating_sub(limits.rss));
-        match system.available_memory().min(container.unwrap_or(u64::MAX)) {
-            // The platform does not say.
-            0 => 4e9,
-            bytes => bytes as f64,
-        }
-    })
+    /// Sets the `bytes` that are needed beside those allowed.
+    pub fn shortfall(self, bytes: f64) -> String {
+        let [needed, allowed] =
+            [bytes, self.0.bytes].map(|bytes| match bytes / f64::from(1 << 20) {
+                mebibytes if mebibytes < 1024.0 => format!("{mebibytes:.1} MiB"),
+                mebibytes => format!("{:.1} GiB", mebibytes / 1024.0),
+            });
+        format!("about {needed} of memory, and {allowed} may be used (option `max_memory`)")
+    }
 }
 
 /// Which parts to solve exactly. The targets of other parts are left to circuits.

@@ -208,18 +208,36 @@ impl Cholesky {
         );
     }
 
+    fn invert(&mut self, interrupt: &Interrupt) -> Result<()> {
+        if self.inverse.is_none() {
+            self.inverse = Some(SelectedInverse::new(
+                self.supernodes(),
+                &self.values,
+                interrupt,
+            )?);
+        }
+        Ok(())
+    }
+
+    /// The diagonal of N⁻¹.
+    pub fn inverse_diagonal(&mut self, interrupt: &Interrupt) -> Result<Vec<f64>> {
+        self.invert(interrupt)?;
+        let entries = self.inverse.iter().flat_map(|inverse| {
+            self.places
+                .iter()
+                .map(|&place| inverse.diagonal(self.supernodes(), place))
+        });
+        Ok(entries.collect())
+    }
+
     /// wᵀN⁻¹w for each of `targets`.
     pub fn variances(
         &mut self,
         targets: &[SparseVector],
         interrupt: &Interrupt,
     ) -> Result<Vec<f64>> {
-        if self.inverse.is_none() && targets.len() >= MANY_TARGETS {
-            self.inverse = Some(SelectedInverse::new(
-                self.supernodes(),
-                &self.values,
-                interrupt,
-            )?);
+        if targets.len() >= MANY_TARGETS {
+            self.invert(interrupt)?;
         }
         let mut variances = self.through_hubs(targets, interrupt)?;
         let rest = variances

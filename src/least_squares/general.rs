@@ -65,8 +65,8 @@ impl LeastSquares {
             Factor::Sparse(..) => part.rows.len().saturating_sub(part.columns.len()),
         };
         let residuals = Residuals {
-            squares: Vec::new(),
             freedom: freedom as f64,
+            ..Residuals::none(0)
         };
         let mut solved = Self {
             whitened,

@@ -1,14 +1,20 @@
-//! Global least squares with exact variances, one connected part at a time.
+//! Global least squares, min (b − Ax)ᵀΣ⁻¹(b − Ax), one connected part at a time.
 //!
-//! A graph's part becomes [`Resistances`], by dense elimination ([`schur`]) or sparse Cholesky
-//! ([`cholesky`]). Any other part becomes [`LeastSquares`], by [`qr`] or sparse Cholesky. Where
-//! only residuals are wanted, [`graph_fit`] and [`iterative`] need no factorisation.
+//! | A part of | With a factorisation, and exact variances | By [`conjugate`] gradients |
+//! |---|---|---|
+//! | a graph | [`Resistances`], on [`schur`] or [`cholesky`] | [`Laplacian`], with variances from [`Probes`] |
+//! | any system | [`LeastSquares`], on [`qr`] or [`cholesky`] | [`iterative`], for the residuals alone |
+//!
+//! A factorisation's [`Cost`] is checked against a [`Budget`] before anything large is allocated.
 
 mod budget;
 mod cholesky;
+pub mod conjugate;
 mod general;
-pub mod graph_fit;
 pub mod iterative;
+mod laplacian;
+mod memory;
+mod probes;
 mod qr;
 mod resistances;
 mod schur;
@@ -16,12 +22,16 @@ mod selected_inverse;
 mod store;
 mod whitened;
 
-pub use budget::{Budget, Cost, Exactly, free_memory};
+pub use budget::{Budget, Cost, Exactly};
 pub use general::LeastSquares;
+pub use laplacian::{Laplacian, Until, exact_clusters};
+pub use memory::free_memory;
+pub use probes::Probes;
 pub use resistances::{Plan, Resistances};
 pub use store::{Store, Stored};
 
-/// Under `auto`, a part with at most this many unknowns is solved whole.
+/// Under `auto`, a part with at most this many unknowns is solved whole: its dense factorisation
+/// takes a few hundredths of a second.
 pub const SMALL_PART: usize = 1000;
 
 /// All threads for a large matrix, and one for a small one.

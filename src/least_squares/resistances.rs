@@ -15,6 +15,8 @@ use crate::options::Interrupt;
 const NEGLIGIBLE_FLOPS: f64 = 1.1e9;
 /// Each round solves again for what rounding left of the residuals.
 const ROUNDS: usize = 3;
+/// A difference this far below its terms is what rounding left of zero.
+const ROUNDING: f64 = 1e-14;
 
 /// A part as a network of resistors, and the cheaper way to solve it.
 pub struct Plan<'a> {
@@ -33,6 +35,15 @@ pub struct Plan<'a> {
 enum Inverse {
     Dense(Schur),
     Sparse(Box<Cholesky>),
+}
+
+impl Inverse {
+    fn solve(&self, currents: &mut [f64]) {
+        match self {
+            Self::Dense(schur) => schur.solve(currents),
+            Self::Sparse(cholesky) => cholesky.solve(currents),
+        }
+    }
 }
 
 /// A solved part.
@@ -237,6 +248,12 @@ impl Resistances {
         self.potentials[signal][self.unknown(parts, part, node) as usize]
     }
 
+    /// The potentials of all nodes of the part, by node and signal.
+    pub fn potentials(&self) -> Vec<f64> {
+        let of_unknown = |&unknown: &u32| self.potentials.iter().map(move |x| x[unknown as usize]);
+        self.unknowns.iter().flat_map(of_unknown).collect()
+    }
+
     /// A target as currents into unknowns. On an odd part it is shared with its mirror image, and
     /// scaled for the fact that each row appears twice.
     #[inline]
@@ -289,33 +306,58 @@ impl Resistances {
         }
     }
 
-    /// The flow across each noisy link, in one direction, that carries a unit from one end to the other.
-    pub fn flows(
+    /// The variance of each of the part's `nodes` less the mean of the members among them. With Z
+    /// any inverse of the Laplacian and m the weights of the mean, that is Zᵢᵢ − 2(Zm)ᵢ + mᵀZm.
+    pub fn centred_variances(
+        &mut self,
+        nodes: &[u32],
+        is_member: impl Fn(u32) -> bool,
+        interrupt: &Interrupt,
+    ) -> Result<Vec<f64>> {
+        let members = nodes
+            .iter()
+            .zip(&self.unknowns)
+            .filter(|node| is_member(*node.0));
+        let (share, mut mean) = (
+            (members.clone().count() as f64).recip(),
+            vec![0.0; self.count],
+        );
+        members.for_each(|(_, &unknown)| mean[unknown as usize] += share);
+        let mut response = mean.clone();
+        self.inverse.solve(&mut response);
+        let diagonal = match &mut self.inverse {
+            Inverse::Dense(schur) => schur.diagonal().to_vec(),
+            Inverse::Sparse(cholesky) => cholesky.inverse_diagonal(interrupt)?,
+        };
+        let of_mean = super::dot(&mean, &response);
+        let variance = |&unknown: &u32| {
+            let (own, shared) = (
+                diagonal[unknown as usize] + of_mean,
+                2.0 * response[unknown as usize],
+            );
+            if own - shared > ROUNDING * own {
+                own - shared
+            } else {
+                0.0
+            }
+        };
+        Ok(self.unknowns.iter().map(variance).collect())
+    }
+
+    /// Per node of the part, the potential that drives a unit of current from one end to the other.
+    pub fn response(
         &self,
         graph: &Graph,
         parts: &Parts,
         part: &Part,
         [from, to]: [u32; 2],
-    ) -> Vec<(u32, u32, Link, f64)> {
+    ) -> Vec<f64> {
         let sources = [(to, 1.0), (from, -1.0)]
             .map(|(node, current)| (self.unknown(parts, part, node), current));
         let x = self.fit(graph, parts, part, |_| 0.0, &sources);
-        let potential = |node| x[self.unknown(parts, part, node) as usize];
-        let arcs = parts.nodes(part).iter().flat_map(|&node| {
-            graph
-                .around(node)
-                .map(move |(next, link)| (node, next, link))
-        });
-        let noisy = arcs.filter(|&(_, _, link)| link.sign() > 0.0 && graph.variance(link) > 0.0);
-        noisy
-            .map(|(a, b, link)| {
-                (
-                    a,
-                    b,
-                    link,
-                    (potential(b) - potential(a)) / graph.variance(link),
-                )
-            })
+        self.unknowns
+            .iter()
+            .map(|&unknown| x[unknown as usize])
             .collect()
     }
 
@@ -356,10 +398,7 @@ impl Resistances {
             {
                 currents[unknown as usize] += current;
             }
-            match &self.inverse {
-                Inverse::Dense(schur) => schur.solve(&mut currents),
-                Inverse::Sparse(cholesky) => cholesky.solve(&mut currents),
-            }
+            self.inverse.solve(&mut currents);
             super::add_multiple(&mut x, 1.0, &currents);
         }
         x

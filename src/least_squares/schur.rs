@@ -141,6 +141,11 @@ impl Schur {
         self.z = matrix;
     }
 
+    /// The diagonal of the inverse that [`Self::solve`] applies.
+    pub fn diagonal(&self) -> &[f64] {
+        &self.diagonal
+    }
+
     #[inline]
     fn shares(&self, node: usize) -> &[(u32, f64)] {
         &self.shares[self.starts[node]..self.starts[node + 1]]
@@ -203,7 +208,7 @@ impl Schur {
         leads + super::dot(&image, &image)
     }
 
-    /// Replaces currents that add up to zero by the potentials that drive them.
+    /// Replaces currents by the potentials that drive them. The ground takes up any surplus.
     pub fn solve(&self, currents: &mut [f64]) {
         let mut core = Col::<f64>::zeros(self.w.nrows());
         for (node, current) in currents.iter().enumerate() {

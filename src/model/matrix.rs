@@ -10,6 +10,8 @@ use crate::error::{Error, Result};
 const EMPTY_SIDE: usize = 1 << 22;
 
 /// A sparse matrix, real or complex. Repeated entries add up, and absent ones are zero.
+///
+/// A function that wants one also takes the types of `sprs` and `nalgebra`: see [`AsMatrix`](crate::AsMatrix).
 #[derive(Clone, Debug)]
 pub struct Matrix {
     pub(crate) rows: usize,

@@ -1,6 +1,7 @@
 //! Checked data: from what the caller gave to rows, their noise, and the graph that they form.
 
 pub mod covariance;
+mod foreign;
 mod graph;
 mod matrix;
 mod noise;
@@ -12,9 +13,10 @@ pub mod signs;
 mod sparse_system;
 mod ties;
 
+pub use foreign::{AsMatrix, RightHandSide};
 pub use graph::{Edges, Graph, Link};
 pub use matrix::Matrix;
-pub use noise::Noise;
+pub use noise::{Noise, VARIANCE_RANGE};
 pub use parts::{Part, Parts};
 pub use pooling::{Member, Pooling, Residuals, contradiction};
 pub use rough::subtract_rough_solution;

@@ -4,7 +4,7 @@ use super::{Matrix, Whitening, covariance};
 use crate::error::{Error, Result};
 
 /// Variances must lie within this factor of 1, so that their products stay finite.
-const VARIANCE_RANGE: f64 = 1e100;
+pub const VARIANCE_RANGE: f64 = 1e100;
 
 /// The noise of the observations, up to the scale [`Options::noise_sd`](crate::Options::noise_sd).
 #[derive(Clone, Debug, Default)]

@@ -38,6 +38,8 @@ pub struct Residuals {
     /// Per signal.
     pub squares: Vec<f64>,
     pub freedom: f64,
+    /// If an iteration gave up, the squares are only upper bounds.
+    pub has_converged: bool,
 }
 
 impl Residuals {
@@ -45,6 +47,7 @@ impl Residuals {
         Self {
             squares: vec![0.0; signals],
             freedom: 0.0,
+            has_converged: true,
         }
     }
 
@@ -54,6 +57,7 @@ impl Residuals {
             .zip(&other.squares)
             .for_each(|(a, b)| *a += b);
         self.freedom += other.freedom;
+        self.has_converged &= other.has_converged;
     }
 }
 

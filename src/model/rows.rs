@@ -54,6 +54,28 @@ impl Whitening {
             .sum()
     }
 
+    /// The noise of `count` rows, followed by independent rows with these `sds`.
+    pub fn extended(&self, count: usize, sds: impl ExactSizeIterator<Item = f64>) -> Self {
+        let Self::Correlated(root) = self else {
+            return Self::Independent(
+                (0..count)
+                    .map(|row| self.variance(row).sqrt())
+                    .chain(sds)
+                    .collect(),
+            );
+        };
+        let mut extended = CsMat::empty(sprs::CSR, root.cols() + sds.len());
+        for row in root.outer_iterator() {
+            extended = extended
+                .append_outer_iter(row.iter().map(|(source, &exposure)| (source, exposure)));
+        }
+        for entry in (root.cols()..).zip(sds) {
+            extended =
+                extended.append_outer_iter([entry].into_iter().filter(|entry| entry.1 != 0.0));
+        }
+        Self::Correlated(extended)
+    }
+
     pub fn is_correlated(&self) -> bool {
         matches!(self, Self::Correlated(_))
     }

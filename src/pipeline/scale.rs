@@ -1,12 +1,23 @@
-//! The scale of the noise, and the width of intervals.
+//! The scale s of the noise, with Σ = s² · the noise as given.
+//!
+//! The weighted squared residuals of least squares are s² times a χ² variable. An unknown s is
+//! estimated from them, and a known one is tested against them.
 
-use crate::error::{Error, Result};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use crate::error::{Error, ErrorKind, Result};
 use crate::model::Residuals;
-use crate::options::{Interval, NoiseSd};
+use crate::options::{Interval, NoiseSd, Options};
 use crate::results::quantile;
 use crate::route::{Problem, Run};
 
-/// The factor s in Σ = s² · the noise as given, and what follows from it for intervals.
+/// The chance that a right model is warned of, at most.
+const FALSE_ALARM: f64 = 1e-3;
+/// χ² must also exceed its degrees of freedom by this factor, which makes error bars a tenth too
+/// short. With millions of observations, far smaller departures are significant and harmless.
+const MATTERS: f64 = 1.25;
+
+/// s, and what follows from it for intervals.
 #[derive(Clone)]
 pub struct Scale {
     /// Per signal, or a single one without signals. NaN if the data cannot tell.
@@ -31,61 +42,149 @@ pub struct Units {
 }
 
 impl Scale {
-    pub fn new(run: &Run, problem: &mut impl Problem, units: Units) -> Result<Self> {
-        let signals = problem.signals();
-        let known = match run.options.noise_sd {
-            NoiseSd::Known(sd) => Some(sd),
-            NoiseSd::Auto if units.is_absolute || signals == 0 => Some(1.0),
-            NoiseSd::Estimate if signals == 0 => {
-                return Err(Error::input(
-                    "the noise scale cannot be estimated without values; give option `noise_sd` a number",
-                ));
-            }
-            _ => None,
-        };
-        let (sds, freedom) = match known {
-            Some(sd) => (vec![sd; signals.max(1)], None),
-            None => {
-                let Residuals { squares, freedom } =
-                    run.time("noise_scale", || problem.residuals(run))?;
-                let sd = |squares: f64| {
-                    if freedom > 0.0 {
-                        (squares / freedom).sqrt()
-                    } else {
-                        f64::NAN
-                    }
-                };
-                (squares.into_iter().map(sd).collect(), Some(freedom))
-            }
-        };
-        if freedom == Some(0.0) {
-            run.log().warn(
-                "no observation is redundant, so the noise scale cannot be estimated and the errors are empty; \
-                 give the scale with option `noise_sd`",
-            );
+    /// s, unless it is to be estimated.
+    pub fn known(options: &Options, is_absolute: bool, signals: usize) -> Result<Option<f64>> {
+        match options.noise_sd {
+            NoiseSd::Known(sd) => Ok(Some(sd)),
+            NoiseSd::Auto if is_absolute || signals == 0 => Ok(Some(1.0)),
+            NoiseSd::Estimate if signals == 0 => Err(Error::input(
+                "the noise scale cannot be estimated without values; give option `noise_sd` a number",
+            )),
+            _ => Ok(None),
         }
-        let is_prediction = run.options.interval == Interval::Prediction;
+    }
+
+    pub fn new(run: &Run, problem: &mut impl Problem, units: Units) -> Result<Self> {
+        let (sds, freedom) = match Self::known(&run.options, units.is_absolute, problem.signals())?
+        {
+            Some(sd) => {
+                run.time("noise_scale", || test(run, problem, sd))?;
+                (vec![sd; problem.signals().max(1)], None)
+            }
+            None => {
+                let (sds, freedom) = run.time("noise_scale", || estimate(run, problem))?;
+                (sds, Some(freedom))
+            }
+        };
+        let new_variance = match run.options.interval {
+            Interval::Prediction => problem.pooling().typical_variance(),
+            Interval::Confidence => 0.0,
+        };
         Ok(Self {
             sds,
             freedom,
             quantile: quantile(run.options.level, freedom),
-            new_variance: if is_prediction {
-                problem.pooling().typical_variance()
-            } else {
-                0.0
-            },
+            new_variance,
             components: 1 + usize::from(units.is_complex),
         })
     }
 
     /// The variance at a scale of 1 that gives every signal a standard error of at most `error`.
     pub fn variance_for(&self, error: f64) -> Option<f64> {
-        let sd = self
-            .sds
-            .iter()
-            .copied()
-            .reduce(f64::max)
-            .filter(|sd| !sd.is_nan())?;
+        let largest = self.sds.iter().copied().reduce(f64::max);
+        let sd = largest.filter(|sd| !sd.is_nan())?;
         Some((error / sd).powi(2) / self.components as f64)
+    }
+}
+
+/// Each signal's scale, and the degrees of freedom.
+fn estimate(run: &Run, problem: &mut impl Problem) -> Result<(Vec<f64>, f64)> {
+    let Residuals {
+        squares,
+        freedom,
+        has_converged,
+    } = problem.residuals(run)?;
+    if !has_converged {
+        run.log().warn(
+            "the least-squares residuals did not converge, so the noise scale may be too large; give it with option `noise_sd`",
+        );
+    }
+    if freedom == 0.0 {
+        run.log().warn(
+            "no observation is redundant, so the noise scale cannot be estimated and the errors are empty; \
+             give the scale with option `noise_sd`",
+        );
+    }
+    let sd = |squares: f64| {
+        if freedom > 0.0 {
+            (squares / freedom).sqrt()
+        } else {
+            f64::NAN
+        }
+    };
+    Ok((squares.into_iter().map(sd).collect(), freedom))
+}
+
+/// Warns if the observations scatter more than the scale `sd` allows.
+fn test(run: &Run, problem: &mut impl Problem, sd: f64) -> Result<()> {
+    if problem.signals() == 0 {
+        return Ok(());
+    }
+    match problem.sample_residuals(run, MATTERS * sd * sd) {
+        Ok(residuals) => misfit(&residuals, sd)
+            .iter()
+            .for_each(|warning| run.log().warn(warning)),
+        Err(error) if error.kind() == ErrorKind::Interrupted => return Err(error),
+        // Whatever stopped the test is for the targets to report, if it concerns them.
+        Err(_) => {}
+    }
+    Ok(())
+}
+
+fn misfit(residuals: &Residuals, sd: f64) -> Option<String> {
+    let (freedom, signals) = (residuals.freedom, residuals.squares.len() as f64);
+    let squares = residuals.squares.iter().copied().fold(0.0, f64::max) / (sd * sd);
+    let distribution = ChiSquared::new(freedom).ok()?;
+    let is_poor = residuals.has_converged
+        && squares > MATTERS * freedom
+        && (squares.is_infinite() || distribution.sf(squares) < FALSE_ALARM / signals);
+    let (factor, degrees) = (
+        (squares / freedom).sqrt(),
+        if freedom == 1.0 { "degree" } else { "degrees" },
+    );
+    is_poor.then(|| {
+        format!(
+            "the observations disagree more than their noise allows (χ² = {} on {freedom} {degrees} of freedom), \
+             so the error bars may be {} times too short; `validate` looks for blunders, \
+             and option `noise_sd = estimate` takes the scale of the noise from the data",
+            short(squares),
+            short(factor)
+        )
+    })
+}
+
+fn short(number: f64) -> String {
+    match number {
+        ..100.0 => format!("{number:.1}"),
+        ..1e9 => format!("{number:.0}"),
+        _ => format!("{number:.1e}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_misfit_must_be_beyond_chance_and_matter() {
+        // The tables put the 99.9% point at 16.27 for 3 degrees of freedom.
+        for (squares, freedom, is_poor) in [
+            (16.2, 3.0, false),
+            (16.3, 3.0, true),
+            (1.1e7, 1e7, false),
+            (1.3e7, 1e7, true),
+            (5.0, 0.0, false),
+        ] {
+            let residuals = Residuals {
+                squares: vec![4.0 * squares],
+                freedom,
+                has_converged: true,
+            };
+            assert_eq!(
+                misfit(&residuals, 2.0).is_some(),
+                is_poor,
+                "{squares} on {freedom}"
+            );
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! The results of a call.
 
+use rayon::prelude::*;
+
 use crate::options::{Goal, Options, Status};
 
 /// Results in the order of the targets. A number is NaN where there is none.
@@ -61,6 +63,34 @@ impl Estimates {
             imaginary: None,
             efficiency: options.efficiency.then(Vec::new),
             goal: options.max_std_error.map(|_| Vec::new()),
+        }
+    }
+
+    /// Sees to it that [`Status::Ok`] never stands beside an infinite number, nor, if there are
+    /// values, beside an estimate that is NaN.
+    pub(crate) fn mark_out_of_range(&mut self, has_values: bool) {
+        let count = self.len();
+        let columns = [
+            &mut self.estimate,
+            &mut self.std_error,
+            &mut self.lower,
+            &mut self.upper,
+        ];
+        for (column, needs_number) in columns.into_iter().zip([has_values, false, false, false]) {
+            for signal in column.chunks_mut(count.max(1)) {
+                let numbers = signal
+                    .par_iter_mut()
+                    .zip(&mut self.status)
+                    .with_min_len(1 << 16);
+                numbers
+                    .filter(|entry| !entry.0.is_finite())
+                    .for_each(|(number, status)| {
+                        if *status == Status::Ok && (needs_number || number.is_infinite()) {
+                            *status = Status::OutOfRange;
+                        }
+                        *number = f64::NAN;
+                    });
+            }
         }
     }
 

@@ -1,4 +1,4 @@
-//! Whether to tell the user of circuits that an exact solve would have been cheap.
+//! Where an exact solve is cheap enough to recommend, or to take unasked.
 
 use super::GraphProblem;
 use super::run::Run;
@@ -9,7 +9,12 @@ use crate::model::Part;
 const FEW_EDGES: usize = 300_000;
 
 impl GraphProblem {
-    /// Whether `--method exact` would take no more than about a second to factor every part.
+    /// From now on `auto` solves every part exactly that is cheap to factor, not only the small ones.
+    pub fn prefer_exact(&mut self) {
+        self.exact.is_preferred = true;
+    }
+
+    /// Whether the exact method would take no more than about a second to factor every part.
     /// Parts that would be slow even to plan for are judged by their degrees.
     pub fn is_cheap_to_factor(&self, run: &Run) -> bool {
         let is_cheap = |part: &Part| {

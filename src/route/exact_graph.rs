@@ -4,18 +4,23 @@ use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::exact_system::ExactSystem;
+use super::global::{Global, too_slow};
 use super::job::Job;
 use super::local::Local;
 use super::run::Run;
 use crate::batch::Route;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::least_squares::{Exactly, Plan, Resistances, SMALL_PART, Store};
-use crate::model::{Graph, Link, Parts, SparseSystem, SparseVector, merge, stack};
+use crate::model::{Graph, Link, Part, Parts, SparseSystem, SparseVector, merge, stack};
+use crate::options::Method;
 
 #[derive(Default)]
 pub struct ExactGraph {
     store: Store<Resistances>,
+    pub global: Global,
     pub correlated: Option<Correlated>,
+    /// Under `auto`, every part that is cheap to factor is solved exactly, not only the small ones.
+    pub is_preferred: bool,
 }
 
 /// Under correlated noise a graph is no network of resistors, so it is solved as any other system.
@@ -30,6 +35,15 @@ pub struct Correlated {
 impl Correlated {
     pub fn vector(&self, graph: &Graph, ends: [u32; 2]) -> SparseVector {
         vector(graph, &self.is_ground, ends)
+    }
+
+    /// A weighted sum of nodes, on the columns of the system.
+    pub fn combination(
+        &self,
+        graph: &Graph,
+        nodes: impl Iterator<Item = (u32, f64)>,
+    ) -> SparseVector {
+        combination(graph, &self.is_ground, nodes)
     }
 
     fn new(graph: &Graph, parts: &Parts) -> Self {
@@ -61,17 +75,21 @@ impl Correlated {
 
 /// `x[to] − x[from]` on the columns of [`Correlated::system`].
 fn vector(graph: &Graph, is_ground: &[bool], [from, to]: [u32; 2]) -> SparseVector {
-    let free = [(to, 1.0), (from, -1.0)]
-        .into_iter()
-        .filter(|entry| !is_ground[entry.0 as usize]);
-    let mut vector = free
-        .map(|(node, sign)| {
-            if graph.mirrored && node % 2 == 1 {
-                (node ^ 1, -sign)
-            } else {
-                (node, sign)
-            }
-        })
+    combination(graph, is_ground, [(to, 1.0), (from, -1.0)].into_iter())
+}
+
+fn combination(
+    graph: &Graph,
+    is_ground: &[bool],
+    nodes: impl Iterator<Item = (u32, f64)>,
+) -> SparseVector {
+    let column = |(node, weight): (u32, f64)| match graph.mirrored && node % 2 == 1 {
+        true => (node ^ 1, -weight),
+        false => (node, weight),
+    };
+    let mut vector = nodes
+        .filter(|entry| !is_ground[entry.0 as usize])
+        .map(column)
         .collect();
     merge(&mut vector);
     vector
@@ -113,6 +131,22 @@ impl ExactGraph {
 
     /// Answers `slots`, and returns those that `exactly` leaves out.
     pub fn answer(&mut self, job: Job, slots: &[u32], exactly: Exactly) -> Result<Vec<u32>> {
+        if job.run.options.method != Method::Global {
+            return self.factor(job, slots, exactly);
+        }
+        if self.correlated.is_some() {
+            return Err(Error::input(
+                "option `method = global` needs independent noise; for a covariance use option `method = exact` or option `method = auto`",
+            ));
+        }
+        let left = job.run.time("exact", || self.global.answer(job, slots))?;
+        match self.factor(job, &left, Exactly::Cheap)?.is_empty() {
+            true => Ok(Vec::new()),
+            false => Err(too_slow()),
+        }
+    }
+
+    fn factor(&mut self, job: Job, slots: &[u32], exactly: Exactly) -> Result<Vec<u32>> {
         let Job {
             graph,
             parts,
@@ -206,16 +240,23 @@ impl ExactGraph {
         {
             return exact.weights(system, run, &vector(graph, is_ground, ends));
         }
-        let flows = |solved: &mut Resistances, part: usize, _: &()| {
-            Ok(solved.flows(graph, parts, &parts.list[part], ends))
+        let part = parts.of(ends[0]);
+        let response = match self.global.response((graph, parts, run), ends)? {
+            Some(x) => parts
+                .nodes(part)
+                .iter()
+                .map(|&node| x[node as usize])
+                .collect(),
+            None => {
+                let respond = |solved: &mut Resistances, _, _: &()| {
+                    Ok(solved.response(graph, parts, part, ends))
+                };
+                let job = [(parts.number(ends[0]), ())];
+                let mut outcomes = self.map((graph, parts, run), &job, Exactly::Always, respond)?;
+                outcomes.pop().flatten().unwrap_or_default()
+            }
         };
-        let outcome = self.map(
-            (graph, parts, run),
-            &[(parts.number(ends[0]), ())],
-            Exactly::Always,
-            flows,
-        )?;
-        let flows: Vec<_> = outcome.into_iter().flatten().flatten().collect();
+        let flows = noisy_flows(graph, parts, part, &response);
         let noisy = flows.iter().map(|&(_, _, link, flow)| (link, flow));
         let all = noisy.chain(exact_flows(graph, &flows, ends));
         let mut weights = all
@@ -224,6 +265,25 @@ impl ExactGraph {
         merge(&mut weights);
         Ok(weights)
     }
+}
+
+/// The flow across each noisy link, in one direction, under the potentials `x` of a part's nodes.
+fn noisy_flows(graph: &Graph, parts: &Parts, part: &Part, x: &[f64]) -> Vec<(u32, u32, Link, f64)> {
+    let potential = |node| x[parts.local(part, node) as usize];
+    let from_node = |&node: &u32| {
+        let noisy = graph
+            .around(node)
+            .filter(|&(_, link)| link.sign() > 0.0 && graph.variance(link) > 0.0);
+        noisy.map(move |(next, link)| {
+            (
+                node,
+                next,
+                link,
+                (potential(next) - potential(node)) / graph.variance(link),
+            )
+        })
+    };
+    parts.nodes(part).iter().flat_map(from_node).collect()
 }
 
 /// The flows along trees of exact edges that make up for what the `noisy` flows leave at each node.

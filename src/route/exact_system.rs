@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 
 use super::run::Run;
+use super::sample::system_patch;
 use crate::batch::{Answers, Route};
 use crate::error::Result;
 use crate::least_squares::{Budget, Exactly, LeastSquares, Store, iterative};
 use crate::model::{Residuals, SparseSystem, SparseVector};
 use crate::options::Method;
 
-pub const UNCONVERGED: &str = "the least-squares residuals did not converge, so the noise scale may be too large; give it with option `noise_sd`";
+/// Factorisations of this many parts are all kept for the targets, so a test on them costs nothing.
+const FEW_PARTS: usize = 32;
 
 #[derive(Default)]
 pub struct ExactSystem {
@@ -170,6 +172,17 @@ impl ExactSystem {
         Ok(outcomes.into_iter().flatten().flatten().collect())
     }
 
+    /// The residuals of all rows if the targets need their factorisation anyway, else of a patch.
+    pub fn sample_residuals(&mut self, system: &SparseSystem, run: &Run) -> Result<Residuals> {
+        let is_factored = run.options.method != Method::Circuits
+            && system.parts.len() <= FEW_PARTS
+            && (0..system.parts.len()).all(|part| self.is_small(system, run, part));
+        match is_factored {
+            true => self.residuals(system, run),
+            false => Self::default().residuals(&system_patch(system), run),
+        }
+    }
+
     /// Small parts are solved whole. A large one is iterated on, and factored only if that fails.
     pub fn residuals(&mut self, system: &SparseSystem, run: &Run) -> Result<Residuals> {
         let mut total = Residuals::none(system.rows.signals);
@@ -198,21 +211,11 @@ impl ExactSystem {
             }
         }
         for job in large {
-            let (mut found, converged) = iterative::residuals(
-                system,
-                &system.parts[job.0],
-                run.budget(Budget::ANY),
-                &run.options.interrupt,
-            )?;
-            if !converged {
-                match self
-                    .map((system, run), &[job], Exactly::Cheap, residuals)?
-                    .pop()
-                    .flatten()
-                {
-                    Some(exact) => found = exact,
-                    None => run.log().warn(UNCONVERGED),
-                }
+            let (part, budget) = (&system.parts[job.0], run.budget(Budget::ANY));
+            let mut found = iterative::residuals(system, part, budget, &run.options.interrupt)?;
+            if !found.has_converged {
+                let mut outcomes = self.map((system, run), &[job], Exactly::Cheap, residuals)?;
+                found = outcomes.pop().flatten().unwrap_or(found);
             }
             total.add(&found);
         }

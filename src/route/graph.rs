@@ -65,7 +65,8 @@ impl GraphProblem {
             answers,
         };
         let exactly = match method {
-            Method::Exact => Exactly::Always,
+            Method::Exact | Method::Global => Exactly::Always,
+            Method::Auto if self.exact.is_preferred => Exactly::Cheap,
             _ if effort.is_last_resort => Exactly::Cheap,
             _ => Exactly::Small,
         };
@@ -147,6 +148,10 @@ impl Problem for GraphProblem {
 
     fn residuals(&mut self, run: &Run) -> Result<Residuals> {
         self.all_residuals(run)
+    }
+
+    fn sample_residuals(&mut self, run: &Run, enough: f64) -> Result<Residuals> {
+        self.some_residuals(run, enough)
     }
 
     fn set_noise_scale(&mut self, scales: &[f64]) {

@@ -7,19 +7,19 @@ use crate::model::{Edges, SparseSystem, Whitening};
 /// The graph whose observations are the system's rows, each divided by its magnitude.
 pub struct GraphForm {
     pub problem: GraphProblem,
-    layout: Layout,
+    kind: Kind,
     factors: Vec<f64>,
 }
 
 #[derive(Clone, Copy)]
-enum Layout {
+enum Kind {
     /// Every row is a difference. A single entry is one against this extra node.
     Differences { ground: u32 },
     /// Some rows are sums, so the graph is a double cover.
     Signed,
 }
 
-impl Layout {
+impl Kind {
     /// A vector as `factor · (x[to] − x[from])`.
     fn pair(self, mut entries: impl Iterator<Item = (usize, f64)>) -> Option<([u32; 2], f64)> {
         let signed = |column: usize, value: f64| 2 * column as u32 + u32::from(value < 0.0);
@@ -46,21 +46,21 @@ impl GraphForm {
     /// Errors count the system's rows.
     pub fn new(system: &SparseSystem) -> Result<Option<Self>> {
         let (columns, rows) = (system.a.cols(), &system.rows);
-        let pairs = |layout: Layout| {
-            let pairs = (0..rows.count as u32).map(|row| layout.pair(system.row(row)));
-            Some((layout, pairs.collect::<Option<Vec<_>>>()?))
+        let pairs = |kind: Kind| {
+            let pairs = (0..rows.count as u32).map(|row| kind.pair(system.row(row)));
+            Some((kind, pairs.collect::<Option<Vec<_>>>()?))
         };
-        let layouts = [
-            Layout::Differences {
+        let kinds = [
+            Kind::Differences {
                 ground: columns as u32,
             },
-            Layout::Signed,
+            Kind::Signed,
         ];
-        let found = layouts
+        let found = kinds
             .into_iter()
             .filter(|_| !rows.whitening.is_correlated() && columns > 0)
             .find_map(pairs);
-        let Some((layout, pairs)) = found else {
+        let Some((kind, pairs)) = found else {
             return Ok(None);
         };
         let (ends, factors): (Vec<[u32; 2]>, Vec<f64>) = pairs.into_iter().unzip();
@@ -75,7 +75,7 @@ impl GraphForm {
             .enumerate()
             .map(|(row, factor)| rows.whitening.variance(row).sqrt() / factor.abs())
             .collect();
-        let mirrored = matches!(layout, Layout::Signed);
+        let mirrored = matches!(kind, Kind::Signed);
         let problem = GraphProblem::new(Edges {
             nodes: if mirrored { 2 * columns } else { columns + 1 },
             mirrored,
@@ -96,14 +96,14 @@ impl GraphForm {
         })?;
         Ok(Some(Self {
             problem,
-            layout,
+            kind,
             factors,
         }))
     }
 
     /// A target as a multiple of one of the graph's, if it is.
     pub fn pair(&self, w: &[(u32, f64)]) -> Option<([u32; 2], f64)> {
-        self.layout
+        self.kind
             .pair(w.iter().map(|&(column, value)| (column as usize, value)))
     }
 

@@ -6,10 +6,12 @@
 mod across;
 mod advice;
 mod bound;
+mod centred;
 mod effort;
 mod exact_graph;
 mod exact_system;
 mod far;
+mod global;
 mod graph;
 mod graph_form;
 mod job;
@@ -18,6 +20,7 @@ mod near;
 mod problem;
 mod residuals;
 mod run;
+mod sample;
 mod system;
 
 pub use effort::Effort;

@@ -23,6 +23,10 @@ pub trait Problem: Send + Sync {
     /// What least squares leaves of all observations.
     fn residuals(&mut self, run: &Run) -> Result<Residuals>;
 
+    /// The same for as many observations as can be fitted at a small share of a run's cost. Squares
+    /// of at most `enough` for each degree of freedom may be only upper bounds.
+    fn sample_residuals(&mut self, run: &Run, enough: f64) -> Result<Residuals>;
+
     /// Takes note of each signal's noise scale, against which f32's errors are judged.
     fn set_noise_scale(&mut self, scales: &[f64]);
 

@@ -11,7 +11,7 @@ use super::problem::Problem;
 use super::run::Run;
 use crate::batch::{Answers, Route};
 use crate::circuits::Neighbourhood;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::least_squares::Exactly;
 use crate::model::{
     Member, Pooling, Residuals, SparseSystem, SparseVector, Whitening, line, stack,
@@ -61,6 +61,11 @@ fn members(a: &CsMat<f64>, mut used: Vec<usize>) -> (Vec<Member>, CsMat<f64>) {
 
 impl SystemProblem {
     pub fn new(equations: Equations, run: &Run) -> Result<Self> {
+        if run.options.method == Method::Global {
+            return Err(Error::input(
+                "option `method = global` is for matrices, potentials and sums; for a general system use option `method = exact`",
+            ));
+        }
         let (members, distinct) = members(&equations.a, equations.used);
         let (pooling, rows) = Pooling::new(
             members,
@@ -157,6 +162,15 @@ impl Problem for SystemProblem {
             None => self.exact.residuals(&self.system, run),
         };
         let mut total = outcome.map_err(|error| error.renumber(|row| self.pooling.first(row)))?;
+        total.add(&self.pooling.within);
+        Ok(total)
+    }
+
+    fn sample_residuals(&mut self, run: &Run, enough: f64) -> Result<Residuals> {
+        let mut total = match &mut self.graph {
+            Some(graph) => graph.problem.sample_residuals(run, enough)?,
+            None => self.exact.sample_residuals(&self.system, run)?,
+        };
         total.add(&self.pooling.within);
         Ok(total)
     }

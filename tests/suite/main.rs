@@ -5,7 +5,11 @@
 mod bad_input;
 mod commands;
 mod failures;
+mod global;
+mod layout;
 mod networks;
+mod nodes;
+mod noise;
 mod outputs;
 mod parity;
 mod published;

@@ -12,7 +12,7 @@ use crate::support::graphs::{Case, grid, scattered, zoo};
 use crate::support::{assert_close, assert_parity, normal, options, seeded};
 
 /// Even noise, uneven noise, and uneven noise with some exact observations.
-fn cases() -> impl Iterator<Item = Case> {
+pub fn cases() -> impl Iterator<Item = Case> {
     let with_exact = zoo(3, 1.0).into_iter().map(|mut case| {
         case.variances
             .iter_mut()
@@ -25,7 +25,7 @@ fn cases() -> impl Iterator<Item = Case> {
 }
 
 /// Neighbouring observations share noise, and some have none of their own.
-fn correlated() -> impl Iterator<Item = Case> {
+pub fn correlated() -> impl Iterator<Item = Case> {
     zoo(4, 0.0).into_iter().map(|mut case| {
         case.measure(0.0);
         let (count, random) = (case.variances.len(), &mut case.random);

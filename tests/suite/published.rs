@@ -1,7 +1,11 @@
 //! Published results, to their printed digits. `../shared/data/README.md` names the sources.
 
+use matreg::{Fixed, Method, Model, Network, Noise, NoiseSd, Observations, Options, fixed_nodes};
+
+use crate::global::assert_near_exact;
+use crate::support::graphs::scattered;
 use crate::support::shell::{Folder, Outcome, market};
-use crate::support::{all_backends, assert_close};
+use crate::support::{all_backends, assert_close, normal, seeded};
 
 fn shared(name: &str) -> String {
     std::fs::read_to_string(format!(
@@ -62,6 +66,92 @@ fn shared_xl_triangle() {
         0.5e-7,
     );
     assert_eq!(report["degrees_of_freedom"], 171);
+}
+
+/// The first three columns of a file, with each ID numbered by `number`.
+fn observations(name: &str, number: impl Fn(usize, &str) -> u32) -> Observations {
+    let record = |fields: Vec<String>| {
+        (
+            [0, 1].map(|side| number(side, &fields[side])),
+            fields[2].parse::<f64>().unwrap(),
+        )
+    };
+    let (pairs, values) = records(name).into_iter().map(record).unzip();
+    Observations::new(pairs, values)
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn shared_ghilani_heights_from_a_fixed_node() {
+    let mut legs = observations("ghilani-levelling.csv", |_, id| {
+        u32::from(id.as_bytes()[0] - b'A')
+    });
+    legs.noise = Noise::Sd(
+        records("ghilani-levelling.csv")
+            .iter()
+            .map(|fields| fields[3].parse().unwrap())
+            .collect(),
+    );
+    let mut options = Options::default();
+    options.noise_sd = NoiseSd::Estimate;
+    let (found, _) = fixed_nodes(&legs, &[Fixed::new(0, 437.596, 0.0)], &options).unwrap();
+    for (node, (height, sd)) in [
+        (437.596, 0.0),
+        (448.1087, 2.30),
+        (453.4685, 2.64),
+        (444.9436, 1.76),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        assert_close(found.estimate[node], height, 0.5e-4);
+        assert_close(1e3 * found.std_error[node], sd, 0.5e-2);
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn shared_xl_parameters_follow_from_the_effects() {
+    let cells = observations("xl-triangle.csv", |side, id| {
+        id.parse::<u32>().unwrap() - [1997, 1][side]
+    });
+    let effects = Network::new(Model::Multiplicative, &cells, &Options::default())
+        .unwrap()
+        .effects()
+        .unwrap();
+    let logs: Vec<f64> = effects.estimate.iter().map(|effect| effect.ln()).collect();
+    let (origins, delays) = logs.split_at(20);
+    let steps = delays
+        .windows(2)
+        .chain(origins.windows(2))
+        .map(|pair| pair[1] - pair[0]);
+    let found: Vec<f64> = [origins[0] + delays[0]].into_iter().chain(steps).collect();
+    let published = records("xl-triangle-published.csv");
+    assert_eq!(found.len(), published.len());
+    for (found, fields) in found.into_iter().zip(published) {
+        assert_close(found, fields[1].parse().unwrap(), 1e-9);
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn shared_insteval_by_the_global_method() {
+    let mut cells = observations("insteval.csv", |_, id| id.parse().unwrap());
+    let random = &mut seeded(1);
+    let uneven = cells.pairs.iter().map(|_| normal(random).exp()).collect();
+    for noise in [Noise::Equal, Noise::Sd(uneven)] {
+        cells.noise = noise;
+        let targets = scattered(random, [2973, 2161], 40_000);
+        let [found, exact] = [Method::Global, Method::Exact].map(|method| {
+            let mut options = Options::default();
+            options.method = method;
+            Network::new(Model::Additive, &cells, &options)
+                .unwrap()
+                .estimate(&targets)
+                .unwrap()
+        });
+        assert_near_exact(&found, &exact, 0.05);
+    }
 }
 
 #[track_caller]

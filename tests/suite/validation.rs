@@ -1,6 +1,6 @@
 //! `matreg validate`.
 
-use matreg::Model;
+use matreg::{Model, NoiseSd, Options, ValidateOptions, Verdict};
 
 use crate::reported_faults::L;
 use crate::support::graphs::{Case, grid, scattered};
@@ -99,4 +99,21 @@ fn too_little_data_gets_no_verdict() {
             .out
             .contains("undecided")
     );
+}
+
+#[test]
+fn a_tiny_holdout_ends_and_a_poor_fit_names_the_other_model() {
+    let case = Case::new(
+        Model::Additive,
+        [20, 10],
+        scattered(&mut seeded(6), [20, 10], 150),
+        0.0,
+        6,
+    );
+    let (mut settings, mut options) = (ValidateOptions::default(), Options::default());
+    (settings.holdout, options.noise_sd) = (1e-12, NoiseSd::Known(0.3));
+    let found = matreg::validate(case.model, &case.observations, &settings, &options).unwrap();
+    assert_eq!((found.verdict, found.points.len()), (Verdict::Poor, 150));
+    assert!(found.report.notes.concat().contains("was raised"));
+    assert!(found.advice.unwrap().contains("model = factors"));
 }

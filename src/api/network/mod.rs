@@ -1,25 +1,30 @@
 //! Matrices, networks and sums: the problems whose observations are pairs.
 
+mod checked;
+mod nodes;
+mod noise_units;
 mod observations;
 
 use rayon::prelude::*;
 
 use crate::context::Threads;
 use crate::error::Result;
-use crate::model::{Edges, Graph};
+use crate::model::Graph;
 use crate::options::{Model, Options};
 use crate::pipeline::{Pipeline, Units};
 use crate::results::{Estimates, Report};
 use crate::route::{GraphProblem, Run};
-pub use observations::Observations;
-use observations::{Checked, Fate, Layout};
+use checked::Checked;
+pub use nodes::fixed_nodes;
+use observations::Numbering;
+pub use observations::{Fixed, Observations};
 
 /// Observations on pairs, prepared for any number of targets. See the [crate page](crate).
 ///
 /// Forests and factorisations are built when a target first needs them, and then kept.
 pub struct Network {
     pub(crate) pipeline: Pipeline<GraphProblem>,
-    pub(crate) layout: Layout,
+    pub(crate) numbering: Numbering,
     /// Per signal and node, whether its factor is negative. Empty unless the model takes logarithms.
     negative: Vec<Vec<bool>>,
 }
@@ -43,52 +48,56 @@ impl Network {
     /// # Errors
     /// If the observations or the options are wrong, or the back end that they ask for is missing.
     pub fn new(model: Model, observations: &Observations, options: &Options) -> Result<Self> {
-        let run = Run::new(options)?;
-        run.context
-            .threads
-            .clone()
-            .install(|| Self::prepare(model, observations, run))
+        Self::with_fixed(model, observations, &[], options)
     }
 
-    fn prepare(model: Model, observations: &Observations, run: Run) -> Result<Self> {
-        let (layout, problem, checked) = run.time("graph", || {
-            let layout = Layout::new(model, observations)?;
-            let mut checked = Checked::new(observations, layout, run.options.zeros)?;
-            let values = std::mem::take(&mut checked.values);
-            let is_used = |index: usize| checked.fates[index] == Fate::Used;
-            let problem = GraphProblem::new(Edges {
-                nodes: layout.nodes(),
-                mirrored: model == Model::Sums,
-                observations: observations.pairs.len(),
-                ends: &|index| is_used(index).then(|| layout.ends(observations.pairs[index])),
-                values: &values,
-                signals: observations.signals,
-                noise: observations
-                    .noise
-                    .whitening(observations.pairs.len(), false, is_used)?,
+    fn with_fixed(
+        model: Model,
+        observations: &Observations,
+        fixed: &[Fixed],
+        options: &Options,
+    ) -> Result<Self> {
+        let run = Run::new(options)?;
+        run.context.threads.clone().install(|| {
+            let (checked, problem) = run.time("graph", || {
+                let mut checked = Checked::new(model, observations, options)?;
+                checked.add_fixed(fixed)?;
+                let problem = checked.with_edges(GraphProblem::new)?;
+                Ok((checked, problem))
             })?;
-            Ok((layout, problem, checked))
-        })?;
-        for (fate, reason) in [
-            (Fate::Missing, "have no value"),
-            (Fate::Weightless, "have weight 0"),
-            (Fate::Zero, "are zeros"),
-        ] {
-            if let count @ 1.. = checked.count(fate) {
-                run.log().note(&format!(
-                    "observations left out because they {reason}: {count}"
-                ));
+            checked.notes().for_each(|note| run.log().note(&note));
+            let units = Units {
+                is_absolute: observations.noise.is_absolute(),
+                is_complex: false,
+            };
+            let network = Self {
+                pipeline: Pipeline::new(run, problem, units)?,
+                numbering: checked.numbering,
+                negative: checked.negative,
+            };
+            network.check_noise_units(observations);
+            Ok(network)
+        })
+    }
+
+    fn check_noise_units(&self, observations: &Observations) {
+        let Pipeline { run, scale, .. } = &self.pipeline;
+        let is_given = observations.noise.is_absolute() || scale.freedom.is_none();
+        if self.numbering.model == Model::Multiplicative
+            && run.options.noise_units.is_none()
+            && is_given
+            && observations.signals > 0
+        {
+            let sd_and_value = |index| {
+                (
+                    self.sd(index),
+                    observations.values[index * observations.signals],
+                )
+            };
+            if let Some(warning) = noise_units::warning(self.used(), sd_and_value) {
+                run.log().warn(&warning);
             }
         }
-        let units = Units {
-            is_absolute: observations.noise.is_absolute(),
-            is_complex: false,
-        };
-        Ok(Self {
-            pipeline: Pipeline::new(run, problem, units)?,
-            layout,
-            negative: checked.negative,
-        })
     }
 
     /// Estimates `targets`, which are pairs like those observed. Beyond rounding, an answer does
@@ -101,9 +110,13 @@ impl Network {
         self.threads().install(|| {
             let ends = self.pipeline.run.time("batch", || self.ends(targets));
             let mut estimates = self.pipeline.estimate(&ends)?;
+            let is_negative = |negative: &[bool], slot: usize| {
+                let [from, to] = ends[slot].map(|node| negative.get(node as usize));
+                from != to
+            };
             self.pipeline
                 .run
-                .time("intervals", || self.leave_log_scale(&ends, &mut estimates));
+                .time("intervals", || self.finish(&mut estimates, is_negative));
             Ok(estimates)
         })
     }
@@ -114,7 +127,7 @@ impl Network {
     /// As for [`Self::estimate`].
     pub fn explain(&mut self, target: [u32; 2]) -> Result<Explanation> {
         let result = self.estimate(&[target])?;
-        let ends = self.layout.ends(target);
+        let ends = self.numbering.ends(target);
         let mut estimators = self
             .pipeline
             .install(|pipeline| pipeline.weights(&[ends]))?;
@@ -141,7 +154,7 @@ impl Network {
     /// The distinct columns in which a row of a matrix has an observation that counts, ascending.
     #[doc(hidden)]
     pub fn observed_columns(&self, row: u32) -> impl Iterator<Item = u32> {
-        let (graph, rows) = (self.graph(), self.layout.shape[0] as u32);
+        let (graph, rows) = (self.graph(), self.numbering.shape[0] as u32);
         let repeats = graph.neighbours[graph.arcs(row)].chunk_by(|a, b| a == b);
         repeats.map(move |run| run[0] - rows)
     }
@@ -150,7 +163,7 @@ impl Network {
     #[doc(hidden)]
     pub fn is_observed(&self, side: usize, number: u32) -> bool {
         self.graph()
-            .degree((side * self.layout.shape[0]) as u32 + number)
+            .degree((side * self.numbering.shape[0]) as u32 + number)
             > 0
     }
 
@@ -185,36 +198,65 @@ impl Network {
         targets
             .par_iter()
             .with_min_len(4096)
-            .map(|&pair| self.layout.ends(pair))
+            .map(|&pair| self.numbering.ends(pair))
             .collect()
     }
 
-    fn leave_log_scale(&self, ends: &[[u32; 2]], estimates: &mut Estimates) {
+    /// A value on the scale where the model is linear.
+    pub(crate) fn linear(&self, value: f64) -> f64 {
+        match self.numbering.model {
+            Model::Multiplicative => value.abs().ln(),
+            _ => value,
+        }
+    }
+
+    /// What least squares, given as `fit`, leaves of an observation of the first signal.
+    pub(crate) fn residual(&self, fit: &[f64], pair: [u32; 2], value: f64) -> f64 {
+        let ends = self.numbering.ends(pair);
+        self.linear(value)
+            - self.pipeline.problem.rough(ends, 0)
+            - (fit[ends[1] as usize] - fit[ends[0] as usize])
+    }
+
+    /// Takes results back to the scale of the values. `is_negative` gives a slot's sign, from those
+    /// of the nodes.
+    fn finish(
+        &self,
+        estimates: &mut Estimates,
+        is_negative: impl Fn(&[bool], usize) -> bool + Sync,
+    ) {
+        let count = estimates.len();
         for (signal, negative) in self.negative.iter().enumerate() {
-            let columns = [
-                &mut estimates.estimate,
-                &mut estimates.lower,
-                &mut estimates.upper,
-            ];
+            let Estimates {
+                estimate,
+                lower,
+                upper,
+                ..
+            } = estimates;
             let [estimate, lower, upper] =
-                columns.map(|column| &mut column[signal * ends.len()..][..ends.len()]);
-            (ends, estimate, lower, upper)
-                .into_par_iter()
-                .with_min_len(4096)
-                .for_each(|(ends, estimate, lower, upper)| {
-                    let [from, to] = ends.map(|node| negative.get(node as usize));
-                    let (middle, factor) = (estimate.exp(), (*upper - *estimate).exp());
-                    let ends = if factor.is_finite() {
-                        [middle / factor, middle * factor]
-                    } else {
-                        [lower.exp(), upper.exp()]
-                    };
-                    (*estimate, *lower, *upper) = if from == to {
-                        (middle, ends[0], ends[1])
-                    } else {
-                        (-middle, -ends[1], -ends[0])
-                    };
+                [estimate, lower, upper].map(|column| &mut column[signal * count..][..count]);
+            let rows = (estimate, lower, upper).into_par_iter().enumerate();
+            rows.with_min_len(4096)
+                .for_each(|(slot, (estimate, lower, upper))| {
+                    let [middle, low, high] = exponential([*estimate, *lower, *upper]);
+                    (*estimate, *lower, *upper) =
+                        match !negative.is_empty() && is_negative(negative, slot) {
+                            true => (-middle, -high, -low),
+                            false => (middle, low, high),
+                        };
                 });
         }
+        estimates.mark_out_of_range(self.graph().rows.signals > 0);
+    }
+}
+
+/// Of an estimate and the ends of its interval. An estimate that f64 cannot hold becomes NaN.
+#[inline]
+fn exponential([estimate, lower, upper]: [f64; 3]) -> [f64; 3] {
+    let (middle, factor) = (estimate.exp(), (upper - estimate).exp());
+    match (middle.is_normal(), factor.is_finite()) {
+        (false, _) => [f64::NAN; 3],
+        (true, true) => [middle, middle / factor, middle * factor],
+        (true, false) => [middle, lower.exp(), upper.exp()],
     }
 }

@@ -4,7 +4,7 @@ use sprs::CsMat;
 
 use super::{System, signals_of};
 use crate::error::{Error, Result};
-use crate::model::{Matrix, Noise, Whitening, line, stack};
+use crate::model::{AsMatrix, Matrix, Noise, RightHandSide, Whitening, line, stack};
 use crate::options::Options;
 use crate::results::{Estimates, Report};
 use crate::route::Equations;
@@ -17,12 +17,14 @@ use crate::route::Equations;
 /// # Errors
 /// As for [`System::new`].
 pub fn dual(
-    a: &Matrix,
-    b: Option<&Matrix>,
-    w: &Matrix,
+    a: &impl AsMatrix,
+    b: impl RightHandSide,
+    w: &impl AsMatrix,
     noise: &Noise,
     options: &Options,
 ) -> Result<(Estimates, Report)> {
+    let (a, b, w) = (&*a.as_matrix()?, b.values()?, &*w.as_matrix()?);
+    let b = b.as_deref();
     a.check_side(a.rows.max(a.columns))?;
     let w = if w.columns == 1 {
         w.clone()

@@ -6,7 +6,7 @@ use super::{System, signals_of};
 use crate::batch::Answers;
 use crate::context::Threads;
 use crate::error::{Error, Result};
-use crate::model::Matrix;
+use crate::model::{AsMatrix, Matrix};
 use crate::options::Options;
 use crate::pipeline::{Scale, Weights, fill_intervals};
 use crate::results::Estimates;
@@ -26,7 +26,8 @@ impl System {
     ///
     /// # Errors
     /// As for [`Self::estimate`], and if `w` is complex but the system is not.
-    pub fn estimator(&mut self, w: &Matrix) -> Result<Estimator> {
+    pub fn estimator(&mut self, w: &impl AsMatrix) -> Result<Estimator> {
+        let w = &*self.as_rows(w.as_matrix()?);
         if w.complex && !self.is_complex {
             return Err(Error::input(
                 "an estimator for complex targets needs a complex A",
@@ -56,7 +57,8 @@ impl Estimator {
     ///
     /// # Errors
     /// If `b` has other rows than A, or is complex when the system is not.
-    pub fn apply(&self, b: &Matrix) -> Result<Estimates> {
+    pub fn apply(&self, b: &impl AsMatrix) -> Result<Estimates> {
+        let b = &*b.as_matrix()?;
         if b.complex && !self.is_complex {
             return Err(Error::input(
                 "b is complex, but the system was prepared as a real one",
@@ -87,6 +89,7 @@ impl Estimator {
                     ..self.scale
                 },
             );
+            estimates.mark_out_of_range(true);
             Ok(())
         })?;
         Ok(if self.is_complex {

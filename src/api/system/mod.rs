@@ -7,9 +7,11 @@ mod dual;
 mod estimator;
 mod supplied;
 
+use std::borrow::Cow;
+
 use crate::error::{Error, ErrorKind, Result};
 use crate::least_squares::free_memory;
-use crate::model::{MAX_SIGNALS, Matrix, Noise, SparseVector};
+use crate::model::{AsMatrix, MAX_SIGNALS, Matrix, Noise, RightHandSide, SparseVector};
 use crate::options::{Goal, Options};
 use crate::pipeline::{Pipeline, Units};
 use crate::results::{Estimates, Report};
@@ -78,7 +80,16 @@ impl System {
     /// # Errors
     /// If the shapes do not match, if the noise or the options are wrong, or if the back end that
     /// they ask for is missing.
-    pub fn new(a: &Matrix, b: Option<&Matrix>, noise: &Noise, options: &Options) -> Result<Self> {
+    pub fn new(
+        a: &impl AsMatrix,
+        b: impl RightHandSide,
+        noise: &Noise,
+        options: &Options,
+    ) -> Result<Self> {
+        Self::prepare(&*a.as_matrix()?, b.values()?.as_deref(), noise, options)
+    }
+
+    fn prepare(a: &Matrix, b: Option<&Matrix>, noise: &Noise, options: &Options) -> Result<Self> {
         a.check_side(a.rows.max(a.columns))?;
         let is_complex = a.complex || b.is_some_and(|b| b.complex) || noise.is_complex();
         let width = 1 + usize::from(is_complex);
@@ -144,11 +155,23 @@ impl System {
             .collect())
     }
 
-    /// Estimates one target for each row of `w`.
+    /// Estimates one target for each row of `w`, or the single one that a column vector gives.
     ///
     /// # Errors
     /// If `w` has other columns than A, and as for [`Network::estimate`](crate::Network::estimate).
-    pub fn estimate(&mut self, w: &Matrix) -> Result<Estimates> {
+    pub fn estimate(&mut self, w: &impl AsMatrix) -> Result<Estimates> {
+        self.estimate_rows(&self.as_rows(w.as_matrix()?))
+    }
+
+    /// A column vector with an entry for each unknown is one target.
+    fn as_rows<'a>(&self, w: Cow<'a, Matrix>) -> Cow<'a, Matrix> {
+        match w.shape() == (self.shape.1, 1) {
+            true => Cow::Owned(w.transposed()),
+            false => w,
+        }
+    }
+
+    fn estimate_rows(&mut self, w: &Matrix) -> Result<Estimates> {
         if w.complex && !self.is_complex {
             return self.estimate_by_parts(w);
         }
@@ -156,9 +179,11 @@ impl System {
         let outcome = self
             .pipeline
             .install(|pipeline| pipeline.estimate(&targets));
-        let estimates = outcome.map_err(|error| error.renumber(|row| row / width))?;
+        let mut estimates = outcome.map_err(|error| error.renumber(|row| row / width))?;
+        let has_values = self.pipeline.problem.signals() > 0;
+        estimates.mark_out_of_range(has_values);
         Ok(if self.is_complex {
-            estimates.into_complex(self.pipeline.problem.signals() > 0)
+            estimates.into_complex(has_values)
         } else {
             estimates
         })
@@ -169,7 +194,8 @@ impl System {
         let allowed = self.pipeline.run.options.max_std_error;
         self.pipeline.run.options.max_std_error =
             allowed.map(|error| error / std::f64::consts::SQRT_2);
-        let parts = [w.part(|value| value.re), w.part(|value| value.im)].map(|w| self.estimate(&w));
+        let parts =
+            [w.part(|value| value.re), w.part(|value| value.im)].map(|w| self.estimate_rows(&w));
         self.pipeline.run.options.max_std_error = allowed;
         self.pipeline.targets -= if parts.iter().all(Result::is_ok) {
             w.rows as u64

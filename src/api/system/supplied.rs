@@ -7,7 +7,7 @@ use sprs::CsMat;
 use crate::backend::reference::minimise;
 use crate::batch::{HalfBuilder, MAX_SIZE, Shape, Term};
 use crate::error::{Error, Result};
-use crate::model::{Matrix, Noise, Rows};
+use crate::model::{AsMatrix, Matrix, Noise, Rows};
 
 /// A singular value or a coefficient below this share of the largest is zero.
 const ZERO: f64 = 1e-10;
@@ -34,11 +34,12 @@ pub struct CircuitKernel {
 /// If a set is not a circuit (the error says why), if none is particular, or if there are more than
 /// 64 of them, or 32 complex ones.
 pub fn circuit_kernel(
-    a: &Matrix,
-    w: &Matrix,
+    a: &impl AsMatrix,
+    w: &impl AsMatrix,
     noise: &Noise,
     circuits: &[Vec<usize>],
 ) -> Result<CircuitKernel> {
+    let (a, w) = (&*a.as_matrix()?, &*w.as_matrix()?);
     a.check_side(a.rows.max(a.columns))?;
     let w = if w.rows == 1 {
         w.clone()

@@ -5,12 +5,12 @@
 
 use rayon::prelude::*;
 
-use super::holdout::SIGNIFICANT;
-use super::residual;
+use super::predictions::SIGNIFICANT;
 use crate::api::network::Network;
 use crate::error::Result;
 use crate::model::random_sign;
 
+/// A factor strong enough to matter stands out after a few sweeps.
 const SWEEPS: usize = 10;
 /// The share of the variance from which a second factor matters.
 const MATTERS: f64 = 0.02;
@@ -27,16 +27,20 @@ pub struct Structure {
 impl Structure {
     /// `held_out` has the pair, the value and the standard deviation of its prediction error.
     pub fn add(&mut self, network: &mut Network, held_out: &[([u32; 2], f64, f64)]) -> Result<()> {
-        let fit = network.pipeline.problem.fit(&network.pipeline.run)?;
+        let fit = network
+            .pipeline
+            .problem
+            .fit(&network.pipeline.run)?
+            .potentials;
         let factors = second_factor(network, &fit);
         for &(pair, value, sd) in held_out {
             let [from, to] = network
-                .layout
+                .numbering
                 .ends(pair)
                 .map(|node| f64::from(factors[node as usize]));
             // The graph's rows lead from a row of the matrix to a column, against the observations.
             let (r, p) = (
-                residual(network, &fit, pair, value) / sd,
+                network.residual(&fit, pair, value) / sd,
                 -from * to * network.graph().rows.value_units[0] / sd,
             );
             self.rr += r * r;
@@ -68,7 +72,7 @@ fn second_factor(network: &Network, fit: &[f64]) -> Vec<f32> {
     let (problem, graph, rows) = (
         &network.pipeline.problem,
         network.graph(),
-        network.layout.shape[0],
+        network.numbering.shape[0],
     );
     let scaled = |link: &crate::model::Link| {
         (problem.residual(fit, link.row(), 0) / graph.rows.value_units[0]) as f32

@@ -6,26 +6,16 @@
 
 use rayon::prelude::*;
 
-use super::{linear, residual};
+use super::predictions::{blunder_limit, worst};
+use super::validation::Suspect;
 use crate::api::network::{Network, Observations};
 use crate::error::Result;
 use crate::options::Model;
-use crate::results::quantile;
 
 /// This many observations, those with the largest least-squares residuals, get a closer look.
 const CANDIDATES: usize = 5000;
 /// Below this share of σ² − v in σ², the rest of the data have no say.
 const LEAST_REDUNDANCY: f64 = 2e-3;
-/// The chance that any observation is called a blunder when the model holds.
-const FALSE_ALARM: f64 = 0.01;
-
-pub struct Suspect {
-    pub observation: usize,
-    /// From the other observations.
-    pub predicted: f64,
-    pub z: f64,
-    pub is_blunder: bool,
-}
 
 /// The `count` worst, worst first.
 pub fn suspects(
@@ -41,21 +31,18 @@ pub fn suspects(
             .collect::<Vec<_>>(),
     )?;
     let (pooling, sd) = (&network.graph().pooling, network.pipeline.scale.sds[0]);
-    let limit = quantile(
-        1.0 - FALSE_ALARM / pooling.observations().len() as f64,
-        None,
-    );
+    let limit = blunder_limit(pooling.observations().len());
     let judge = |(slot, &observation): (usize, &usize)| {
         let (value, own) = (
             observations.values[observation],
             sd * sd * pooling.noise.variance(observation),
         );
         let (miss, rest) = (
-            linear(network, value) - linear(network, estimates.estimate[slot]),
+            network.linear(value) - network.linear(estimates.estimate[slot]),
             own - estimates.std_error[slot].powi(2),
         );
         let (z, shift) = (miss / rest.sqrt(), miss * own / rest);
-        let predicted = if network.layout.model == Model::Multiplicative {
+        let predicted = if network.numbering.model == Model::Multiplicative {
             value / shift.exp()
         } else {
             value - shift
@@ -67,19 +54,19 @@ pub fn suspects(
             is_blunder: z.abs() > limit,
         })
     };
-    let mut suspects: Vec<Suspect> = candidates.iter().enumerate().filter_map(judge).collect();
-    suspects.sort_by(|a, b| {
-        b.z.abs()
-            .total_cmp(&a.z.abs())
-            .then(a.observation.cmp(&b.observation))
-    });
-    suspects.truncate(count);
-    Ok(suspects)
+    Ok(worst(
+        candidates.iter().enumerate().filter_map(judge).collect(),
+        count,
+    ))
 }
 
 /// Ranks by the least-squares residual, with v guessed from the strengths of the two ends.
 fn screen(network: &mut Network, observations: &Observations, count: usize) -> Result<Vec<usize>> {
-    let fit = network.pipeline.problem.fit(&network.pipeline.run)?;
+    let fit = network
+        .pipeline
+        .problem
+        .fit(&network.pipeline.run)?
+        .potentials;
     let (network, graph) = (&*network, network.graph());
     let score = |index: usize| {
         let (pair, own) = (
@@ -91,8 +78,10 @@ fn screen(network: &mut Network, observations: &Observations, count: usize) -> R
                 .max(1e-3 / own)
                 .recip()
         };
-        let others: f64 = network.layout.ends(pair).into_iter().map(beside).sum();
-        let square = residual(network, &fit, pair, observations.values[index]).powi(2)
+        let others: f64 = network.numbering.ends(pair).into_iter().map(beside).sum();
+        let square = network
+            .residual(&fit, pair, observations.values[index])
+            .powi(2)
             * (own + others)
             / (own * own);
         (if own > 0.0 { square } else { 0.0 }, index)
