@@ -46,6 +46,7 @@ mod circuits;
 mod cli;
 mod context;
 mod error;
+mod factors;
 mod least_squares;
 mod model;
 mod options;
@@ -65,8 +66,9 @@ pub mod unstable;
 mod write;
 
 pub use api::{
-    CircuitKernel, Estimator, Explanation, Fixed, Network, Observations, Suspect, System,
-    ValidateOptions, Validation, Verdict, circuit_kernel, dual, fixed_nodes, validate,
+    Bounds, CircuitKernel, Estimator, Explanation, Factors, FillModel, FillOptions, Filled, Fit,
+    Fixed, Imputer, Network, Observations, RowOrder, Suspect, System, ValidateOptions, Validation,
+    ValueScale, Verdict, circuit_kernel, dual, fill, fixed_nodes, rank_one_advice, validate,
 };
 /// The entry point of the `matreg` binary. It is no part of the library's interface.
 #[cfg(feature = "cli")]

@@ -1,9 +1,12 @@
 //! The public faces of the crate, and all that the command line may ask of the engine.
 
+mod fill;
 pub(crate) mod network;
 pub(crate) mod system;
 mod validate;
 
+pub use crate::factors::{Bounds, FillModel, FillOptions, RowOrder, ValueScale};
+pub use fill::{Factors, Filled, Fit, Imputer, fill, rank_one_advice};
 pub use network::{Explanation, Fixed, Network, Observations, fixed_nodes};
 pub use system::{CircuitKernel, Estimator, System, circuit_kernel, dual};
 pub use validate::{Suspect, ValidateOptions, Validation, Verdict, validate};

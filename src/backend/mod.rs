@@ -3,6 +3,7 @@
 //! A back end knows nothing of graphs or circuits: halves go in, estimates and variances come out.
 
 pub mod cpu;
+pub mod factors;
 mod feeder;
 pub mod gpu;
 mod precision;

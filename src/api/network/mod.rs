@@ -16,7 +16,7 @@ use crate::results::{Estimates, Report};
 use crate::route::{GraphProblem, Run};
 use checked::Checked;
 pub use nodes::fixed_nodes;
-use observations::Numbering;
+pub(crate) use observations::Numbering;
 pub use observations::{Fixed, Observations};
 
 /// Observations on pairs, prepared for any number of targets. See the [crate page](crate).

@@ -1,0 +1,190 @@
+//! A model of factors that is fitted once, and then fills any rows.
+
+use super::outcome::{self, Filled, Fit};
+use super::session::Session;
+use crate::error::Result;
+use crate::factors::{
+    Fence, FillModel, FillOptions, Fold, RowOrder, Table, TableModel, open, store,
+};
+use crate::options::{Options, Status};
+use crate::results::Estimates;
+
+/// The model of factors, fitted to a table, for filling further rows with the same columns.
+///
+/// With [`RowOrder::None`], a row's result depends on no other new row.
+#[derive(Clone)]
+pub struct Imputer {
+    model: TableModel,
+    fences: Vec<Fence>,
+    fit: Fit,
+}
+
+impl Imputer {
+    /// Fits the table that `values` holds row by row, with NaN for a gap. It need not have any.
+    ///
+    /// # Errors
+    /// As for [`fill`](crate::fill), and if `settings` names a rank-one model.
+    pub fn new(
+        values: &[f64],
+        columns: usize,
+        settings: &FillOptions,
+        options: &Options,
+    ) -> Result<Self> {
+        settings.check_for_factors()?;
+        Session::run(options, |session| {
+            let table = Table::new(values, columns)?;
+            let sample = table.sample();
+            let fences = Fence::of_columns(&sample);
+            Ok(Self::train(
+                session,
+                &sample.without(&Fence::blunders(&fences, &sample)),
+                fences,
+                settings,
+            )?
+            .0)
+        })
+    }
+
+    pub(super) fn train(
+        session: &Session,
+        sample: &Table,
+        fences: Vec<Fence>,
+        settings: &FillOptions,
+    ) -> Result<(Self, Vec<Fold>)> {
+        let (model, folds) = session.context.time("fit", || {
+            TableModel::new(&session.kernels, sample, settings, session.level)
+        })?;
+        Ok((Self::of(model, fences), folds))
+    }
+
+    fn of(model: TableModel, fences: Vec<Fence>) -> Self {
+        let fit = Fit {
+            order: if model.sources.order {
+                RowOrder::Rows
+            } else {
+                RowOrder::None
+            },
+            empty_columns: model
+                .profiles
+                .iter()
+                .filter(|profile| profile.count == 0)
+                .count(),
+            ..Fit::new(
+                FillModel::Factors,
+                model.loadings.rank(),
+                model.scale(),
+                &model.held_out,
+            )
+        };
+        Self { model, fences, fit }
+    }
+
+    /// The model, and how well it did.
+    pub fn fit(&self) -> &Fit {
+        &self.fit
+    }
+
+    /// Fills the gaps of further rows.
+    ///
+    /// # Errors
+    /// As for [`fill`](crate::fill).
+    pub fn fill(&self, values: &[f64], options: &Options) -> Result<Filled> {
+        Session::run(options, |session| {
+            self.fill_table(session, &Table::new(values, self.fences.len())?)
+        })
+    }
+
+    pub(super) fn fill_table(&self, session: &Session, table: &Table) -> Result<Filled> {
+        let (mut cells, mut estimates, mut fit) =
+            (Vec::new(), Estimates::default(), self.fit.clone());
+        for rows in table.partitions() {
+            let part = table.part(rows.clone());
+            let (gaps, blunders, is_empty) = (
+                part.cells(f64::is_nan),
+                Fence::blunders(&self.fences, &part),
+                Fit::empty_rows(&part),
+            );
+            let answers = session.context.time("fill", || {
+                self.model.fill(
+                    &session.kernels,
+                    &part.without(&blunders),
+                    &gaps,
+                    session.level,
+                )
+            })?;
+            let answers = answers.into_iter().zip(&gaps).map(|(answer, gap)| {
+                answer
+                    .filter(|_| !is_empty[gap[0] as usize])
+                    .ok_or(Status::NotEstimable)
+            });
+            outcome::extend(&mut estimates, &answers.collect::<Vec<_>>());
+            let in_table = |[row, column]: [u32; 2]| [row + rows.start as u32, column];
+            cells.extend(gaps.into_iter().map(in_table));
+            fit.blunders.extend(blunders.into_iter().map(in_table));
+            fit.empty_rows += is_empty.into_iter().filter(|&is| is).count();
+        }
+        let mut report = session.report(
+            table.values.len() - cells.len() - fit.blunders.len(),
+            cells.len(),
+        );
+        fit.warn(&mut report);
+        Ok(Filled {
+            cells,
+            estimates,
+            fit,
+            report,
+        })
+    }
+
+    /// What some rows add to the columns' kernels. For a table that fits on no one machine: fit a
+    /// sample of it, add these sums over its partitions, give the total to [`Self::update`], and repeat.
+    ///
+    /// # Errors
+    /// As for [`fill`](crate::fill).
+    pub fn column_sums(&self, values: &[f64], options: &Options) -> Result<Vec<f64>> {
+        Session::run(options, |session| {
+            let table = Table::new(values, self.fences.len())?;
+            let sums = |rows| {
+                let part = table.part(rows);
+                self.model.column_sums(
+                    &session.kernels,
+                    &part.without(&Fence::blunders(&self.fences, &part)),
+                )
+            };
+            let mut total = sums(0..0)?;
+            for rows in table.partitions() {
+                total
+                    .iter_mut()
+                    .zip(sums(rows)?)
+                    .for_each(|(total, sum)| *total += sum);
+            }
+            Ok(total)
+        })
+    }
+
+    /// Solves the columns' kernels from the total of [`Self::column_sums`] over a whole table.
+    ///
+    /// # Errors
+    /// If `sums` are not of this model.
+    pub fn update(&mut self, sums: &[f64]) -> Result<()> {
+        self.model = Session::on_cpu(|session| {
+            let mut model = self.model.clone();
+            model.update(&session.kernels, sums).map(|()| model)
+        })?;
+        Ok(())
+    }
+
+    /// The whole model, with the rows that it was fitted to, in a form that later releases open.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        store(&self.model, &self.fences)
+    }
+
+    /// Opens what [`Self::to_bytes`] gave.
+    ///
+    /// # Errors
+    /// If the bytes are damaged, or come from a later release.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let (model, fences) = Session::on_cpu(|session| open(&session.kernels, bytes))?;
+        Ok(Self::of(model, fences))
+    }
+}

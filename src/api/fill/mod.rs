@@ -1,0 +1,68 @@
+//! The public faces of the model of several factors: [`fill`] for a table with gaps, [`Imputer`]
+//! for new rows of one, and [`Factors`] for a list of cells.
+
+mod factors;
+mod imputer;
+mod outcome;
+mod rank_one;
+mod session;
+
+use crate::error::Result;
+use crate::factors::{Fence, FillModel, FillOptions, Table};
+use crate::options::Options;
+pub use factors::Factors;
+pub use imputer::Imputer;
+pub use outcome::{Filled, Fit};
+pub use rank_one::rank_one_advice;
+use session::Session;
+
+/// Fills the gaps of a table, which `values` holds row by row with NaN for a gap.
+///
+/// Under the model of factors, the errors and intervals are calibrated on held-out cells. They are
+/// not exact, and assume that the gaps are like those cells. Of `options`, it uses `backend`,
+/// `level`, `threads` and `interrupt`.
+///
+/// ```
+/// let table = [1.0, 2.0, 4.0, 3.0, 6.0, 12.0, 5.0, 10.0, f64::NAN, 2.0, 4.0, 8.0];
+/// let filled = matreg::fill(&table, 3, &Default::default(), &Default::default())?;
+/// assert_eq!(filled.cells, [[2, 2]]);
+/// assert!((filled.estimates.estimate[0] - 20.0).abs() < 1e-9);
+/// # Ok::<(), matreg::Error>(())
+/// ```
+///
+/// # Errors
+/// If the options are wrong or a value is infinite, whose index [`Error::observation`](crate::Error::observation)
+/// then gives; if the device fails under [`Backend::Gpu`](crate::Backend::Gpu); or on an interrupt.
+pub fn fill(
+    values: &[f64],
+    columns: usize,
+    settings: &FillOptions,
+    options: &Options,
+) -> Result<Filled> {
+    settings.check()?;
+    Session::run(options, |session| {
+        let table = Table::new(values, columns)?;
+        let sample = table.sample();
+        let fences = Fence::of_columns(&sample);
+        let sample = sample.without(&Fence::blunders(&fences, &sample));
+        let model = match settings.model {
+            FillModel::Auto | FillModel::Factors => {
+                let (imputer, folds) = Imputer::train(session, &sample, fences.clone(), settings)?;
+                match session.context.time("rank_one", || {
+                    rank_one::challenge(&sample, &folds, settings, options)
+                })? {
+                    Some(model) => model,
+                    None => return imputer.fill_table(session, &table),
+                }
+            }
+            named => named,
+        };
+        rank_one::fill(
+            &table,
+            Fence::blunders(&fences, &table),
+            model,
+            settings,
+            options,
+        )
+    })
+}

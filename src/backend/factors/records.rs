@@ -1,0 +1,204 @@
+//! What goes into the kernels and what comes out. `shaders/factors.wgsl` reads the same layouts.
+
+use bytemuck::{Pod, Zeroable};
+
+/// The longest vector of a line: 63 factors and the constant.
+pub const MOST_SIZE: usize = 64;
+/// The residual sum of squares is a difference of f32 sums, which cannot resolve less noise.
+pub const MOST_PRECISION: f32 = 1e5;
+/// Rounding may drive a pivot to zero. It is raised to this share of its diagonal entry.
+pub const LEAST_PIVOT: f32 = 1e-7;
+
+/// The lines of one kind.
+#[derive(Clone, Copy)]
+pub enum Side {
+    Rows,
+    Columns,
+}
+
+/// An observed cell, as its line sees it.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct Entry {
+    /// The line of the other side that holds the cell too.
+    pub partner: u32,
+    pub value: f32,
+    /// The cell's own share of the noise precision.
+    pub weight: f32,
+}
+
+/// The observed cells, line by line.
+pub struct Lines {
+    pub starts: Vec<u32>,
+    pub entries: Vec<Entry>,
+}
+
+impl Lines {
+    pub fn count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn of(&self, line: usize) -> &[Entry] {
+        &self.entries[self.starts[line] as usize..self.starts[line + 1] as usize]
+    }
+}
+
+/// The place of entry (i, j) in a lower triangle that is stored row by row.
+#[inline(always)]
+pub const fn packed(i: usize, j: usize) -> usize {
+    i * (i + 1) / 2 + j
+}
+
+/// The entries of a lower triangle, in the order of [`packed`].
+pub fn triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..size).flat_map(|i| (0..=i).map(move |j| (i, j)))
+}
+
+/// A normal distribution for the vector v of each line, and the precision of the line's noise.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub struct Beliefs {
+    pub size: usize,
+    /// What partners read. Per line: the precision, E[v], the triangle of E[vvᵀ], and padding.
+    /// Between `assemble` and `solve` it holds the line's sums instead, in the same order.
+    pub moments: Vec<f32>,
+    /// Per line: the triangle of Cov[v], then the precision, its logarithm, the residual sum of
+    /// squares and the number of entries. Cov[v] is often too small to be had from `moments`.
+    pub spreads: Vec<f32>,
+}
+
+impl Beliefs {
+    /// The floats of one line in `moments` and in `spreads`. The first fills whole SIMD vectors.
+    pub const fn strides(size: usize) -> [usize; 2] {
+        let triangle = packed(size, 0);
+        [(1 + size + triangle).next_multiple_of(16), triangle + 4]
+    }
+
+    /// Vectors that are certain to be zero, with noise of the given precision.
+    pub fn new(size: usize, lines: usize, precision: f32) -> Self {
+        let [moments, spreads] = Self::strides(size).map(|stride| vec![0.0; stride * lines]);
+        let mut beliefs = Self {
+            size,
+            moments,
+            spreads,
+        };
+        for line in 0..lines {
+            let (moments, spreads) = beliefs.records_mut(line);
+            (moments[0], spreads[packed(size, 0)]) = (precision, precision);
+        }
+        beliefs
+    }
+
+    pub fn count(&self) -> usize {
+        self.moments.len() / Self::strides(self.size)[0]
+    }
+
+    #[inline(always)]
+    pub fn records(&self, line: usize) -> (&[f32], &[f32]) {
+        let [a, b] = Self::strides(self.size);
+        (
+            &self.moments[line * a..][..a],
+            &self.spreads[line * b..][..b],
+        )
+    }
+
+    fn records_mut(&mut self, line: usize) -> (&mut [f32], &mut [f32]) {
+        let [a, b] = Self::strides(self.size);
+        (
+            &mut self.moments[line * a..][..a],
+            &mut self.spreads[line * b..][..b],
+        )
+    }
+
+    #[inline(always)]
+    pub fn precision(&self, line: usize) -> f32 {
+        self.records(line).0[0]
+    }
+
+    #[inline(always)]
+    pub fn mean(&self, line: usize) -> &[f32] {
+        &self.records(line).0[1..][..self.size]
+    }
+
+    #[inline(always)]
+    pub fn second_moment(&self, line: usize) -> &[f32] {
+        &self.records(line).0[1 + self.size..][..packed(self.size, 0)]
+    }
+
+    #[inline(always)]
+    pub fn covariance(&self, line: usize) -> &[f32] {
+        &self.records(line).1[..packed(self.size, 0)]
+    }
+
+    pub fn set(
+        &mut self,
+        line: usize,
+        mean: &[f64],
+        covariance: impl Fn(usize, usize) -> f64,
+        precision: f64,
+    ) {
+        let size = self.size;
+        let (moments, spreads) = self.records_mut(line);
+        (moments[0], spreads[packed(size, 0)]) = (precision as f32, precision as f32);
+        for (slot, (i, j)) in triangle(size).enumerate() {
+            moments[1 + i] = mean[i] as f32;
+            moments[1 + size + slot] = (covariance(i, j) + mean[i] * mean[j]) as f32;
+            spreads[slot] = covariance(i, j) as f32;
+        }
+    }
+}
+
+/// The records of [`Beliefs`], summed over the lines that have entries.
+pub struct Totals {
+    pub moments: Vec<f64>,
+    pub spreads: Vec<f64>,
+}
+
+/// What is believed of a line before its entries are seen.
+pub struct Prior {
+    /// The triangle of the precision matrix P.
+    pub precision: Vec<f32>,
+    /// P times the prior's mean.
+    pub pull: Vec<f32>,
+    /// The noise variance starts as if `noise_count` entries had shown it to be `noise`.
+    pub noise: f32,
+    pub noise_count: f32,
+}
+
+/// The floats of a point before its coordinates: two values, and a multiplier of the nugget.
+pub const POINT_HEADER: usize = 3;
+
+/// Cells to predict by kriging, each from a few points near it.
+pub struct Neighbourhoods {
+    pub dimensions: usize,
+    /// Per point: the header, then the coordinates.
+    pub points: Vec<f32>,
+    /// The points of one kernel: 8, 16 or 32.
+    pub size: usize,
+    /// Per cell: its neighbours' points, and last its own.
+    pub lists: Vec<u32>,
+    /// Per cell: the distance in which [`Covariance::reach`] is measured.
+    pub units: Vec<f32>,
+}
+
+/// Two points at distance d covary by (1 + smooth · x) exp(−x), where x = d / (reach · unit).
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+pub struct Covariance {
+    pub reach: f32,
+    /// The variance that a point shares with no other.
+    pub nugget: f32,
+    /// 0 for a rough process, 1 for one that has a slope.
+    pub smooth: f32,
+}
+
+/// The answer of a cell's kernel.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+pub struct Kriged {
+    /// For each of the two values: the weighted sum of the neighbours' less the cell's own.
+    pub shifts: [f32; 2],
+    /// The variance that the neighbours leave, for a process of variance 1.
+    pub variance: f32,
+    /// rᵀK⁻¹r of the neighbours' first values: their number times the variance of the process.
+    pub squares: f32,
+}

@@ -1,0 +1,248 @@
+//! Sets intervals by the errors at held-out cells.
+//!
+//! A regression turns the *signs* of a cell's error into a *width*, its expected absolute error.
+//! The interval is the width times the quantile of error / width among held-out cells of about
+//! that width, so that narrow and wide intervals both hold.
+
+use super::regression::{self, Coefficients};
+use super::units::{Profile, Unit};
+use crate::results::quantile;
+
+/// 1; the logarithm of the model's own SD; and those of two further ratios that tell of the error.
+pub type Signs = Coefficients<4>;
+
+/// Fewer held-out cells cannot set an interval, and the model's own variance has to do.
+pub const TOO_FEW: usize = 30;
+/// Held-out cells are sorted by width into at most `BANDS` bands of at least `BAND_CELLS`.
+const BANDS: usize = 5;
+const BAND_CELLS: usize = 400;
+/// A column's widths depart from the others' as if this many of its cells had shown no departure.
+const COLUMN_RIDGE: f64 = 10.0;
+/// In the model's units, f32 resolves nothing finer.
+const LEAST_WIDTH: f64 = 1e-6;
+/// The level whose interval defines the standard error, as if the errors were normal.
+const STANDARD_LEVEL: f64 = 0.95;
+
+/// The result for one cell, in the caller's units.
+#[derive(Clone, Copy)]
+pub struct Answer {
+    pub estimate: f64,
+    pub std_error: f64,
+    pub ends: [f64; 2],
+}
+
+#[derive(Clone)]
+pub struct Calibration {
+    /// Per group of cells, the coefficients of the signs in the logarithm of the width.
+    pub coefficients: Vec<Signs>,
+    /// The width and error / width of each held-out cell, narrowest first.
+    pub scores: Vec<[f32; 2]>,
+}
+
+impl Calibration {
+    /// From the signs and errors of held-out cells, in groups whose widths may differ.
+    pub fn new(groups: &[Vec<(Signs, f64)>]) -> Self {
+        let (count, own) = (
+            groups.iter().flatten().count(),
+            Signs::new(0.0, 1.0, 0.0, 0.0),
+        );
+        if count < TOO_FEW {
+            return Self {
+                coefficients: vec![own; groups.len()],
+                scores: Vec::new(),
+            };
+        }
+        let ratios = groups
+            .iter()
+            .flatten()
+            .map(|(signs, error)| (error.abs() / width(signs, &own)).min(10.0));
+        let start = own + Signs::x() * (ratios.sum::<f64>() / count as f64).max(1e-3).ln();
+        // The likelihood of Laplace errors, whose information is that of least squares.
+        let linearise = |(signs, error): &(Signs, f64), at: &Signs| {
+            ((error.abs() / width(signs, at)).min(10.0) - 1.0, *signs)
+        };
+        let coefficients = regression::fit(
+            groups,
+            start,
+            Signs::new(
+                super::knob("cridge", COLUMN_RIDGE as f32).into(),
+                1e9,
+                1e9,
+                1e9,
+            ),
+            linearise,
+        );
+        let mut scores = Vec::with_capacity(count);
+        for (cells, coefficients) in groups.iter().zip(&coefficients) {
+            let widths = cells
+                .iter()
+                .map(|(signs, error)| (width(signs, coefficients), error.abs()));
+            scores.extend(widths.map(|(width, error)| [width as f32, (error / width) as f32]));
+        }
+        scores.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        Self {
+            coefficients,
+            scores,
+        }
+    }
+
+    pub fn intervals(&self, level: f64) -> Intervals<'_> {
+        Intervals {
+            coefficients: &self.coefficients,
+            stretches: [level, STANDARD_LEVEL].map(|level| Stretch::new(&self.scores, level)),
+            standard: quantile(STANDARD_LEVEL, None),
+        }
+    }
+}
+
+fn width(signs: &Signs, coefficients: &Signs) -> f64 {
+    signs.dot(coefficients).exp().max(LEAST_WIDTH)
+}
+
+/// The logarithm of each band's median width, and its quantile of error / width.
+struct Stretch(Vec<[f64; 2]>);
+
+impl Stretch {
+    fn new(scores: &[[f32; 2]], level: f64) -> Self {
+        if scores.is_empty() {
+            return Self(vec![[0.0, quantile(level, None)]]);
+        }
+        let band = |band: &[[f32; 2]]| {
+            let mut sorted: Vec<f32> = band.iter().map(|score| score[1]).collect();
+            sorted.sort_unstable_by(f32::total_cmp);
+            // A new score falls below the k-th of n with a chance of k / (n + 1).
+            let k = ((level * (band.len() + 1) as f64).ceil() as usize).min(band.len());
+            // Beyond the largest score the cells say nothing, so the tail goes on as an exponential one.
+            let beyond = (-((1.0 - level) * (band.len() + 1) as f64).ln()
+                / (band.len() as f64).ln())
+            .max(0.0);
+            [
+                f64::from(band[band.len() / 2][0]).ln(),
+                f64::from(sorted[k - 1]) * (1.0 + beyond),
+            ]
+        };
+        let bands = (scores.len() / BAND_CELLS).clamp(1, BANDS);
+        Self(
+            scores
+                .chunks(scores.len().div_ceil(bands))
+                .map(band)
+                .collect(),
+        )
+    }
+
+    fn half_length(&self, width: f64) -> f64 {
+        let (bands, log) = (&self.0, width.ln());
+        let above = bands.partition_point(|band| band[0] < log);
+        let (low, high) = (
+            bands[above.saturating_sub(1)],
+            bands[above.min(bands.len() - 1)],
+        );
+        let share = if high[0] > low[0] {
+            (log - low[0]) / (high[0] - low[0])
+        } else {
+            0.0
+        };
+        width * (low[1] + share * (high[1] - low[1]))
+    }
+}
+
+/// A calibration at one level.
+pub struct Intervals<'a> {
+    coefficients: &'a [Signs],
+    stretches: [Stretch; 2],
+    standard: f64,
+}
+
+impl Intervals<'_> {
+    pub fn answer(
+        &self,
+        group: usize,
+        (mean, signs): (f64, Signs),
+        unit: Unit,
+        [low, high]: [f64; 2],
+    ) -> Answer {
+        let width = width(&signs, &self.coefficients[group]);
+        let [half, standard] = [0, 1].map(|k| self.stretches[k].half_length(width));
+        let bounded = |modelled| unit.to_value(modelled).clamp(low, high);
+        let slope = if unit.is_log {
+            unit.to_value(mean)
+        } else {
+            1.0
+        };
+        Answer {
+            estimate: bounded(mean),
+            std_error: (standard / self.standard * unit.scale * slope).min(f64::MAX),
+            ends: [bounded(mean - half), bounded(mean + half)],
+        }
+    }
+}
+
+/// How a model did on held-out cells.
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
+pub struct HeldOut {
+    pub cells: usize,
+    /// Root mean squares in column SDs: of the model, and of column means. NaN without cells.
+    pub error: f64,
+    pub baseline: f64,
+    /// The share of the cells inside their intervals.
+    pub coverage: f64,
+}
+
+impl HeldOut {
+    /// From each cell's value, answer, and the profile of the column's other values.
+    pub fn of(cells: impl Iterator<Item = (f64, Answer, Profile)>) -> Self {
+        let (mut count, mut sums) = (0, [0.0; 3]);
+        for (actual, Answer { estimate, ends, .. }, Profile { mean, sd, .. }) in
+            cells.filter(|cell| cell.2.sd > 0.0)
+        {
+            count += 1;
+            sums[0] += (actual / sd - estimate / sd).powi(2);
+            sums[1] += (actual / sd - mean / sd).powi(2);
+            sums[2] += f64::from(ends[0] <= actual && actual <= ends[1]);
+        }
+        let [error, baseline, coverage] = sums.map(|sum| sum / count as f64);
+        Self {
+            cells: count,
+            error: error.sqrt(),
+            baseline: baseline.sqrt(),
+            coverage,
+        }
+    }
+}
+
+/// A held-out cell, as a model predicted it.
+pub struct Prediction {
+    pub group: usize,
+    pub mean: f64,
+    pub signs: Signs,
+    /// In the model's units, and in the caller's.
+    pub actual: (f64, f64),
+    pub unit: Unit,
+    pub limits: [f64; 2],
+    pub profile: Profile,
+}
+
+/// Calibrates on all `cells`. The coverage is that of each half of them under the other's calibration.
+pub fn calibrate(cells: &[Prediction], groups: usize, level: f64) -> (Calibration, HeldOut) {
+    let from = |skipped: Option<usize>| {
+        let mut grouped = vec![Vec::new(); groups];
+        for (_, cell) in cells
+            .iter()
+            .enumerate()
+            .filter(|cell| Some(cell.0 % 2) != skipped)
+        {
+            grouped[cell.group].push((cell.signs, cell.actual.0 - cell.mean));
+        }
+        Calibration::new(&grouped)
+    };
+    let (whole, halves) = rayon::join(|| from(None), || [from(Some(0)), from(Some(1))]);
+    let intervals = halves.each_ref().map(|half| half.intervals(level));
+    let judge = |(k, cell): (usize, &Prediction)| {
+        (
+            cell.actual.1,
+            intervals[k % 2].answer(cell.group, (cell.mean, cell.signs), cell.unit, cell.limits),
+            cell.profile,
+        )
+    };
+    (whole, HeldOut::of(cells.iter().enumerate().map(judge)))
+}
