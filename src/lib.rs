@@ -47,6 +47,8 @@ mod cli;
 mod context;
 mod error;
 mod factors;
+#[doc(hidden)]
+pub mod labels;
 mod least_squares;
 mod model;
 mod options;

@@ -1,0 +1,26 @@
+//! The rules about names: which column holds what, how IDs are numbered, and what counts as a gap.
+//!
+//! The command line and the Python package both call these, so that one table gives one answer.
+//! They work on names and plain slices, and know nothing of files or of the solver.
+
+mod cells;
+mod columns;
+mod gaps;
+mod ids;
+mod interned;
+mod near;
+mod numerals;
+mod roles;
+mod words;
+
+pub use cells::{CellList, Cells, fill_rows};
+pub use columns::{Columns, Heading, NoiseColumn, Pairing, Request, TargetColumns};
+pub use gaps::{Missing, mark_warning};
+pub use ids::{Ids, id_order, inverse};
+pub use interned::{Labels, Lookup, Texts};
+pub use near::{id_warnings, near_match};
+pub use roles::{Content, Roles, RowIds, ids_look_measured};
+pub use words::{
+    as_argument, column_name, column_named, find_column, find_headed, is_usual_name, list_columns,
+    quote,
+};

@@ -1,0 +1,86 @@
+//! Decides which columns of a table of records are modelled, and which one names the rows.
+
+use super::words::{find_headed, is_usual_name};
+use crate::error::Result;
+
+/// Where the IDs of the rows come from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum RowIds {
+    /// The user has not said.
+    #[default]
+    Auto,
+    /// The rows are numbered from 1.
+    Numbers,
+    /// The column at this position, from 0.
+    Column(usize),
+}
+
+impl RowIds {
+    /// What `--id` says: nothing, `none`, or a column by its name or number.
+    ///
+    /// # Errors
+    /// If there is no such column among `names`.
+    pub fn named(names: &[&str], wanted: Option<&str>) -> Result<Self> {
+        match wanted {
+            None => Ok(Self::Auto),
+            Some("none") => Ok(Self::Numbers),
+            Some(name) => find_headed(names, name).map(Self::Column),
+        }
+    }
+}
+
+/// What the cells of a column hold, apart from gaps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// Numbers, or nothing at all.
+    Numbers,
+    /// Text or dates, in every row and no two alike. It matters for the first column alone.
+    Labels,
+    /// Anything else.
+    Other,
+}
+
+/// What `fill` does with each column, by positions from 0.
+#[derive(Clone, Debug)]
+pub struct Roles {
+    /// The column that names the rows. Without one they are numbered from 1.
+    pub id: Option<usize>,
+    /// The columns whose gaps are filled, in order.
+    pub modelled: Vec<usize>,
+    /// All others, the ID among them.
+    pub passed: Vec<usize>,
+}
+
+impl Roles {
+    /// `has_unnamed_first`: the table has a header, and its first cell is empty.
+    pub fn choose(
+        contents: &[Content],
+        has_unnamed_first: bool,
+        ids: RowIds,
+        ignored: &[usize],
+    ) -> Self {
+        let is_labelled = has_unnamed_first || contents.first() == Some(&Content::Labels);
+        let id = match ids {
+            RowIds::Auto => is_labelled.then_some(0),
+            RowIds::Numbers => None,
+            RowIds::Column(column) => Some(column),
+        };
+        let is_modelled = |&column: &usize| {
+            contents[column] == Content::Numbers && id != Some(column) && !ignored.contains(&column)
+        };
+        let (modelled, passed) = (0..contents.len()).partition(is_modelled);
+        Self {
+            id,
+            modelled,
+            passed,
+        }
+    }
+}
+
+/// Whether the first column of a wide table, headed `name`, is more like values than like IDs.
+/// Numbers that name rows are whole, and rise unless the header says that they are IDs.
+pub fn ids_look_measured(name: &str, numbers: &[f64]) -> bool {
+    let is_declared = name.is_empty() || is_usual_name(name) || name.to_lowercase().ends_with("id");
+    let is_sorted = numbers.is_sorted() || numbers.iter().rev().is_sorted();
+    !(is_declared || is_sorted && numbers.iter().all(|number| number.fract() == 0.0))
+}
