@@ -1,5 +1,7 @@
-// The circuit kernels. `gram` runs once per half; `estimate` runs overlap, assemble, factor and
+// The circuit kernels. `gram` runs once per half. `estimate` runs overlap, assemble, factor and
 // solve for each target without leaving workgroup memory. `src/backend/cpu` has the same stages.
+//
+// A team of SIZE threads solves one target, a thread for each row of its kernel.
 //
 // Kernels are scaled by their generators' norms, so every sum of products is at most 1 in size.
 // That lets threads add them as fixed-point integers: WGSL has no float atomics, and integer sums
@@ -7,281 +9,464 @@
 
 // The kernel size, padded to 8, 16, 32 or 64.
 override SIZE: u32 = 16u;
-override TRIANGLE: u32 = SIZE * (SIZE + 1u) / 2u;
-// Threads that share one target, and targets per workgroup.
-override TEAM: u32 = min(2u * SIZE, 64u);
-override TEAMS: u32 = 64u / TEAM;
+// Words in a lower triangle whose rows are padded to multiples of four.
+override TRIANGLE: u32 = SIZE * (SIZE + 4u) / 2u;
+override TEAMS: u32 = 64u / SIZE;
 
 const WORKGROUP: u32 = 64u;
+// 2²⁹, which leaves room for sums up to 4.
 const FIXED_ONE: f32 = 536870912.0;
 
 // As in `src/backend/precision.rs`, which derives the rule that `solve` applies.
 const TOLERANCE: f32 = 1e-3;
 const LEAST_PIVOT: f32 = 1e-5;
 
-// Zero is left for a record that was never written.
-const SETTLED: u32 = 1u;
-const UNSETTLED: u32 = 2u;
+// Takes the place of a variance. Zero is left for a result that was never written.
+const UNSETTLED: f32 = -1.0;
 
-// The structs mirror `src/backend/gpu/layout.rs`.
+// The structs mirror `src/backend/gpu/packing.rs`. Offsets are in words.
 struct Half {
-    // The half's range of `entries`, which is sorted by key.
-    first: u32,
-    count: u32,
-    // Offsets into `numbers`: SIZE norms, SIZE largest |y| and y by generator and signal; then G.
+    // In `words`: SIZE norms, SIZE largest |y|, and y by generator and signal.
     figures: u32,
+    // In `words`: `count` keys in ascending order, as many weights, and a byte for each generator.
+    entries: u32,
+    count: u32,
+    // In `derived`: G, then a word of the sieve for each bucket, then where each bucket starts.
     gram: u32,
+    // `key >> shift` is the key's bit in the sieve. The keys of one word form a bucket.
+    shift: u32,
     roundoff: f32,
-}
-
-struct Entry {
-    key: u32,
-    weight: f32,
-    // The low byte is the generator. In a half's n-th entry, the rest says where bucket n starts.
-    tag: u32,
-}
-
-struct Target {
-    own: u32,
-    panel: u32,
 }
 
 struct Job {
     count: u32,
+    // The number of the first target among the results.
+    first: u32,
     particular: u32,
     signals: u32,
-    targets: array<Target>,
+    // The generator that the targets' borders fill, or SIZE if they have none.
+    bordered: u32,
+    // Per target, its own half and its half of the panel. If there are borders, the offset of
+    // each follows, and there: its count of entries, norm, largest |y|, y, and (key, weight) pairs.
+    words: array<u32>,
 }
 
 @group(0) @binding(0) var<storage, read> own_halves: array<Half>;
-@group(0) @binding(1) var<storage, read> own_entries: array<Entry>;
-@group(0) @binding(2) var<storage, read_write> own_numbers: array<f32>;
+@group(0) @binding(1) var<storage, read> own_words: array<u32>;
+@group(0) @binding(2) var<storage, read_write> own_derived: array<u32>;
 @group(0) @binding(3) var<storage, read> panel_halves: array<Half>;
-@group(0) @binding(4) var<storage, read> panel_entries: array<Entry>;
-@group(0) @binding(5) var<storage, read> panel_numbers: array<f32>;
+@group(0) @binding(4) var<storage, read> panel_words: array<u32>;
+@group(0) @binding(5) var<storage, read> panel_derived: array<u32>;
 @group(0) @binding(6) var<storage, read> job: Job;
-// Per target: a status, the variance, and an estimate per signal.
-@group(0) @binding(7) var<storage, read_write> results: array<u32>;
+// Per target: the variance, and an estimate per signal.
+@group(0) @binding(7) var<storage, read_write> results: array<f32>;
 
-// Each team's lower triangle, row by row: fixed-point sums at first, float bits after `assemble`.
+// Each team's triangle: fixed-point sums at first, and the bits of L as `factor` gets there.
 var<workgroup> sh_kernel: array<atomic<i32>, TEAMS * TRIANGLE>;
-// Per team and generator: 1 / norm, 1 / pivot, and the right-hand side as it is solved.
-var<workgroup> sh_scale: array<f32, TEAMS * SIZE>;
-var<workgroup> sh_inverse: array<f32, TEAMS * SIZE>;
-var<workgroup> sh_flow: array<f32, TEAMS * SIZE>;
-// Per team and generator: |y| / norm at most.
-var<workgroup> sh_reach: array<f32, TEAMS * SIZE>;
+// Per team, the diagonal block that `factor` is at.
+var<workgroup> sh_block: array<vec4<f32>, TEAMS * 4u>;
+// Per thread: 1 / norm, the largest |y| / norm, and the right-hand side as it is solved.
+var<workgroup> sh_scale: array<f32, WORKGROUP>;
+var<workgroup> sh_reach: array<f32, WORKGROUP>;
+var<workgroup> sh_flow: array<f32, WORKGROUP>;
 
-// A thread's place: its number in its team, and where the team's workgroup memory starts.
-struct Seat {
-    lane: u32,
+// What a thread knows of its target.
+struct Work {
+    row: u32,
+    // Where the team's part of `sh_kernel` starts, and its part of the arrays by thread.
     kernel: u32,
-    vector: u32,
+    team: u32,
+    own: Half,
+    panel: Half,
+    // An offset into `job.words`, or 0.
+    border: u32,
 }
 
-fn slot(i: u32, j: u32) -> u32 {
-    let row = max(i, j);
-    return row * (row + 1u) / 2u + min(i, j);
+// What `factor` leaves in a thread's registers.
+struct Factored {
+    // For its row: 1 / Lᵢᵢ, and (L⁻¹u)ᵢ.
+    inverse: f32,
+    flow: f32,
+    // uᵀK⁻¹u.
+    information: f32,
+    least_pivot: f32,
 }
 
-// The inverse of `slot`. The margin keeps an inexact square root from crossing a row's boundary.
-fn row_and_column(place: u32) -> vec2<u32> {
-    let row = u32((sqrt(f32(8u * place + 2u)) - 1.0) / 2.0);
-    return vec2(row, place - row * (row + 1u) / 2u);
+fn row_start(i: u32) -> u32 {
+    return 4u * (i / 4u + 1u) * (2u * (i / 4u) + i % 4u);
+}
+
+fn place(i: u32, j: u32) -> u32 {
+    return row_start(max(i, j)) + min(i, j);
 }
 
 fn reciprocal(norm: f32) -> f32 {
     return select(0.0, 1.0 / max(norm, 1e-30), norm > 0.0);
 }
 
-fn add_product(place: u32, product: f32) {
-    atomicAdd(&sh_kernel[place], i32(round(product * FIXED_ONE)));
+fn own_number(at: u32) -> f32 {
+    return bitcast<f32>(own_words[at]);
 }
 
-fn take_sum(place: u32) -> f32 {
-    return f32(atomicLoad(&sh_kernel[place])) / FIXED_ONE;
+fn panel_number(at: u32) -> f32 {
+    return bitcast<f32>(panel_words[at]);
 }
 
-fn load(place: u32) -> f32 {
-    return bitcast<f32>(atomicLoad(&sh_kernel[place]));
+fn job_number(at: u32) -> f32 {
+    return bitcast<f32>(job.words[at]);
 }
 
-fn store(place: u32, value: f32) {
-    atomicStore(&sh_kernel[place], bitcast<i32>(value));
+fn own_generator(own: Half, entry: u32) -> u32 {
+    return extractBits(own_words[own.entries + 2u * own.count + entry / 4u], 8u * (entry % 4u), 8u);
 }
 
-// G = F Fᵀ for one half per workgroup.
+fn panel_generator(panel: Half, entry: u32) -> u32 {
+    return extractBits(panel_words[panel.entries + 2u * panel.count + entry / 4u], 8u * (entry % 4u), 8u);
+}
+
+fn buckets(of_half: Half) -> u32 {
+    return 1u << (27u - of_half.shift);
+}
+
+// Where in `derived` the first entry of the key's bucket is named; the next word names its end.
+fn bucket_of(of_half: Half, key: u32) -> u32 {
+    return of_half.gram + TRIANGLE + buckets(of_half) + ((key >> of_half.shift) >> 5u);
+}
+
+fn add_product(at: u32, product: f32) {
+    atomicAdd(&sh_kernel[at], i32(round(product * FIXED_ONE)));
+}
+
+fn load_four(at: u32) -> vec4<i32> {
+    return vec4(
+        atomicLoad(&sh_kernel[at]),
+        atomicLoad(&sh_kernel[at + 1u]),
+        atomicLoad(&sh_kernel[at + 2u]),
+        atomicLoad(&sh_kernel[at + 3u]),
+    );
+}
+
+fn load_factor(at: u32) -> vec4<f32> {
+    return bitcast<vec4<f32>>(load_four(at));
+}
+
+// Finds a bucket's first entry by bisection, and sets the sieve's bits for its keys.
+fn index_bucket(own: Half, bucket: u32) {
+    var entry = 0u;
+    for (var end = own.count; entry < end;) {
+        let middle = (entry + end) / 2u;
+        let is_before = (own_words[own.entries + middle] >> own.shift) >> 5u < bucket;
+        entry = select(entry, middle + 1u, is_before);
+        end = select(middle, end, is_before);
+    }
+    own_derived[own.gram + TRIANGLE + buckets(own) + bucket] = entry;
+    var bits = 0u;
+    for (; entry < own.count; entry++) {
+        let bit = own_words[own.entries + entry] >> own.shift;
+        if bit >> 5u != bucket {
+            break;
+        }
+        bits |= 1u << (bit & 31u);
+    }
+    if bucket < buckets(own) {
+        own_derived[own.gram + TRIANGLE + bucket] = bits;
+    }
+}
+
+// G = F Fᵀ and the index of the keys, for one half per workgroup.
 @compute @workgroup_size(WORKGROUP)
-fn gram(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn gram(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     let own = own_halves[group.x];
-    for (var place = lane; place < TRIANGLE; place += WORKGROUP) {
-        atomicStore(&sh_kernel[place], 0);
+    for (var at = thread; at < TRIANGLE; at += WORKGROUP) {
+        atomicStore(&sh_kernel[at], 0);
     }
-    if lane < SIZE {
-        sh_scale[lane] = reciprocal(own_numbers[own.figures + lane]);
+    if thread < SIZE {
+        sh_scale[thread] = reciprocal(own_number(own.figures + thread));
     }
     workgroupBarrier();
 
-    let end = own.first + own.count;
-    for (var index = own.first + lane; index < end; index += WORKGROUP) {
-        let entry = own_entries[index];
-        let g = entry.tag & 255u;
-        let left = entry.weight * sh_scale[g];
-        for (var next = index; next < end; next++) {
-            let other = own_entries[next];
-            if other.key != entry.key {
-                break;
-            }
-            let h = other.tag & 255u;
-            add_product(slot(g, h), left * (other.weight * sh_scale[h]));
+    for (var entry = thread; entry < own.count; entry += WORKGROUP) {
+        let key = own_words[own.entries + entry];
+        let g = own_generator(own, entry);
+        let left = own_number(own.entries + own.count + entry) * sh_scale[g];
+        for (var other = entry; other < own.count && own_words[own.entries + other] == key; other++) {
+            let h = own_generator(own, other);
+            add_product(place(g, h), left * (own_number(own.entries + own.count + other) * sh_scale[h]));
         }
     }
+    for (var bucket = thread; bucket <= buckets(own); bucket += WORKGROUP) {
+        index_bucket(own, bucket);
+    }
     workgroupBarrier();
 
-    for (var place = lane; place < TRIANGLE; place += WORKGROUP) {
-        let at = row_and_column(place);
-        let norms = own_numbers[own.figures + at.x] * own_numbers[own.figures + at.y];
-        own_numbers[own.gram + place] = take_sum(place) * norms;
+    let i = thread % SIZE;
+    for (var j = thread / SIZE; j <= (i | 3u); j += TEAMS) {
+        let norms = own_number(own.figures + i) * own_number(own.figures + j);
+        let sum = f32(atomicLoad(&sh_kernel[row_start(i) + j])) / FIXED_ONE;
+        own_derived[own.gram + row_start(i) + j] = bitcast<u32>(sum * norms);
     }
 }
 
-fn prepare(seat: Seat, own: Half, panel: Half) {
-    for (var place = seat.lane; place < TRIANGLE; place += TEAM) {
-        atomicStore(&sh_kernel[seat.kernel + place], 0);
+fn prepare(work: Work) {
+    for (var at = work.row; at < TRIANGLE; at += SIZE) {
+        atomicStore(&sh_kernel[work.kernel + at], 0);
     }
-    if seat.lane < SIZE {
-        let a = own.figures + seat.lane;
-        let b = panel.figures + seat.lane;
-        let scale = reciprocal(length(vec2(own_numbers[a], panel_numbers[b])));
-        sh_scale[seat.vector + seat.lane] = scale;
-        sh_reach[seat.vector + seat.lane] = (own_numbers[a + SIZE] + panel_numbers[b + SIZE]) * scale;
+    let a = work.own.figures + work.row;
+    let b = work.panel.figures + work.row;
+    var norm = length(vec2(own_number(a), panel_number(b)));
+    var reach = own_number(a + SIZE) + panel_number(b + SIZE);
+    if work.row == job.bordered {
+        norm = job_number(work.border + 1u);
+        reach = job_number(work.border + 2u);
     }
+    sh_scale[work.team + work.row] = reciprocal(norm);
+    sh_reach[work.team + work.row] = reach * reciprocal(norm);
     workgroupBarrier();
 }
 
-// X + Xᵀ. Neighbouring threads take neighbouring keys, and so read neighbouring buckets.
-fn overlap(seat: Seat, own: Half, panel: Half) {
-    let count = select(0u, own.count, panel.count > 0u);
-    for (var index = seat.lane; index < count; index += TEAM) {
-        let entry = own_entries[own.first + index];
-        let bucket = ((entry.key >> 16u) * panel.count) >> 16u;
-        for (var next = panel_entries[panel.first + bucket].tag >> 8u; next < panel.count; next++) {
-            let key = panel_entries[panel.first + next].key;
-            if key > entry.key {
-                break;
-            }
-            if key == entry.key {
-                let other = panel_entries[panel.first + next];
-                let g = entry.tag & 255u;
-                let h = other.tag & 255u;
-                let left = entry.weight * sh_scale[seat.vector + g];
-                let right = other.weight * sh_scale[seat.vector + h];
-                add_product(seat.kernel + slot(g, h), left * right * select(1.0, 2.0, g == h));
-            }
+// 1 if the panel's half may have the key that is at `at` in `own_words`, and else 0.
+fn sift(panel: Half, at: u32) -> u32 {
+    let bit = own_words[at] >> panel.shift;
+    return (panel_derived[panel.gram + TRIANGLE + (bit >> 5u)] >> (bit & 31u)) & 1u;
+}
+
+// Adds the products of one entry of the own half with those of the panel's that have its key.
+fn meet(work: Work, entry: u32) {
+    let own = work.own;
+    let panel = work.panel;
+    let key = own_words[own.entries + entry];
+    let g = own_generator(own, entry);
+    let left = own_number(own.entries + own.count + entry) * sh_scale[work.team + g];
+    let bucket = bucket_of(panel, key);
+    let end = panel_derived[bucket + 1u];
+    for (var other = panel_derived[bucket]; other < end; other++) {
+        if panel_words[panel.entries + other] == key {
+            let h = panel_generator(panel, other);
+            let right = panel_number(panel.entries + panel.count + other) * sh_scale[work.team + h];
+            add_product(work.kernel + place(g, h), left * right * select(1.0, 2.0, g == h));
         }
     }
-    workgroupBarrier();
 }
 
-// K = G_own + G_panel - X - Xᵀ. An empty general generator is padding, and gets a unit pivot.
-fn assemble(seat: Seat, own: Half, panel: Half) {
-    for (var place = seat.lane; place < TRIANGLE; place += TEAM) {
-        let at = row_and_column(place);
-        let scale = sh_scale[seat.vector + at.x] * sh_scale[seat.vector + at.y];
-        let grams = own_numbers[own.gram + place] + panel_numbers[panel.gram + place];
-        let padding = at.x == at.y && at.x >= job.particular && scale == 0.0;
-        store(seat.kernel + place, select(grams * scale - take_sum(seat.kernel + place), 1.0, padding));
-    }
-    workgroupBarrier();
-}
-
-// K = C D⁻¹ Cᵀ with a thread per row, and the forward substitution of u, which marks the
-// particular generators. Column j reads only earlier columns, so one barrier a column is enough.
-fn factor(seat: Seat) {
-    let i = min(seat.lane, SIZE - 1u);
-    let row = seat.kernel + slot(i, 0u);
-    var flow = select(0.0, sh_scale[seat.vector + i], i < job.particular);
-    for (var j = 0u; j < SIZE; j++) {
-        var entry = 0.0;
-        if seat.lane >= j && seat.lane < SIZE {
-            let pivot_row = seat.kernel + slot(j, 0u);
-            entry = load(row + j);
-            for (var k = 0u; k < j; k++) {
-                entry -= load(row + k) * load(pivot_row + k) * sh_inverse[seat.vector + k];
-            }
-            store(row + j, entry);
+// X + Xᵀ. Few keys are in both halves, so a thread first sifts up to 32 of them without a branch,
+// and the team diverges only for those that pass.
+fn overlap(work: Work) {
+    let count = select(0u, work.own.count, work.panel.count > 0u);
+    for (var first = work.row; first < count; first += 32u * SIZE) {
+        let keys = min(32u, (count - first + SIZE - 1u) / SIZE);
+        var passed = 0u;
+        // What lies past the last key is sifted too, and masked below.
+        for (var n = 0u; n < keys; n += 4u) {
+            let at = work.own.entries + first + n * SIZE;
+            let four = sift(work.panel, at) | (sift(work.panel, at + SIZE) << 1u)
+                | (sift(work.panel, at + 2u * SIZE) << 2u) | (sift(work.panel, at + 3u * SIZE) << 3u);
+            passed |= four << n;
         }
-        if seat.lane == j {
-            sh_inverse[seat.vector + j] = select(0.0, 1.0 / max(entry, LEAST_PIVOT), entry > LEAST_PIVOT);
-            sh_flow[seat.vector + j] = flow;
+        for (passed = extractBits(passed, 0u, keys); passed != 0u; passed &= passed - 1u) {
+            meet(work, first + firstTrailingBit(passed) * SIZE);
+        }
+    }
+}
+
+// The weight of this thread's generator on `key`, in the own half less that in the panel's.
+fn exposure(work: Work, key: u32) -> f32 {
+    let own = work.own;
+    let panel = work.panel;
+    var weight = 0.0;
+    let a = bucket_of(own, key);
+    for (var entry = own_derived[a]; entry < own_derived[a + 1u]; entry++) {
+        if own_words[own.entries + entry] == key && own_generator(own, entry) == work.row {
+            weight += own_number(own.entries + own.count + entry);
+        }
+    }
+    let b = bucket_of(panel, key);
+    for (var entry = panel_derived[b]; entry < panel_derived[b + 1u]; entry++) {
+        if panel_words[panel.entries + entry] == key && panel_generator(panel, entry) == work.row {
+            weight -= panel_number(panel.entries + panel.count + entry);
+        }
+    }
+    return weight;
+}
+
+// The row of K for the border's generator, which neither half has. It is negated, as X is later.
+fn border(work: Work) {
+    let pairs = work.border + 3u + job.signals;
+    var sum = 0.0;
+    for (var at = pairs; at < pairs + 2u * job.words[work.border]; at += 2u) {
+        let weight = job_number(at + 1u);
+        let other = select(exposure(work, job.words[at]), weight, work.row == job.bordered);
+        sum += (weight * sh_scale[work.team + job.bordered]) * (other * sh_scale[work.team + work.row]);
+    }
+    add_product(work.kernel + place(work.row, job.bordered), -sum);
+}
+
+// Columns j to j + 3 of this thread's row of K = G_own + G_panel - X - Xᵀ. An empty general
+// generator is padding, and gets a unit pivot.
+fn assemble(work: Work, j: u32) -> vec4<f32> {
+    let at = row_start(work.row) + j;
+    let a = work.own.gram + at;
+    let b = work.panel.gram + at;
+    let own = vec4(own_derived[a], own_derived[a + 1u], own_derived[a + 2u], own_derived[a + 3u]);
+    let panel = vec4(panel_derived[b], panel_derived[b + 1u], panel_derived[b + 2u], panel_derived[b + 3u]);
+    let s = work.team + j;
+    let scale = sh_scale[work.team + work.row];
+    let scales = scale * vec4(sh_scale[s], sh_scale[s + 1u], sh_scale[s + 2u], sh_scale[s + 3u]);
+    let grams = bitcast<vec4<f32>>(own) + bitcast<vec4<f32>>(panel);
+    let entries = grams * scales - vec4<f32>(load_four(work.kernel + at)) / FIXED_ONE;
+    let is_padding = scale == 0.0 && work.row >= job.particular;
+    return select(entries, vec4<f32>(j + vec4(0u, 1u, 2u, 3u) == vec4(work.row)), is_padding);
+}
+
+// 1 / √pivot, or 0 for a pivot that is too small.
+fn invert(pivot: f32) -> f32 {
+    return select(0.0, inverseSqrt(max(pivot, LEAST_PIVOT)), pivot > LEAST_PIVOT);
+}
+
+// The Cholesky factor of a 4 × 4 block: its rows below the diagonal, and 1 / the diagonal.
+struct Block {
+    second: f32,
+    third: vec2<f32>,
+    fourth: vec3<f32>,
+    inverse: vec4<f32>,
+    least_pivot: f32,
+}
+
+// L⁻¹v. Each entry needs only the rows of L up to its own.
+fn substitute(block: Block, v: vec4<f32>) -> vec4<f32> {
+    let x = v.x * block.inverse.x;
+    let y = (v.y - block.second * x) * block.inverse.y;
+    let z = (v.z - dot(block.third, vec2(x, y))) * block.inverse.z;
+    return vec4(x, y, z, (v.w - dot(block.fourth, vec3(x, y, z))) * block.inverse.w);
+}
+
+fn factor_block(at: u32) -> Block {
+    var block: Block;
+    var pivots = vec4(sh_block[at].x, sh_block[at + 1u].y, sh_block[at + 2u].z, sh_block[at + 3u].w);
+    block.inverse.x = invert(pivots.x);
+    block.second = substitute(block, sh_block[at + 1u]).x;
+    pivots.y -= block.second * block.second;
+    block.inverse.y = invert(pivots.y);
+    block.third = substitute(block, sh_block[at + 2u]).xy;
+    pivots.z -= dot(block.third, block.third);
+    block.inverse.z = invert(pivots.z);
+    block.fourth = substitute(block, sh_block[at + 3u]).xyz;
+    pivots.w -= dot(block.fourth, block.fourth);
+    block.inverse.w = invert(pivots.w);
+    block.least_pivot = min(min(pivots.x, pivots.y), min(pivots.z, pivots.w));
+    return block;
+}
+
+// K = L Lᵀ from the left, four columns at a time, and L⁻¹u, where u marks the particular
+// generators. Every thread factors the diagonal block for itself, which saves six barriers of eight.
+fn factor(work: Work) -> Factored {
+    let row = work.kernel + row_start(work.row);
+    let blocks = work.team / SIZE * 4u;
+    var result = Factored(0.0, select(0.0, sh_scale[work.team + work.row], work.row < job.particular), 0.0, 1.0);
+    for (var j = 0u; j < SIZE; j += 4u) {
+        var entries = vec4(0.0);
+        if work.row >= j {
+            entries = assemble(work, j);
+            let pivots = work.kernel + row_start(j);
+            for (var k = 0u; k < j; k += 4u) {
+                entries -= load_factor(row + k) * mat4x4(
+                    load_factor(pivots + k),
+                    load_factor(pivots + (j + 4u) + k),
+                    load_factor(pivots + 2u * (j + 4u) + k),
+                    load_factor(pivots + 3u * (j + 4u) + k),
+                );
+            }
+        }
+        let is_in_block = work.row / 4u == j / 4u;
+        if is_in_block {
+            sh_block[blocks + work.row % 4u] = entries;
+            sh_flow[work.team + work.row] = result.flow;
         }
         workgroupBarrier();
-        flow -= entry * sh_inverse[seat.vector + j] * sh_flow[seat.vector + j];
+
+        let block = factor_block(blocks);
+        let s = work.team + j;
+        let flows = substitute(block, vec4(sh_flow[s], sh_flow[s + 1u], sh_flow[s + 2u], sh_flow[s + 3u]));
+        result.information += dot(flows, flows);
+        result.least_pivot = min(result.least_pivot, block.least_pivot);
+        if work.row >= j {
+            let lower = substitute(block, entries);
+            for (var c = 0u; c < 4u; c++) {
+                atomicStore(&sh_kernel[row + j + c], bitcast<i32>(lower[c]));
+            }
+            result.flow = select(result.flow - dot(lower, flows), flows[work.row % 4u], is_in_block);
+            result.inverse = block.inverse[work.row % 4u];
+        }
+        workgroupBarrier();
     }
+    return result;
 }
 
 // The back substitution leaves K⁻¹u in `sh_flow`; the answers are sums over it.
-fn solve(seat: Seat, own: Half, panel: Half, index: u32) {
-    var information = 0.0;
-    var largest_inverse = 1.0;
-    var reach = 0.0;
-    var dropped = false;
-    for (var g = seat.vector; g < seat.vector + SIZE; g++) {
-        information += sh_flow[g] * sh_flow[g] * sh_inverse[g];
-        largest_inverse = max(largest_inverse, sh_inverse[g]);
-        reach += sh_reach[g] * sh_reach[g];
-        dropped = dropped || sh_inverse[g] == 0.0;
-    }
-    var flow = sh_flow[seat.vector + min(seat.lane, SIZE - 1u)];
-    workgroupBarrier();
+fn solve(work: Work, factored: Factored, number: u32) {
+    var flow = factored.flow;
     for (var left = SIZE; left > 0u; left--) {
         let i = left - 1u;
-        if seat.lane == i {
-            sh_flow[seat.vector + i] = flow * sh_inverse[seat.vector + i];
+        if work.row == i {
+            sh_flow[work.team + i] = flow * factored.inverse;
         }
         workgroupBarrier();
-        if seat.lane < i {
-            flow -= load(seat.kernel + slot(i, seat.lane)) * sh_flow[seat.vector + i];
+        if work.row < i {
+            flow -= bitcast<f32>(atomicLoad(&sh_kernel[work.kernel + row_start(i) + work.row])) * sh_flow[work.team + i];
         }
     }
-    if index >= job.count {
+    if number >= job.count {
         return;
     }
 
-    let record = index * (2u + job.signals);
-    let variance = reciprocal(information);
-    for (var signal = seat.lane; signal < job.signals; signal += TEAM) {
+    let record = (job.first + number) * (1u + job.signals);
+    let variance = reciprocal(factored.information);
+    for (var signal = work.row; signal < job.signals; signal += SIZE) {
         var sum = 0.0;
         for (var g = 0u; g < SIZE; g++) {
             let at = 2u * SIZE + g * job.signals + signal;
-            let y = own_numbers[own.figures + at] - panel_numbers[panel.figures + at];
-            sum += (sh_flow[seat.vector + g] * variance) * (sh_scale[seat.vector + g] * y);
+            var y = own_number(work.own.figures + at) - panel_number(work.panel.figures + at);
+            if g == job.bordered {
+                y = job_number(work.border + 3u + signal);
+            }
+            sum += (sh_flow[work.team + g] * variance) * (sh_scale[work.team + g] * y);
         }
-        results[record + 2u + signal] = bitcast<u32>(sum);
+        results[record + 1u + signal] = sum;
     }
-    if seat.lane == 0u {
+    if work.row == 0u {
         var a = 0.0;
-        for (var g = seat.vector; g < seat.vector + SIZE; g++) {
+        var reach = 0.0;
+        for (var g = work.team; g < work.team + SIZE; g++) {
             a += abs(sh_flow[g]) * sqrt(variance);
+            reach += sh_reach[g] * sh_reach[g];
         }
-        let error = (own.roundoff + panel.roundoff) * a * (a + sqrt(reach)) * largest_inverse;
-        results[record] = select(UNSETTLED, SETTLED, !dropped && variance > 0.0 && error < TOLERANCE);
-        results[record + 1u] = bitcast<u32>(variance);
+        let error = (work.own.roundoff + work.panel.roundoff) * a * (a + sqrt(reach));
+        let is_settled = factored.least_pivot > LEAST_PIVOT && variance > 0.0 && error < TOLERANCE * factored.least_pivot;
+        results[record] = select(UNSETTLED, variance, is_settled);
     }
 }
 
 @compute @workgroup_size(WORKGROUP)
 fn estimate(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    let team = thread / TEAM;
-    let seat = Seat(thread % TEAM, team * TRIANGLE, team * SIZE);
-    let index = group.x * TEAMS + team;
+    let team = thread / SIZE;
+    let number = group.x * TEAMS + team;
     // A team past the end repeats the last target, since every thread must reach every barrier.
-    let halves = job.targets[min(index, job.count - 1u)];
-    let own = own_halves[halves.own];
-    let panel = panel_halves[halves.panel];
-    prepare(seat, own, panel);
-    overlap(seat, own, panel);
-    assemble(seat, own, panel);
-    factor(seat);
-    solve(seat, own, panel, index);
+    let listed = min(number, job.count - 1u);
+    var work = Work(
+        thread % SIZE,
+        team * TRIANGLE,
+        team * SIZE,
+        own_halves[job.words[2u * listed]],
+        panel_halves[job.words[2u * listed + 1u]],
+        0u,
+    );
+    if job.bordered < SIZE {
+        work.border = job.words[2u * job.count + listed];
+    }
+    prepare(work);
+    overlap(work);
+    if job.bordered < SIZE {
+        border(work);
+    }
+    workgroupBarrier();
+    solve(work, factor(work), number);
 }

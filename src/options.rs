@@ -181,6 +181,9 @@ pub struct Options {
     pub method: Method,
     /// Where the circuit kernels are solved.
     pub backend: Backend,
+    /// The GPU to use: its number in the list of `matreg devices`, or a part of its name. By
+    /// default, what the variable `MATREG_ADAPTER` says, and else the best one.
+    pub adapter: Option<String>,
     /// The size of the kernel matrix, 1 to 64. By default 16 for far targets and 32 for the rest.
     pub circuits: Option<usize>,
     /// How many paths one generator may bundle at each end, 1 to 1,024. By default 32.
@@ -217,6 +220,7 @@ impl Default for Options {
         Self {
             method: Method::Auto,
             backend: Backend::Auto,
+            adapter: None,
             circuits: None,
             spread: None,
             finder: Finder::Elimination,

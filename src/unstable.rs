@@ -6,14 +6,14 @@ use std::hint::black_box;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::backend::gpu::{self, Gpu};
-use crate::backend::{cpu, reference};
+use crate::backend::device::{Accelerator, adapters};
+use crate::backend::{cpu, gpu, reference};
 use crate::batch::{Batch, Half, HalfBuilder, Shape, Target, Term};
 use crate::circuits::{FarWorkspace, Forests};
 use crate::model::Graph;
 use crate::route::Effort;
 use crate::write::{Column, ColumnKind, TableWriter};
-use crate::{Backend, Estimates, Network, Result};
+use crate::{Backend, Estimates, Network, Options, Result};
 
 /// Reads a long table, and returns its number of records.
 pub fn read(path: &Path) -> Result<usize> {
@@ -47,13 +47,20 @@ pub struct Adapter {
     pub has_timestamps: bool,
 }
 
+fn on_gpu() -> Result<Accelerator> {
+    Accelerator::new(&Options {
+        backend: Backend::Gpu,
+        ..Options::default()
+    })
+}
+
 /// The best adapter, if it opens.
 pub fn adapter() -> Option<Adapter> {
-    let adapter = gpu::adapters().first()?;
+    let adapter = adapters().first()?;
     Some(Adapter {
         name: adapter.name(),
         is_hardware: adapter.is_hardware(),
-        has_timestamps: Gpu::shared().ok()?.has_clock(),
+        has_timestamps: on_gpu().ok()?.attempt(|gpu| Ok(gpu.has_clock())).ok()??,
     })
 }
 
@@ -103,6 +110,7 @@ impl<'a> Stages<'a> {
             batch: Batch {
                 halves: Vec::new(),
                 targets: targets.collect(),
+                borders: Vec::new(),
             },
         };
         stages.panel = stages.build(&stages.extract());
@@ -172,15 +180,17 @@ impl<'a> Stages<'a> {
                 None
             }),
             Backend::Gpu => {
-                let gpu = Gpu::shared().unwrap();
-                let panel = gpu.load(shape, halves).unwrap();
+                let (device, mut stream) = (on_gpu().unwrap(), gpu::Stream::default());
+                let panel = device.attempt(|gpu| gpu::Panel::new(gpu, shape, halves));
+                let panel = panel.unwrap().unwrap();
                 Box::new(move || {
-                    let finished = gpu
-                        .submit(&panel, batch)
-                        .and_then(gpu::Pending::wait)
-                        .unwrap();
-                    settle(finished.solved);
-                    finished.device_time
+                    let outcome = device.attempt(|gpu| {
+                        let submitted = stream.submit(gpu, &panel, batch)?;
+                        stream.wait(gpu, submitted)
+                    });
+                    let (solved, device_time) = outcome.unwrap().unwrap();
+                    settle(solved);
+                    device_time
                 })
             }
             _ => {

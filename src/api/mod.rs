@@ -13,7 +13,7 @@ pub use validate::{Suspect, ValidateOptions, Validation, Verdict, validate};
 #[cfg(feature = "cli")]
 pub use {
     crate::backend::cpu::instruction_set,
-    crate::backend::gpu::{adapters, automatic_adapter},
+    crate::backend::device::{adapters, automatic_adapter},
     crate::context::Threads,
     crate::route::UNKNOWN,
 };

@@ -46,7 +46,10 @@ pub fn settle(shape: Shape, panel: &[Half], batch: &Batch, solved: &mut Solved) 
         if !solved.variance[index].is_nan() {
             continue;
         }
-        let lambda = batch.halves[target.own as usize].minus(&panel[target.shared as usize]);
+        let mut lambda = batch.halves[target.own as usize].minus(&panel[target.shared as usize]);
+        if let Some(border) = batch.borders.get(index) {
+            lambda = border.attach(shape, &lambda);
+        }
         let best = minimise(shape, &lambda);
         solved.variance[index] = best.variance;
         for signal in 0..shape.signals {

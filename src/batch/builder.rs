@@ -1,11 +1,12 @@
 //! From the terms of generators to a half.
 
-use super::half::{CANCELLED, rank};
-use super::{Half, Shape, Term};
-use crate::model::{Rows, Whitening};
+use super::half::{CANCELLED, Half, rank};
+use super::shape::Shape;
+use crate::model::{Rows, Term, Whitening};
 
 /// A bijection that spreads any set of indexes evenly (Fibonacci hashing).
-fn scramble(source: u32) -> u32 {
+#[inline]
+pub fn scramble(source: u32) -> u32 {
     source.wrapping_mul(0x9E37_79B1)
 }
 

@@ -1,6 +1,7 @@
 //! A sparse stack of generators, whitened so that its kernel is a plain Gram matrix.
 
-use super::Shape;
+use super::shape::Shape;
+use crate::options::MAX_SIZE;
 
 /// A sum of whitened terms this far below their magnitudes is rounding, not noise.
 pub(super) const CANCELLED: f64 = 1e-12;
@@ -36,13 +37,31 @@ impl Half {
     /// An upper bound on what the half and its Gram matrix occupy, on the host or on a device.
     pub fn bytes(&self, shape: Shape) -> usize {
         let size = shape.size.next_power_of_two().max(8);
-        13 * self.keys.len() + 2 * size * (size + 5) + 8 * size * shape.signals + 128
+        13 * self.keys.len() + 2 * size * (size + 8) + 8 * size * shape.signals + 128
     }
 
     /// The entries as (key, generator, weight).
     pub fn entries(&self) -> impl Iterator<Item = (u32, usize, f64)> + '_ {
         let columns = self.keys.iter().zip(&self.generators).zip(&self.weights);
         columns.map(|((&key, &generator), &weight)| (key, generator.into(), weight))
+    }
+
+    /// The entries on one source of noise, as (generator, weight).
+    #[inline]
+    pub fn on_source(&self, key: u32) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let first = self.keys.partition_point(|&other| other < key);
+        let run = (first..self.keys.len()).take_while(move |&at| self.keys[at] == key);
+        run.map(|at| (self.generators[at].into(), self.weights[at]))
+    }
+
+    /// The squared norm of each generator.
+    #[inline(always)]
+    pub fn squares(&self) -> [f64; MAX_SIZE] {
+        let mut squares = [0.0; MAX_SIZE];
+        for (&generator, weight) in self.generators.iter().zip(&self.weights) {
+            squares[usize::from(generator) % MAX_SIZE] += weight * weight;
+        }
+        squares
     }
 
     /// Calls `visit` with the generators and weights of each source of noise in turn.
@@ -70,27 +89,6 @@ impl Half {
             result.push(left.min(right), a - b, a.abs() + b.abs());
             i += usize::from(left <= right);
             j += usize::from(right <= left);
-        }
-        result
-    }
-
-    /// Fills an empty particular generator with the only generator of `single`, for the difference
-    /// from `other`, whose y must be zero there. Which half is which changes no digit.
-    pub fn with_generator(&self, generator: usize, single: &Self, other: &Self) -> Self {
-        let mut result = Self::with_capacity(self.keys.len() + single.keys.len());
-        let ranked = |(key, _, weight)| (rank(key, generator), weight);
-        let mut added = single.entries().map(ranked).peekable();
-        for (key, own, weight) in self.entries() {
-            while let Some(entry) = added.next_if(|entry| entry.0 < rank(key, own)) {
-                result.push(entry.0, entry.1, 0.0);
-            }
-            result.push(rank(key, own), weight, 0.0);
-        }
-        added.for_each(|(rank, weight)| result.push(rank, weight, 0.0));
-        (result.y, result.offset) = (self.y.clone(), self.offset.clone());
-        let y = &mut result.y[generator * self.offset.len()..];
-        for (signal, value) in single.offset.iter().enumerate() {
-            y[signal] = value - (self.offset[signal] - other.offset[signal]);
         }
         result
     }

@@ -10,13 +10,13 @@ pub fn why_not_gpu() -> &'static str {
     match (adapters(), automatic_adapter()) {
         ([], _) => "no GPU adapter was found",
         (_, None) => "only a software adapter was found",
-        (_, Some(_)) => "the adapter could not be used",
+        (_, Some(_)) => "the adapter was not needed, or could not be used",
     }
 }
 
 pub fn run() -> Result<()> {
     let mut text = String::new();
-    for adapter in adapters() {
+    for (number, adapter) in (1..).zip(adapters()) {
         let (info, limits) = (&adapter.info, &adapter.limits);
         let kind = if adapter.is_hardware() {
             "hardware"
@@ -24,7 +24,7 @@ pub fn run() -> Result<()> {
             "software"
         };
         text += &format!(
-            "{}\n  {kind} adapter, driver {}\n",
+            "{number}: {}\n  {kind} adapter, driver {}\n",
             adapter.name(),
             format!("{} {}", info.driver, info.driver_info).trim()
         );

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::effort::Effort;
 use super::job::Job;
 use crate::backend::{Panel, Sink, reference};
-use crate::batch::{Half, HalfBuilder, Route, Shape, Term};
+use crate::batch::{Border, Half, HalfBuilder, Route, Shape, Term};
 use crate::circuits::{FarWorkspace, Forests};
 use crate::error::Result;
 use crate::model::{Graph, Link, Parts};
@@ -154,8 +154,17 @@ impl Far {
                     .kept
                     .take()
                     .filter(|kept| rest.len() == nodes.len() && kept.holds(rest, shape));
-                let shared =
-                    kept.map_or_else(|| self.load(job, &rest[..most.min(rest.len())], shape), Ok)?;
+                let shared = kept.map_or_else(
+                    || {
+                        self.load(
+                            job,
+                            &rest[..most.min(rest.len())],
+                            groups.slots.len(),
+                            shape,
+                        )
+                    },
+                    Ok,
+                )?;
                 self.solve(job, &shared, side, &groups)?;
                 rest =
                     &rest[rest.partition_point(|&node| shared.places[node as usize] != ABSENT)..];
@@ -193,13 +202,13 @@ impl Far {
     }
 
     /// Loads as many of `nodes` as fit.
-    fn load(&self, job: Job, nodes: &[u32], shape: FarShape) -> Result<Shared> {
+    fn load(&self, job: Job, nodes: &[u32], targets: usize, shape: FarShape) -> Result<Shared> {
         let half =
             |index: usize, workspace: &mut _| self.half(job.graph, nodes[index], shape, workspace);
         let panel = job
             .run
             .solver
-            .panel(shape.batch(job.graph), nodes.len(), half)?;
+            .panel(shape.batch(job.graph), targets, nodes.len(), half)?;
         let mut places = vec![ABSENT; job.graph.nodes()];
         (0..panel.blank())
             .zip(nodes)
@@ -241,23 +250,17 @@ impl Far {
                 if !shape.is_observed {
                     return feeder.add(half, &workspace.targets);
                 }
-                let single = Shape {
-                    size: 1,
-                    particular: 1,
-                    signals: graph.rows.signals,
-                };
-                workspace.targets.iter().try_for_each(|&(place, slot)| {
+                let border = |&(place, slot): &(u32, u32)| {
                     let term = observation(graph, own, job.ends(slot)[side]).term(0, 1.0);
-                    let single = workspace.builder.build(&[term], &graph.rows, single);
-                    feeder.add(
-                        half.with_generator(
-                            shape.direct(),
-                            &single,
-                            &shared.panel.halves[place as usize],
-                        ),
-                        &[(place, slot)],
+                    Border::new(
+                        term,
+                        &graph.rows,
+                        &half,
+                        &shared.panel.halves[place as usize],
                     )
-                })
+                };
+                let borders = Vec::from_iter(workspace.targets.iter().map(border));
+                feeder.add_bordered(half, &workspace.targets, &borders)
             },
         )
     }

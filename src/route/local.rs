@@ -160,7 +160,7 @@ impl Local {
         let with_blocks =
             |&slot: &u32| Some((slot, self.blocks(system, &targets[slot as usize], effort)?));
         let items: Vec<_> = slots.iter().filter_map(with_blocks).collect();
-        let panel = run.solver.blank_panel(shape(system, effort))?;
+        let panel = run.solver.blank_panel(shape(system, effort), items.len())?;
         let sink = Sink::new(answers, &system.rows, Route::Blocks);
         run.solver.run(
             &panel,
@@ -256,6 +256,7 @@ fn by_search(
         let found = vec![OnceLock::new(); groups.len().min(SEARCHES_PER_PANEL)];
         let panel = run.solver.panel(
             shape,
+            groups.iter().map(|group| group.members.len()).sum(),
             found.len(),
             |index, (search, builder): &mut (Search, HalfBuilder)| {
                 let (particular, general) =

@@ -115,7 +115,7 @@ pub fn answer(job: Job, mut slots: Vec<u32>, size: usize, checked: bool) -> Resu
     let sink = Sink::of_graph(answers, &graph.rows, Route::Near);
     let left = Mutex::new(Vec::new());
     run.feed(|| {
-        let panel = run.solver.blank_panel(shape)?;
+        let panel = run.solver.blank_panel(shape, slots.len())?;
         let items: Vec<_> = slots.chunks(TARGETS_PER_ITEM).collect();
         run.solver.run(
             &panel,

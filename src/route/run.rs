@@ -25,7 +25,7 @@ impl Run {
         Ok(Self {
             options: options.clone(),
             context: Context::new(options.threads)?,
-            solver: Solver::new(options.backend, options.interrupt.clone())?,
+            solver: Solver::new(options)?,
         })
     }
 
@@ -58,16 +58,17 @@ impl Run {
                 .to_vec(),
             _ => vec![(stage, seconds)],
         };
+        let device = &self.solver.accelerator;
         let moved =
             |cause| format!("the GPU failed, so the run went on with the cpu back end: {cause}");
-        report.warnings.extend(self.solver.abandoned().map(moved));
+        report.warnings.extend(device.abandoned().map(moved));
         Report {
-            backend: self.solver.backend(),
-            adapter: self.solver.adapter(),
+            backend: device.backend(),
+            adapter: device.adapter_name(),
             solved_on_gpu: tally.on_gpu.get(),
             solved_on_cpu: tally.on_cpu.get(),
             redone_on_cpu: tally.redone.get(),
-            bytes_uploaded: tally.bytes_uploaded.get(),
+            bytes_uploaded: device.bytes_uploaded(),
             seconds: report.seconds.iter().flat_map(split).collect(),
             ..report
         }

@@ -145,6 +145,7 @@ fn after_each_fault_of_the_device_auto_finishes_and_gpu_fails() {
         ("self-test", "self-test failed"),
         ("lost", "lost"),
         ("memory", "out of memory"),
+        ("panic", "Device::poll"),
         ("hang", "stopped answering"),
         ("uncomputed", "not computed"),
     ];

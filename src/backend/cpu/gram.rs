@@ -1,47 +1,71 @@
 //! The `gram` stage: what a half contributes to every kernel that it is part of.
 
-use super::tile::Layout;
-use crate::backend::precision::Narrowed;
+use super::record::{RecordMap, place};
+use crate::backend::precision::narrow;
 use crate::batch::{Half, MAX_SIZE};
 
-/// G = FΣFᵀ and the half's narrowed figures, as one record in the order of [`Layout`].
+/// A source in more than one of this many generators is cheaper to add as a full vector.
+const DENSE_FROM: usize = 3;
+
+/// G = FΣFᵀ and the half's narrowed figures, as one record.
 pub struct Gram(pub Vec<f32>);
 
 impl Gram {
-    pub fn new(half: &Half, layout: &Layout) -> Self {
-        let mut sums = vec![0.0; layout.slots];
-        half.for_each_source(|generators, weights| {
-            if generators.len() > layout.padded / 2 {
-                return add_dense(&mut sums, generators, weights, layout.padded);
+    #[inline(always)]
+    pub fn new(half: &Half, map: &RecordMap) -> Self {
+        let mut sums = vec![0.0; map.triangle];
+        // Most sources are in one generator only, and add to nothing but the diagonal.
+        let (keys, mut end) = (&half.keys, 0);
+        while let Some(alone) = keys[end..].windows(2).position(|pair| pair[0] == pair[1]) {
+            let start = end + alone;
+            end = start
+                + keys[start..]
+                    .iter()
+                    .take_while(|&&key| key == keys[start])
+                    .count();
+            let (generators, weights) = (&half.generators[start..end], &half.weights[start..end]);
+            match DENSE_FROM * generators.len() > map.padded {
+                true => add_dense(&mut sums, generators, weights, map.padded),
+                false => add_sparse(&mut sums, generators, weights),
             }
-            for (index, (&i, left)) in generators.iter().zip(weights).enumerate() {
-                let row = &mut sums[Layout::slot(i.into(), 0)..];
-                for (&j, right) in generators[..=index].iter().zip(weights) {
-                    row[4 * usize::from(j)] += left * right;
-                }
-            }
-        });
-        let diagonal = (0..layout.shape.size).map(|g| sums[Layout::slot(g, g)]);
-        let squares: Vec<f64> = diagonal.collect();
-        let narrowed = Narrowed::new(half, &squares, layout.shape, layout.padded);
-        let mut record = Vec::with_capacity(layout.record);
+        }
+        let squares = &half.squares()[..map.shape.size];
+        for (g, &square) in squares.iter().enumerate() {
+            sums[place(g, g)] = square;
+        }
+        let mut record = Vec::with_capacity(map.record);
         record.extend(sums.iter().map(|&sum| sum as f32));
-        record.push(narrowed.roundoff);
-        record.extend(narrowed.numbers);
+        record.resize(map.record, 0.0);
+        let figures = &mut record[map.triangle + 1..];
+        record[map.triangle] = narrow(half, squares, map.padded, figures);
         Self(record)
     }
 }
 
-/// Adds a source that most generators share, such as a node's own edge, four rows at a time.
+/// Adds one source's products below the diagonal.
+#[inline(always)]
+fn add_sparse(sums: &mut [f64], generators: &[u8], weights: &[f64]) {
+    for (index, (&i, left)) in generators.iter().zip(weights).enumerate().skip(1) {
+        let row = &mut sums[place(i.into(), 0)..];
+        for (&j, right) in generators[..index].iter().zip(weights) {
+            row[4 * usize::from(j)] += left * right;
+        }
+    }
+}
+
+/// Adds a source that many generators share, such as a node's own edge, four rows at a time.
+#[inline(always)]
 fn add_dense(sums: &mut [f64], generators: &[u8], weights: &[f64], padded: usize) {
     let mut dense = [0.0; MAX_SIZE];
     for (&generator, &weight) in generators.iter().zip(weights) {
         dense[usize::from(generator)] = weight;
     }
     for (strip, rows) in dense[..padded].as_chunks::<4>().0.iter().enumerate() {
-        let (columns, _) = sums[Layout::slot(4 * strip, 0)..].as_chunks_mut::<4>();
+        let (columns, _) = sums[place(4 * strip, 0)..].as_chunks_mut::<4>();
         for (column, right) in columns.iter_mut().zip(&dense[..4 * strip + 4]) {
-            *column = std::array::from_fn(|row| column[row] + rows[row] * right);
+            for row in 0..4 {
+                column[row] += rows[row] * right;
+            }
         }
     }
 }

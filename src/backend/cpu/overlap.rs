@@ -2,9 +2,8 @@
 
 use pulp::Simd;
 
+use super::record::{Line, RecordMap, zeroed_lines};
 use super::sieve::Sieve;
-use super::tile::Layout;
-use super::{Line, zeroed_lines};
 use crate::batch::{Half, rank};
 use crate::prefetch::{prefetch, prefetch_all};
 
@@ -37,7 +36,7 @@ struct Run {
 
 /// An entry of an own half, and a run with the same source of noise.
 struct Meeting {
-    slot: u16,
+    place: u16,
     is_popular: bool,
     weight: f32,
     range: [u32; 2],
@@ -113,11 +112,11 @@ impl Index {
         &self,
         simd: S,
         own: &Half,
-        layout: &Layout,
+        map: &RecordMap,
         lookup: &mut Lookup,
         overlaps: &mut [S::f32s],
     ) {
-        let meetings = self.meet(own, layout, lookup);
+        let meetings = self.meet(own, map, lookup);
         let rows: &[S::f32s] = bytemuck::cast_slice(&self.rows);
         let range = |meeting: &Meeting| meeting.range[0] as usize..meeting.range[1] as usize;
         for (index, meeting) in meetings.iter().enumerate() {
@@ -126,10 +125,10 @@ impl Index {
                 Some(later) => prefetch_all(&self.postings[range(later)]),
                 None => {}
             }
-            let (sums, weight) = (&mut overlaps[usize::from(meeting.slot)..], meeting.weight);
+            let (sums, weight) = (&mut overlaps[usize::from(meeting.place)..], meeting.weight);
             if meeting.is_popular {
                 for (group, &row) in rows[range(meeting)].iter().enumerate() {
-                    let sum = &mut sums[group * layout.stride];
+                    let sum = &mut sums[group * map.stride];
                     *sum = simd.mul_add_e_f32s(simd.splat_f32s(weight), row, *sum);
                 }
             } else {
@@ -142,7 +141,7 @@ impl Index {
     }
 
     #[inline(always)]
-    fn meet<'a>(&self, own: &Half, layout: &Layout, lookup: &'a mut Lookup) -> &'a [Meeting] {
+    fn meet<'a>(&self, own: &Half, map: &RecordMap, lookup: &'a mut Lookup) -> &'a [Meeting] {
         lookup.meetings.clear();
         let passed = self.sieve.sift(&own.keys, &mut lookup.passed);
         let bucket =
@@ -155,10 +154,10 @@ impl Index {
             }
             let runs = &self.runs[bucket(entry)[0] as usize..bucket(entry)[1] as usize];
             let entry = entry as usize;
-            let slots = &layout.either_way[usize::from(own.generators[entry])];
+            let places = &map.either_way[usize::from(own.generators[entry])];
             for run in runs.iter().filter(|run| run.key == own.keys[entry]) {
                 lookup.meetings.push(Meeting {
-                    slot: slots[usize::from(run.generator)],
+                    place: places[usize::from(run.generator)],
                     is_popular: run.is_popular,
                     weight: own.weights[entry] as f32,
                     range: run.range,

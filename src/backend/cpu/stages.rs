@@ -4,7 +4,9 @@ use std::hint::black_box;
 
 use pulp::{Simd, WithSimd};
 
-use super::{Gram, Panel, Scratch, Tile};
+use super::gram::Gram;
+use super::panel::{Panel, Scratch};
+use super::tile::Tile;
 use crate::batch::Half;
 
 impl Panel {
@@ -30,10 +32,10 @@ impl Panel {
         let block = self.block(number, halves, S::F32_LANES);
         block
             .index
-            .overlap(tile.simd, own, &self.layout, &mut scratch.lookup, overlaps);
+            .overlap(tile.simd, own, &self.map, &mut scratch.lookup, overlaps);
         let records: &[S::f32s] = bytemuck::cast_slice(&block.records);
-        let records = records.chunks_exact(self.layout.record);
-        for (shared, overlap) in records.zip(overlaps.chunks_mut(self.layout.stride)) {
+        let records = records.chunks_exact(self.map.record);
+        for (shared, overlap) in records.zip(overlaps.chunks_mut(self.map.stride)) {
             tile.assemble(gram, shared, overlap);
             black_box(&tile.record);
         }
@@ -48,13 +50,10 @@ impl WithSimd for Assemble<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self(panel, halves, own) = self;
-        let mut tile = Tile::new(simd, &panel.layout);
+        let mut tile = Tile::new(simd, &panel.map);
         let mut scratch = Scratch::default();
         panel.make_room(&mut scratch);
-        let grams: Vec<_> = own
-            .iter()
-            .map(|own| Gram::new(own, &panel.layout))
-            .collect();
+        let grams: Vec<_> = own.iter().map(|own| Gram::new(own, &panel.map)).collect();
         for number in 0..panel.blocks.len() {
             for own in own.iter().zip(&grams) {
                 panel.assemble_block((number, halves), own, &mut tile, &mut scratch);
@@ -71,10 +70,10 @@ impl WithSimd for Factor<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self(panel, halves, own, count) = self;
-        let mut tile = Tile::new(simd, &panel.layout);
+        let mut tile = Tile::new(simd, &panel.map);
         let mut scratch = Scratch::default();
         panel.make_room(&mut scratch);
-        let gram = Gram::new(own, &panel.layout);
+        let gram = Gram::new(own, &panel.map);
         panel.assemble_block((0, halves), (own, &gram), &mut tile, &mut scratch);
         let assembled = tile.record.clone();
         for _ in 0..count.div_ceil(S::F32_LANES) {

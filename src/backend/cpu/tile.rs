@@ -2,59 +2,18 @@
 //!
 //! Everything here is inlined into the function that `pulp` compiles per instruction set.
 
-use std::array::from_fn;
-
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use pulp::Simd;
 
 use super::gram::Gram;
-use crate::backend::precision::{LEAST_PIVOT, TOLERANCE};
-use crate::batch::{MAX_SIZE, Shape, Solved};
-
-/// Where things are in a record: the kernel's lower triangle, the roundoff, norms, reach and y.
-///
-/// The triangle is stored in strips of four rows, column by column, for the 4 × 4 blocks that
-/// `factor` keeps in registers.
-pub struct Layout {
-    pub shape: Shape,
-    /// The size, rounded up to whole strips.
-    pub padded: usize,
-    /// Floats in the triangle.
-    pub slots: usize,
-    /// Vectors from one tile's overlap to the next. It is odd, so that they use all cache sets.
-    pub stride: usize,
-    /// Floats in a record.
-    pub record: usize,
-    /// The slot of entry (i, j), whichever of the two is larger.
-    pub either_way: Vec<[u16; MAX_SIZE]>,
-}
-
-impl Layout {
-    pub fn new(shape: Shape) -> Self {
-        let padded = shape.size.next_multiple_of(4);
-        let slots = Self::slot(padded, 0);
-        let row = |i: usize| from_fn(|j| Self::slot(i.max(j), i.min(j)) as u16);
-        Self {
-            shape,
-            padded,
-            slots,
-            stride: slots + 1,
-            record: slots + 1 + padded * (2 + shape.signals),
-            either_way: (0..padded).map(row).collect(),
-        }
-    }
-
-    /// The slot of entry (i, j), for j ≤ i.
-    #[inline(always)]
-    pub fn slot(i: usize, j: usize) -> usize {
-        8 * (i / 4) * (i / 4 + 1) + 4 * j + i % 4
-    }
-}
+use super::record::{RecordMap, place};
+use crate::backend::precision::{LEAST_PIVOT, TOLERANCE, narrow_border};
+use crate::batch::{Border, MAX_SIZE, Shape, Solved};
 
 /// One kernel per lane, and the vectors that solving it needs.
 pub struct Tile<'a, S: Simd> {
     pub simd: S,
-    layout: &'a Layout,
+    map: &'a RecordMap,
     /// A record whose norms are squared. `factor` overwrites K with L.
     pub record: Vec<S::f32s>,
     /// 1 / Lⱼⱼ, or 0 for a generator that is not used.
@@ -67,35 +26,40 @@ pub struct Tile<'a, S: Simd> {
 
 impl<'a, S: Simd> Tile<'a, S> {
     #[inline(always)]
-    pub fn new(simd: S, layout: &'a Layout) -> Self {
+    pub fn new(simd: S, map: &'a RecordMap) -> Self {
         let zero = Zeroable::zeroed();
         Self {
             simd,
-            layout,
-            record: vec![zero; layout.record],
-            inverse: vec![zero; layout.padded],
-            alpha: vec![zero; layout.padded],
+            map,
+            record: vec![zero; map.record],
+            inverse: vec![zero; map.padded],
+            alpha: vec![zero; map.padded],
             least_pivot: zero,
-            answers: vec![zero; 1 + layout.shape.signals],
+            answers: vec![zero; 1 + map.shape.signals],
         }
     }
 
     /// K = G_own + G_shared − X − Xᵀ in every lane. Leaves `overlap` zero for its next use.
     #[inline(always)]
     pub fn assemble(&mut self, own: &Gram, shared: &[S::f32s], overlap: &mut [S::f32s]) {
-        let (simd, &Layout { slots, padded, .. }) = (self.simd, self.layout);
-        // Entries (i, j) and (j, i) of X share a slot, so only the diagonal needs doubling.
+        let (
+            simd,
+            &RecordMap {
+                triangle, padded, ..
+            },
+        ) = (self.simd, self.map);
+        // Entries (i, j) and (j, i) of X share a place, so only the diagonal needs doubling.
         for g in 0..padded {
-            let diagonal = &mut overlap[Layout::slot(g, g)];
+            let diagonal = &mut overlap[place(g, g)];
             *diagonal = simd.add_f32s(*diagonal, *diagonal);
         }
         let sums = self.record.iter_mut().zip(&own.0).zip(shared);
-        for (((sum, &own), &shared), overlap) in sums.zip(&mut overlap[..slots]) {
+        for (((sum, &own), &shared), overlap) in sums.zip(&mut overlap[..triangle]) {
             *sum = simd.sub_f32s(simd.add_f32s(simd.splat_f32s(own), shared), *overlap);
             *overlap = Zeroable::zeroed();
         }
-        let (norms, reach, y) = (slots + 1, slots + 1 + padded, slots + 1 + 2 * padded);
-        for at in (slots..norms).chain(reach..y) {
+        let [norms, reach, y] = self.map.figures();
+        for at in (triangle..norms).chain(reach..y) {
             self.record[at] = simd.add_f32s(simd.splat_f32s(own.0[at]), shared[at]);
         }
         let squares = self.record[norms..reach].iter_mut().zip(&own.0[norms..]);
@@ -111,8 +75,7 @@ impl<'a, S: Simd> Tile<'a, S> {
     /// The same for one lane, but for the overlap.
     #[inline(always)]
     pub fn assemble_lane(&mut self, lane: usize, own: &Gram, shared: &Gram) {
-        let Layout { slots, padded, .. } = *self.layout;
-        let (norms, reach, y) = (slots + 1, slots + 1 + padded, slots + 1 + 2 * padded);
+        let [norms, reach, y] = self.map.figures();
         let floats: &mut [f32] = cast_slice_mut(&mut self.record);
         let mut fill = |from: usize, to: usize, combine: fn(f32, f32) -> f32| {
             let vectors = floats[from * S::F32_LANES..].chunks_exact_mut(S::F32_LANES);
@@ -123,21 +86,39 @@ impl<'a, S: Simd> Tile<'a, S> {
         fill(0, norms, |a, b| a + b);
         fill(norms, reach, |a, b| a * a + b * b);
         fill(reach, y, |a, b| a + b);
-        fill(y, self.layout.record, |a, b| a - b);
+        fill(y, self.map.record, |a, b| a - b);
     }
 
     /// Takes one product of X, and its mirror image in Xᵀ, from one lane's kernel.
     #[inline(always)]
     pub fn subtract_overlap(&mut self, lane: usize, g: usize, h: usize, product: f32) {
         let floats: &mut [f32] = cast_slice_mut(&mut self.record);
-        let slot = usize::from(self.layout.either_way[g][h]);
-        floats[slot * S::F32_LANES + lane] -= if g == h { 2.0 * product } else { product };
+        let at = usize::from(self.map.either_way[g][h]);
+        floats[at * S::F32_LANES + lane] -= if g == h { 2.0 * product } else { product };
+    }
+
+    /// Fills one lane's row of K for the border's generator, which neither half has.
+    #[inline(always)]
+    pub fn border(&mut self, lane: usize, border: &Border, products: &[f64; MAX_SIZE]) {
+        let (map, d) = (self.map, self.map.shape.bordered());
+        let ([squares, reach, y], [norm, largest]) = (map.figures(), narrow_border(border));
+        let floats: &mut [f32] = cast_slice_mut(&mut self.record);
+        let mut set = |at: usize, value: f32| floats[at * S::F32_LANES + lane] = value;
+        for (&at, &product) in map.either_way[d].iter().zip(&products[..map.shape.size]) {
+            set(at.into(), product as f32);
+        }
+        set(place(d, d), norm * norm);
+        set(squares + d, norm * norm);
+        set(reach + d, largest);
+        for (at, &value) in (y + d * border.y.len()..).zip(&border.y) {
+            set(at, value as f32);
+        }
     }
 
     /// K = LLᵀ, a 4 × 4 block at a time, from the left.
     #[inline(always)]
     pub fn factor(&mut self) {
-        let (simd, padded) = (self.simd, self.layout.padded);
+        let (simd, padded) = (self.simd, self.map.padded);
         self.least_pivot = simd.splat_f32s(1.0);
         for j in (0..padded).step_by(4) {
             let mut diagonal = self.reduced_block(j, j);
@@ -149,7 +130,7 @@ impl<'a, S: Simd> Tile<'a, S> {
                 self.inverse[j + c] = self.invert_pivot(j + c, rest[0][c]);
                 scale(simd, &mut rest[0], self.inverse[j + c]);
             }
-            self.record[Layout::slot(j, j)..][..16].copy_from_slice(diagonal.as_flattened());
+            self.record[place(j, j)..][..16].copy_from_slice(diagonal.as_flattened());
             for i in (j + 4..padded).step_by(4) {
                 let mut block = self.reduced_block(i, j);
                 for c in 0..4 {
@@ -159,7 +140,7 @@ impl<'a, S: Simd> Tile<'a, S> {
                     }
                     scale(simd, &mut rest[0], self.inverse[j + c]);
                 }
-                self.record[Layout::slot(i, j)..][..16].copy_from_slice(block.as_flattened());
+                self.record[place(i, j)..][..16].copy_from_slice(block.as_flattened());
             }
         }
     }
@@ -167,8 +148,8 @@ impl<'a, S: Simd> Tile<'a, S> {
     /// The columns of the block at (i, j), less what the finished columns before j explain.
     #[inline(always)]
     fn reduced_block(&self, i: usize, j: usize) -> [[S::f32s; 4]; 4] {
-        let (rows, _) = self.record[Layout::slot(i, 0)..][..4 * j + 16].as_chunks::<4>();
-        let (pivots, _) = self.record[Layout::slot(j, 0)..][..4 * j].as_chunks::<4>();
+        let (rows, _) = self.record[place(i, 0)..][..4 * j + 16].as_chunks::<4>();
+        let (pivots, _) = self.record[place(j, 0)..][..4 * j].as_chunks::<4>();
         let mut block = [rows[j], rows[j + 1], rows[j + 2], rows[j + 3]];
         for (left, right) in rows.iter().zip(pivots) {
             for (column, &multiplier) in block.iter_mut().zip(right) {
@@ -183,10 +164,10 @@ impl<'a, S: Simd> Tile<'a, S> {
     fn invert_pivot(&mut self, g: usize, pivot: S::f32s) -> S::f32s {
         let simd = self.simd;
         let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
-        let square = self.record[self.layout.slots + 1 + g];
+        let square = self.record[self.map.triangle + 1 + g];
         let present = simd.greater_than_f32s(square, zero);
         // An empty general generator is padding. An empty particular one is an exact answer.
-        let if_empty = if g < self.layout.shape.particular {
+        let if_empty = if g < self.map.shape.particular {
             zero
         } else {
             one
@@ -201,14 +182,14 @@ impl<'a, S: Simd> Tile<'a, S> {
     /// α = K⁻¹u / uᵀK⁻¹u, where u marks the particular generators, and the answers from it.
     #[inline(always)]
     pub fn solve(&mut self) {
-        let (simd, layout) = (self.simd, self.layout);
-        let Shape { size, signals, .. } = layout.shape;
+        let (simd, map) = (self.simd, self.map);
+        let Shape { size, signals, .. } = map.shape;
         let zero = simd.splat_f32s(0.0);
         let variance = simd.div_f32s(simd.splat_f32s(1.0), self.substitute_forward());
         self.substitute_back(variance);
         self.answers.fill(zero);
         self.answers[0] = simd.select_f32s(self.settled(variance), variance, simd.splat_f32s(-1.0));
-        let y = &self.record[layout.slots + 1 + 2 * layout.padded..];
+        let y = &self.record[map.triangle + 1 + 2 * map.padded..];
         for (g, &alpha) in self.alpha[..size].iter().enumerate() {
             for (estimate, &y) in self.answers[1..].iter_mut().zip(&y[g * signals..]) {
                 *estimate = simd.mul_add_e_f32s(alpha, y, *estimate);
@@ -219,10 +200,10 @@ impl<'a, S: Simd> Tile<'a, S> {
     /// z = L⁻¹u, a strip at a time, so that four sums are under way at once. Returns zᵀz.
     #[inline(always)]
     fn substitute_forward(&mut self) -> S::f32s {
-        let (simd, particular) = (self.simd, self.layout.shape.particular);
+        let (simd, particular) = (self.simd, self.map.shape.particular);
         let mut precision = simd.splat_f32s(0.0);
-        for i in (0..self.layout.padded).step_by(4) {
-            let (strip, _) = self.record[Layout::slot(i, 0)..][..4 * i + 16].as_chunks::<4>();
+        for i in (0..self.map.padded).step_by(4) {
+            let (strip, _) = self.record[place(i, 0)..][..4 * i + 16].as_chunks::<4>();
             let mut sums = [Zeroable::zeroed(); 4];
             for (row, sum) in sums.iter_mut().enumerate() {
                 *sum = simd.splat_f32s(f32::from(i + row < particular));
@@ -244,8 +225,8 @@ impl<'a, S: Simd> Tile<'a, S> {
     #[inline(always)]
     fn substitute_back(&mut self, variance: S::f32s) {
         let simd = self.simd;
-        for i in (0..self.layout.padded).step_by(4).rev() {
-            let (strip, _) = self.record[Layout::slot(i, 0)..][..4 * i + 16].as_chunks::<4>();
+        for i in (0..self.map.padded).step_by(4).rev() {
+            let (strip, _) = self.record[place(i, 0)..][..4 * i + 16].as_chunks::<4>();
             let mut solved = [variance; 4];
             for row in (0..4).rev() {
                 let rest = subtract_products(
@@ -266,14 +247,12 @@ impl<'a, S: Simd> Tile<'a, S> {
     /// The rule of [`crate::backend::precision`].
     #[inline(always)]
     fn settled(&self, variance: S::f32s) -> S::m32s {
-        let (simd, layout) = (self.simd, self.layout);
+        let (simd, map) = (self.simd, self.map);
         let zero = simd.splat_f32s(0.0);
-        let (squares, reach) = self.record[layout.slots + 1..].split_at(layout.padded);
+        let (squares, reach) = self.record[map.triangle + 1..].split_at(map.padded);
         let (mut a, mut r) = (zero, zero);
-        for ((&alpha, &square), &reach) in self.alpha[..layout.shape.size]
-            .iter()
-            .zip(squares)
-            .zip(reach)
+        for ((&alpha, &square), &reach) in
+            self.alpha[..map.shape.size].iter().zip(squares).zip(reach)
         {
             a = simd.mul_add_e_f32s(simd.abs_f32s(alpha), simd.sqrt_f32s(square), a);
             let share = simd.div_f32s(simd.mul_f32s(reach, reach), square);
@@ -284,7 +263,7 @@ impl<'a, S: Simd> Tile<'a, S> {
         }
         let a = simd.div_f32s(a, simd.sqrt_f32s(variance));
         let growth = simd.mul_f32s(a, simd.add_f32s(a, simd.sqrt_f32s(r)));
-        let error = simd.mul_f32s(self.record[layout.slots], growth);
+        let error = simd.mul_f32s(self.record[map.triangle], growth);
         simd.less_than_f32s(
             error,
             simd.mul_f32s(simd.splat_f32s(TOLERANCE), self.least_pivot),
@@ -295,15 +274,9 @@ impl<'a, S: Simd> Tile<'a, S> {
     #[inline(always)]
     pub fn read(&self, lane: usize, solved: &mut Solved, index: usize) {
         let floats: &[f32] = cast_slice(&self.answers);
-        let signals = self.layout.shape.signals;
         if floats[lane] > 0.0 {
-            solved.variance[index] = floats[lane].into();
-            for (signal, estimate) in solved.estimate[index * signals..][..signals]
-                .iter_mut()
-                .enumerate()
-            {
-                *estimate = floats[(1 + signal) * S::F32_LANES + lane].into();
-            }
+            let estimates = floats[S::F32_LANES..].chunks_exact(S::F32_LANES);
+            solved.set(index, floats[lane], estimates.map(|vector| vector[lane]));
         }
     }
 }

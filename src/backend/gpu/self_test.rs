@@ -1,7 +1,8 @@
 //! A known-answer test that an adapter must pass before it is given real work.
 
-use super::Gpu;
-use super::fault::{self, Fault};
+use super::kernels::{Panel, Stream};
+use super::packing::padded_size;
+use crate::backend::device::{Failure, Gpu};
 use crate::backend::precision::TOLERANCE;
 use crate::batch::{Batch, Half, Shape, Target};
 
@@ -10,7 +11,12 @@ use crate::batch::{Batch, Half, Shape, Target};
 /// Generator g has a source of noise of its own in each half, with weights 1 and 2, and one that
 /// all share, with weights 3 and 1. So K = 5·I + (3 − 1)²·11ᵀ, the best α is even, the variance is
 /// 4 + 5/m, and the estimate is the mean of y.
-pub fn run(gpu: &Gpu, size: usize) -> Result<(), String> {
+pub fn verify(gpu: Gpu, shape: Shape) -> Result<(), Failure> {
+    let size = padded_size(shape);
+    gpu.self_test(&format!("circuits {size}"), |gpu| run(gpu, size))
+}
+
+fn run(gpu: Gpu, size: usize) -> Result<(), Failure> {
     let shape = Shape {
         size,
         particular: size,
@@ -30,14 +36,12 @@ pub fn run(gpu: &Gpu, size: usize) -> Result<(), String> {
     let batch = Batch {
         halves: vec![half(1, 1.0, 3.0, 3.0)],
         targets: vec![Target { own: 0, shared: 0 }],
+        borders: Vec::new(),
     };
-    let common = if fault::planted() == Some(Fault::SelfTest) {
-        1.5
-    } else {
-        1.0
-    };
-    let panel = gpu.load(shape, &[half(100, 2.0, common, 1.0)])?;
-    let solved = gpu.submit(&panel, &batch)?.wait()?.solved;
+    let panel = Panel::new(gpu, shape, &[half(100, 2.0, 1.0, 1.0)])?;
+    let mut stream = Stream::default();
+    let submitted = stream.submit(gpu, &panel, &batch)?;
+    let (solved, _) = stream.wait(gpu, submitted)?;
 
     let m = size as f64;
     let (variance, estimate) = (4.0 + 5.0 / m, (m - 1.0) / m);
@@ -45,8 +49,8 @@ pub fn run(gpu: &Gpu, size: usize) -> Result<(), String> {
     if close(solved.variance[0], variance) && close(solved.estimate[0], estimate) {
         return Ok(());
     }
-    Err(gpu.device.fail(format!(
+    Err(format!(
         "the self-test failed at size {size}: variance {} and estimate {}, not {variance} and {estimate}",
         solved.variance[0], solved.estimate[0]
-    )))
+    ))
 }

@@ -1,0 +1,60 @@
+//! Makes the device misbehave on request, so that tests can watch the recovery, and replaces its
+//! work by nothing, so that benchmarks can time the host's side.
+//!
+//! `MATREG_FAULT` and `MATREG_STAND_IN` are read only in builds with the `unstable` feature.
+
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// Faults other than `SelfTest` spare this many readbacks, so that they strike in mid-run.
+const SPARED: usize = 3;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fault {
+    /// Every number comes back doubled, from the first readback on.
+    SelfTest,
+    /// The device is destroyed.
+    Lost,
+    /// An allocation fails.
+    Memory,
+    /// `Device::poll` panics, as it does when the driver reports a lost device or no memory.
+    Panic,
+    /// The results never arrive.
+    Hang,
+    /// The last workgroup of each dispatch does not run, and no error says so.
+    Uncomputed,
+}
+
+fn variable(name: &str) -> Option<String> {
+    std::env::var(name)
+        .ok()
+        .filter(|_| cfg!(feature = "unstable"))
+}
+
+pub fn planted() -> Option<Fault> {
+    static FAULT: LazyLock<Option<Fault>> =
+        LazyLock::new(|| match variable("MATREG_FAULT")?.as_str() {
+            "self-test" => Some(Fault::SelfTest),
+            "lost" => Some(Fault::Lost),
+            "memory" => Some(Fault::Memory),
+            "panic" => Some(Fault::Panic),
+            "hang" => Some(Fault::Hang),
+            "uncomputed" => Some(Fault::Uncomputed),
+            _ => None,
+        });
+    *FAULT
+}
+
+/// The fault for the next submission that is read back.
+pub fn next() -> Option<Fault> {
+    static READBACKS: AtomicUsize = AtomicUsize::new(0);
+    planted().filter(|&fault| {
+        fault == Fault::SelfTest || READBACKS.fetch_add(1, Ordering::Relaxed) >= SPARED
+    })
+}
+
+/// Whether dispatches are left out, and every number read back is 1. Transfers still happen.
+pub fn is_stand_in() -> bool {
+    static STAND_IN: LazyLock<bool> = LazyLock::new(|| variable("MATREG_STAND_IN").is_some());
+    cfg!(feature = "unstable") && *STAND_IN
+}

@@ -1,0 +1,17 @@
+//! A GPU as the kernels see it: buffers, pipelines, and "submit, then read back".
+//!
+//! This is the only module that uses wgpu. Whatever goes wrong in it or in the driver, be it an
+//! error, a panic or silence, becomes a [`Failure`]. An [`Accelerator`] then decides whether that
+//! ends the run or moves it to the CPU.
+
+mod accelerator;
+mod adapter;
+mod commands;
+mod fault;
+mod handle;
+
+pub use accelerator::Accelerator;
+#[cfg(feature = "cli")]
+pub use adapter::{adapters, automatic_adapter};
+pub use commands::{Buffer, Dispatch, Gpu, Pending, Pipeline, Readback};
+pub use handle::Failure;
