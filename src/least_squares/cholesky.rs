@@ -1,7 +1,5 @@
 //! Sparse Cholesky of normal equations, and the variances wᵀN⁻¹w that it gives.
 
-use std::collections::BTreeSet;
-
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::{self as llt, SymbolicCholesky, SymbolicCholeskyRaw};
@@ -11,9 +9,10 @@ use hashbrown::HashMap;
 use rayon::prelude::*;
 use sprs::CsMat;
 
+use super::fronts::Tree;
 use super::schur::CANCELLED;
 use super::selected_inverse::{SelectedInverse, Supernodes};
-use super::{Cost, add_multiple, threads_for};
+use super::{Cost, threads_for};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{SparseVector, line, mix};
 use crate::options::Interrupt;
@@ -240,15 +239,13 @@ impl Cholesky {
             self.invert(interrupt)?;
         }
         let mut variances = self.through_hubs(targets, interrupt)?;
-        let rest = variances
-            .par_iter_mut()
-            .zip(targets)
-            .filter(|(variance, _)| variance.is_nan());
-        let workspace = || vec![0.0; self.places.len()];
-        rest.try_for_each_init(workspace, |work, (variance, w)| {
-            *variance = self.variance(w, work);
-            interrupt.check()
-        })?;
+        let tree = Tree {
+            supernodes: self.supernodes(),
+            factor: &self.values,
+            inverse: self.inverse.as_ref(),
+            places: &self.places,
+        };
+        tree.variances(targets, &mut variances, interrupt)?;
         Ok(variances)
     }
 
@@ -295,46 +292,5 @@ impl Cholesky {
             .flatten()
             .for_each(|(slot, variance)| variances[slot] = variance);
         Ok(variances)
-    }
-
-    /// ‖L⁻¹w‖², up the elimination tree. Where all paths have met, the selected inverse knows the
-    /// rest. `work` is zero before and after.
-    fn variance(&self, w: &[(u32, f64)], work: &mut [f64]) -> f64 {
-        let supernodes = self.supernodes();
-        let mut active = BTreeSet::new();
-        for &(index, weight) in w {
-            work[self.places[index as usize]] += weight;
-            active.insert(self.owners[self.places[index as usize]] as usize);
-        }
-        let (mut sum, mut front, mut inverse) = (0.0, Vec::new(), self.inverse.as_ref());
-        while let Some(s) = active.pop_first() {
-            front.clear();
-            front.extend(
-                supernodes
-                    .rows(s)
-                    .map(|place| std::mem::take(&mut work[place])),
-            );
-            if let Some(inverse) = inverse.take_if(|_| active.is_empty()) {
-                let (rest, magnitude) = inverse.quadratic_form(supernodes, s, &front);
-                if sum + rest > CANCELLED * magnitude {
-                    return sum + rest;
-                }
-            }
-            let block = &self.values[supernodes.range(s)];
-            for (j, column) in block.chunks(front.len()).enumerate() {
-                let solved = front[j] / column[j];
-                if solved != 0.0 {
-                    sum += solved * solved;
-                    add_multiple(&mut front[j + 1..], -solved, &column[j + 1..]);
-                }
-            }
-            let below = supernodes.below(s);
-            below
-                .iter()
-                .zip(&front[supernodes.columns(s).len()..])
-                .for_each(|(&place, &value)| work[place] = value);
-            active.extend(below.first().map(|&place| self.owners[place] as usize));
-        }
-        sum
     }
 }

@@ -10,6 +10,7 @@
 mod budget;
 mod cholesky;
 pub mod conjugate;
+mod fronts;
 mod general;
 pub mod iterative;
 mod laplacian;

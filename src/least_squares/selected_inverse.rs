@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
-use faer::{Mat, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+use super::dot;
 use crate::error::Result;
 use crate::options::Interrupt;
 
@@ -39,6 +41,29 @@ impl<'a> Supernodes<'a> {
         self.columns(s).len() + self.below(s).len()
     }
 
+    /// The next supernode up the elimination tree.
+    pub fn parent(self, s: usize) -> Option<usize> {
+        self.below(s)
+            .first()
+            .map(|&place| self.owners[place] as usize)
+    }
+
+    /// Where a place lies among the rows of a block, if it does.
+    pub fn row_of(self, s: usize, place: usize) -> Option<usize> {
+        let columns = self.columns(s);
+        match columns.contains(&place) {
+            true => Some(place - columns.start),
+            false => Some(columns.len() + self.below(s).binary_search(&place).ok()?),
+        }
+    }
+
+    /// Where the rows below a child lie among those of its parent, which has them all.
+    pub fn rows_in_parent(self, child: usize, parent: usize) -> Vec<usize> {
+        let mut rows = self.rows(parent).enumerate();
+        let find = |&place: &usize| rows.find(|row| row.1 == place).map(|row| row.0);
+        self.below(child).iter().filter_map(find).collect()
+    }
+
     /// Where the block's values are, column by column.
     pub fn range(self, s: usize) -> Range<usize> {
         self.layout.col_ptr_for_val()[s]..self.layout.col_ptr_for_val()[s + 1]
@@ -65,10 +90,7 @@ impl SelectedInverse {
             let (square, lower) = block.split_at_row(width);
             let mut inverted = Mat::zeros(width, width);
             invert_lower_triangular(inverted.as_mut(), square, Par::Seq);
-            let mut known = Mat::<f64>::zeros(below.len(), below.len());
-            inverse.for_each_entry(supernodes, below, |i, j, z| {
-                (known[(i, j)], known[(j, i)]) = (z, z)
-            });
+            let known = inverse.gather(supernodes, below);
             let y = lower * &inverted;
             let side = -(known * &y);
             let top = inverted.transpose() * &inverted - y.transpose() * &side;
@@ -90,8 +112,49 @@ impl SelectedInverse {
             + (place - supernodes.columns(s).start) * (supernodes.height(s) + 1)]
     }
 
-    /// vᵀZv for a v on the rows of supernode `s`, and the sum of its terms' magnitudes.
-    pub fn quadratic_form(&self, supernodes: Supernodes, s: usize, v: &[f64]) -> (f64, f64) {
+    /// vᵀZv for each v on the rows of supernode `s`, with a bound on the sum of its terms' magnitudes.
+    pub fn quadratic_forms(
+        &self,
+        supernodes: Supernodes,
+        s: usize,
+        vectors: &[&[f64]],
+    ) -> Vec<(f64, f64)> {
+        let height = supernodes.height(s);
+        let terms = |v: &&[f64]| v.iter().filter(|&&value| value != 0.0).count().pow(2);
+        // Looking up an entry of Z costs far more than using it, so the cheaper way looks up fewer.
+        if vectors.iter().map(terms).sum::<usize>() <= 2 * height * height {
+            return vectors
+                .iter()
+                .map(|v| self.quadratic_form(supernodes, s, v))
+                .collect();
+        }
+        let z = self.gather(supernodes, &Vec::from_iter(supernodes.rows(s)));
+        let (v, mut images) = (vectors.concat(), vec![0.0; height * vectors.len()]);
+        let v = MatRef::from_column_major_slice(&v, height, vectors.len());
+        let product = MatMut::from_column_major_slice_mut(&mut images, height, vectors.len());
+        matmul(product, Accum::Replace, &z, v, 1.0, Par::Seq);
+        let sds: Vec<f64> = (0..height).map(|k| z[(k, k)].sqrt()).collect();
+        let form = |(v, image): (&&[f64], &[f64])| {
+            let bound: f64 = v.iter().zip(&sds).map(|(value, sd)| value.abs() * sd).sum();
+            (dot(v, image), bound * bound)
+        };
+        vectors
+            .iter()
+            .zip(images.chunks(height))
+            .map(form)
+            .collect()
+    }
+
+    /// Z on `places`, which are ascending rows of one supernode.
+    fn gather(&self, supernodes: Supernodes, places: &[usize]) -> Mat<f64> {
+        let mut z = Mat::zeros(places.len(), places.len());
+        self.for_each_entry(supernodes, places, |i, j, entry| {
+            (z[(i, j)], z[(j, i)]) = (entry, entry)
+        });
+        z
+    }
+
+    fn quadratic_form(&self, supernodes: Supernodes, s: usize, v: &[f64]) -> (f64, f64) {
         let entries = supernodes
             .rows(s)
             .zip(v.iter().copied())
