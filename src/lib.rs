@@ -69,8 +69,9 @@ mod write;
 
 pub use api::{
     Bounds, CircuitKernel, Estimator, Explanation, Factors, FillModel, FillOptions, Filled, Fit,
-    Fixed, Imputer, Network, Observations, RowOrder, Suspect, System, ValidateOptions, Validation,
-    ValueScale, Verdict, circuit_kernel, dual, fill, fixed_nodes, rank_one_advice, validate,
+    Fixed, Imputer, Names, Network, Observations, RowOrder, Suspect, System, ValidateOptions,
+    Validation, ValueScale, Verdict, circuit_kernel, dual, fill, fixed_nodes, rank_one_advice,
+    validate, validate_factors,
 };
 /// The entry point of the `matreg` binary. It is no part of the library's interface.
 #[cfg(feature = "cli")]

@@ -64,6 +64,13 @@ words! {
     }
 }
 
+impl Model {
+    /// Whether a pair is a row and a column, rather than two nodes of one kind.
+    pub(crate) fn is_matrix(self) -> bool {
+        matches!(self, Self::Multiplicative | Self::Additive)
+    }
+}
+
 words! {
     /// How targets are estimated.
     Method {

@@ -7,9 +7,9 @@ mod validate;
 
 pub use crate::factors::{Bounds, FillModel, FillOptions, RowOrder, ValueScale};
 pub use fill::{Factors, Filled, Fit, Imputer, fill, rank_one_advice};
-pub use network::{Explanation, Fixed, Network, Observations, fixed_nodes};
+pub use network::{Explanation, Fixed, Names, Network, Observations, fixed_nodes};
 pub use system::{CircuitKernel, Estimator, System, circuit_kernel, dual};
-pub use validate::{Suspect, ValidateOptions, Validation, Verdict, validate};
+pub use validate::{Suspect, ValidateOptions, Validation, Verdict, validate, validate_factors};
 #[cfg(feature = "cli")]
 pub use {
     crate::backend::cpu::instruction_set,

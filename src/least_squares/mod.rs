@@ -51,3 +51,6 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 fn add_multiple(to: &mut [f64], factor: f64, other: &[f64]) {
     to.iter_mut().zip(other).for_each(|(a, b)| *a += factor * b);
 }
+
+#[cfg(test)]
+mod tests;

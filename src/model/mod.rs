@@ -45,3 +45,6 @@ pub fn mix(mut x: u64) -> u64 {
 pub fn random_sign(x: u64) -> f64 {
     if mix(x).is_multiple_of(2) { 1.0 } else { -1.0 }
 }
+
+#[cfg(test)]
+pub mod tests;

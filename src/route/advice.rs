@@ -14,6 +14,14 @@ impl GraphProblem {
         self.exact.is_preferred = true;
     }
 
+    /// Whether every part that is not small is a mesh.
+    pub fn is_all_mesh(&self) -> bool {
+        self.parts
+            .list
+            .iter()
+            .all(|part| part.is_mesh || part.unknowns() <= SMALL_PART)
+    }
+
     /// Whether the exact method would take no more than about a second to factor every part.
     /// Parts that would be slow even to plan for are judged by their degrees.
     pub fn is_cheap_to_factor(&self, run: &Run) -> bool {

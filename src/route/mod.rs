@@ -29,3 +29,6 @@ pub use job::UNKNOWN;
 pub use problem::Problem;
 pub use run::Run;
 pub use system::{Equations, SystemProblem};
+
+#[cfg(test)]
+mod tests;

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// Each may import only those after it.
-const ORDER: &str = "unstable cli read write plot api labels pipeline route circuits factors \
+const ORDER: &str = "unstable cli read plot write api labels pipeline route circuits factors \
     least_squares backend batch model results options context spelling prefetch error";
 /// All that the command line may name, besides the crate's public items.
 const OPEN_TO_CLI: &str = "cli api labels read write plot options error";

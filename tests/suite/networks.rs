@@ -78,7 +78,7 @@ fn small_parts_give_least_squares_and_its_noise_scale() {
         );
         match report.degrees_of_freedom {
             Some(0.0) => {
-                assert!(!expected.is_finite() && report.warnings[0].contains("--noise-sd"))
+                assert!(!expected.is_finite() && report.warnings[0].contains("noise_sd"))
             }
             _ => assert_close(report.noise_sd[0], expected, 1e-8),
         }
@@ -482,7 +482,7 @@ fn signs_follow_a_rank_one_matrix() {
     assert!(
         error.kind() == ErrorKind::Input
             && error.observation().is_some()
-            && error.to_string().contains("--model additive")
+            && error.to_string().contains("model = additive")
     );
 }
 

@@ -1,6 +1,6 @@
 //! `matreg validate`.
 
-use matreg::{Model, NoiseSd, Options, ValidateOptions, Verdict};
+use matreg::{Model, NoiseSd, Observations, Options, ValidateOptions, Verdict};
 
 use crate::reported_faults::L;
 use crate::support::graphs::{Case, grid, scattered};
@@ -116,4 +116,34 @@ fn a_tiny_holdout_ends_and_a_poor_fit_names_the_other_model() {
     assert_eq!((found.verdict, found.points.len()), (Verdict::Poor, 150));
     assert!(found.report.notes.concat().contains("was raised"));
     assert!(found.advice.unwrap().contains("model = factors"));
+}
+
+#[test]
+fn the_model_of_factors_passes_where_rank_one_fails() {
+    let mut case = Case::new(
+        Model::Additive,
+        [300, 60],
+        scattered(&mut seeded(7), [300, 60], 12_000),
+        0.0,
+        7,
+    );
+    let factors: Vec<f64> = (0..360).map(|_| 2.0 * normal(&mut case.random)).collect();
+    let Observations { pairs, values, .. } = &mut case.observations;
+    for (value, &[row, column]) in values.iter_mut().zip(&*pairs) {
+        *value += factors[row as usize] * factors[300 + column as usize];
+    }
+    let (settings, options) = (ValidateOptions::default(), Options::default());
+    let one = matreg::validate(case.model, &case.observations, &settings, &options).unwrap();
+    let several =
+        matreg::validate_factors(&case.observations, &Default::default(), &settings, &options)
+            .unwrap();
+    assert_eq!(
+        (one.verdict, several.verdict),
+        (Verdict::Poor, Verdict::Fits),
+        "{:?}",
+        several.faults
+    );
+    assert!(several.rmse < 1.3 && one.rmse > 3.0 && several.suspects.len() == 10);
+    assert_close(several.baseline_rmse, one.baseline_rmse, 1e-9);
+    assert_close(several.coverage, 0.95, 0.02);
 }

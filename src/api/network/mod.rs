@@ -1,6 +1,7 @@
 //! Matrices, networks and sums: the problems whose observations are pairs.
 
 mod checked;
+mod names;
 mod nodes;
 mod noise_units;
 mod observations;
@@ -9,12 +10,13 @@ use rayon::prelude::*;
 
 use crate::context::Threads;
 use crate::error::Result;
-use crate::model::Graph;
+use crate::model::{Graph, Noise};
 use crate::options::{Model, Options};
 use crate::pipeline::{Pipeline, Units};
 use crate::results::{Estimates, Report};
 use crate::route::{GraphProblem, Run};
 use checked::Checked;
+pub use names::Names;
 pub use nodes::fixed_nodes;
 pub(crate) use observations::Numbering;
 pub use observations::{Fixed, Observations};
@@ -82,7 +84,11 @@ impl Network {
 
     fn check_noise_units(&self, observations: &Observations) {
         let Pipeline { run, scale, .. } = &self.pipeline;
-        let is_given = observations.noise.is_absolute() || scale.freedom.is_none();
+        let is_given = match observations.noise {
+            // Whoever derives a covariance knows its scale; a column of errors comes with the file.
+            Noise::Covariance(_) => false,
+            ref noise => noise.is_absolute() || scale.freedom.is_none(),
+        };
         if self.numbering.model == Model::Multiplicative
             && run.options.noise_units.is_none()
             && is_given
@@ -171,6 +177,15 @@ impl Network {
     #[doc(hidden)]
     pub fn used(&self) -> impl ExactSizeIterator<Item = usize> + Clone {
         self.graph().pooling.observations()
+    }
+
+    /// Says that the targets will set every node against one reference. On a mesh nearly all of
+    /// those are far and need its factorisation, so `auto` then skips the search for near ones.
+    #[doc(hidden)]
+    pub fn expect_reference(&mut self) {
+        if self.pipeline.problem.is_all_mesh() {
+            self.pipeline.problem.prefer_exact();
+        }
     }
 
     /// Whether [`Method::Exact`](crate::Method::Exact) would take about a second at most.

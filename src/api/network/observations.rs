@@ -113,7 +113,7 @@ impl Numbering {
     }
 
     pub fn is_matrix(self) -> bool {
-        matches!(self.model, Model::Multiplicative | Model::Additive)
+        self.model.is_matrix()
     }
 
     pub fn nodes(self) -> usize {

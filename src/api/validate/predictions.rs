@@ -7,6 +7,8 @@ use crate::results::{Report, quantile};
 const TOO_FEW: usize = 30;
 /// A departure counts if it exceeds this many standard errors, and matters in practice too.
 pub const SIGNIFICANT: f64 = 4.0;
+/// Intervals that should hold 95% of the time serve well enough at 93% or 97%.
+pub const COVERAGE_MATTERS: f64 = 0.02;
 /// The chance that any observation is called a blunder when the model holds.
 const FALSE_ALARM: f64 = 0.01;
 

@@ -1,7 +1,7 @@
 //! Validates the models of a [`Network`].
 
 use super::folds::{ENOUGH, Folds, MOST};
-use super::predictions::Predictions;
+use super::predictions::{COVERAGE_MATTERS, Predictions};
 use super::structure::Structure;
 use super::suspects::suspects;
 use super::validation::{ValidateOptions, Validation, Verdict};
@@ -131,7 +131,7 @@ impl Trial<'_> {
             "the residuals are not independent: rows and columns interact beyond one effect each";
         // The interval that was asked for, and the middle half, which shows heavy tails.
         let faults = [
-            self.predictions.coverage_fault(level, 0.02),
+            self.predictions.coverage_fault(level, COVERAGE_MATTERS),
             self.predictions.coverage_fault(0.5, 0.1),
             self.structure.is_present().then(|| interaction.into()),
         ];
