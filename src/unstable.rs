@@ -17,7 +17,7 @@ use crate::{Backend, Estimates, Network, Options, Result};
 
 /// Reads a long table, and returns its number of records.
 pub fn read(path: &Path) -> Result<usize> {
-    Ok(crate::read::table(path, &Default::default())?.ends[0].len())
+    Ok(crate::read::table(crate::read::Source::open(path)?, &Default::default())?.ends[0].len())
 }
 
 /// Writes results as the commands do. `ids` are positions in `labels`.

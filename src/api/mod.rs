@@ -15,5 +15,6 @@ pub use {
     crate::backend::cpu::instruction_set,
     crate::backend::device::{adapters, automatic_adapter},
     crate::context::Threads,
+    crate::model::{MAX_SIGNALS, Matrix, Noise, covariance::PLACE as COVARIANCE},
     crate::route::UNKNOWN,
 };

@@ -1,51 +1,25 @@
-//! The command line as it is typed.
+//! The options that several commands share: as they are typed, and as the library wants them.
 
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, ValueEnum};
 
-use crate::options::{Backend, Finder, Interval, Method, Model, NoiseSd, Zeros};
-
-/// Estimates with exact error bars for millions of targets of a sparse linear system
-#[derive(Parser)]
-#[command(name = "matreg", version, max_term_width = 100)]
-pub struct Arguments {
-    #[command(subcommand)]
-    pub command: Command,
-}
-
-#[derive(Subcommand)]
-pub enum Command {
-    /// Fill in a matrix from `row,column,value`
-    Impute(Impute),
-    /// Estimate differences from `from,to,value`, where value = x[to] - x[from]
-    Potentials(Potentials),
-    /// Estimate sums from `first,second,value`, where value = x[first] + x[second]
-    Sums(Sums),
-    /// Estimate targets of any sparse system b = Ax + noise
-    Solve(Solve),
-    /// Estimate the scalar g in g w = Ay, from b = y + noise
-    Dual(Dual),
-    /// Hold out observations, to see whether the model fits and which ones disagree
-    Validate(Validate),
-    /// List the observations behind one estimate, with their weights
-    Explain(Explain),
-    /// List the adapters, and say which one `--backend auto` takes
-    Devices,
-    /// Fill in a real and a generated table, and compare with the truth
-    Demo(Demo),
-}
+use crate::api::{Bounds, FillModel, FillOptions, ValueScale};
+use crate::error::{Error, Result};
+use crate::labels::{NoiseColumn, Pairing};
+use crate::options::{Backend, Interval, Method, Model, NoiseSd, NoiseUnits, Options, Zeros};
+use crate::read::{Dialect, LabelColumns, TableOptions};
 
 /// Parses one of `words`, and lists them in the help.
-fn word<T>(words: &'static [&'static str]) -> impl TypedValueParser<Value = T>
+pub fn word<T>(words: &'static [&'static str]) -> impl TypedValueParser<Value = T>
 where
-    T: std::str::FromStr<Err = crate::Error> + Clone + Send + Sync + 'static,
+    T: std::str::FromStr<Err = Error> + Clone + Send + Sync + 'static,
 {
     PossibleValuesParser::new(words).try_map(|word| word.parse::<T>())
 }
 
-fn noise_sd(text: &str) -> Result<NoiseSd, &'static str> {
+fn noise_sd(text: &str) -> std::result::Result<NoiseSd, &'static str> {
     match text {
         "estimate" => Ok(NoiseSd::Estimate),
         _ => text
@@ -55,7 +29,7 @@ fn noise_sd(text: &str) -> Result<NoiseSd, &'static str> {
     }
 }
 
-fn bytes(text: &str) -> Result<u64, &'static str> {
+fn bytes(text: &str) -> std::result::Result<u64, &'static str> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = unit.to_uppercase();
     let power = ["", "K", "M", "G", "T"]
@@ -69,102 +43,27 @@ fn bytes(text: &str) -> Result<u64, &'static str> {
     }
 }
 
-#[derive(Args)]
-pub struct Impute {
-    /// The observations; `-` is standard input
-    pub file: PathBuf,
-    /// u[row] * v[column] with noise on the log scale, or u[row] + v[column]
-    #[arg(long, default_value = "multiplicative", value_parser = word::<Model>(&Model::WORDS[..2]))]
-    pub model: Model,
-    /// A table of the cells to estimate
-    #[arg(long, value_name = "FILE", conflicts_with = "cells")]
-    pub targets: Option<PathBuf>,
-    /// The cells to estimate [default: missing]
-    #[arg(long)]
-    pub cells: Option<Cells>,
-    /// Write the wide table back, with its estimable cells filled in
-    #[arg(long, requires = "wide", conflicts_with_all = ["targets", "cells", "variance_only", "efficiency"])]
-    pub fill: bool,
-    /// Draw the observed table, the completed table and the errors, as PNG or SVG
-    #[arg(long, value_name = "FILE")]
-    pub plot: Option<PathBuf>,
-    #[command(flatten)]
-    pub table: TableArguments,
-    #[command(flatten)]
-    pub common: Common,
+/// The models of a matrix.
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+pub enum MatrixModel {
+    /// u[row] * v[column], with noise on the log scale; exact errors
+    #[default]
+    Multiplicative,
+    /// u[row] + v[column]; exact errors
+    Additive,
+    /// Several factors, as real tables have; errors calibrated on held-out cells
+    Factors,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Cells {
-    Missing,
-    Observed,
-    All,
-}
-
-#[derive(Args)]
-pub struct Potentials {
-    /// The observations; `-` is standard input
-    pub file: PathBuf,
-    /// A table of the pairs to estimate
-    #[arg(
-        long,
-        value_name = "FILE",
-        conflicts_with = "reference",
-        required_unless_present = "reference"
-    )]
-    pub targets: Option<PathBuf>,
-    /// Estimate every other node against this one
-    #[arg(long, value_name = "ID", allow_negative_numbers = true)]
-    pub reference: Option<String>,
-    #[command(flatten)]
-    pub table: TableArguments,
-    #[command(flatten)]
-    pub common: Common,
-}
-
-#[derive(Args)]
-pub struct Sums {
-    /// The observations; `-` is standard input
-    pub file: PathBuf,
-    /// A table of the pairs to estimate
-    #[arg(long, value_name = "FILE")]
-    pub targets: PathBuf,
-    #[command(flatten)]
-    pub table: TableArguments,
-    #[command(flatten)]
-    pub common: Common,
-}
-
-#[derive(Args)]
-pub struct Equations {
-    /// The matrix, in Matrix Market format
-    pub a: PathBuf,
-    /// The observations, in Matrix Market format, with a column for each signal
-    #[arg(required_unless_present = "variance_only")]
-    pub b: Option<PathBuf>,
-    /// How circuits are found: by rank-revealing elimination, or by l1 programs
-    #[arg(long, default_value = "elimination", value_parser = word::<Finder>(Finder::WORDS))]
-    pub finder: Finder,
-    #[command(flatten)]
-    pub common: Common,
-}
-
-#[derive(Args)]
-pub struct Solve {
-    /// Matrix Market, with a row for each target [default: every unknown]
-    #[arg(long, value_name = "W")]
-    pub targets: Option<PathBuf>,
-    #[command(flatten)]
-    pub equations: Equations,
-}
-
-#[derive(Args)]
-pub struct Dual {
-    /// The vector w, in Matrix Market format
-    #[arg(long, value_name = "W")]
-    pub target: PathBuf,
-    #[command(flatten)]
-    pub equations: Equations,
+impl MatrixModel {
+    /// `None` for the model of several factors, which is no network.
+    pub fn network(self) -> Option<Model> {
+        match self {
+            Self::Multiplicative => Some(Model::Multiplicative),
+            Self::Additive => Some(Model::Additive),
+            Self::Factors => None,
+        }
+    }
 }
 
 /// A table of any of the three kinds.
@@ -176,45 +75,25 @@ pub struct AnyTable {
     #[arg(long, default_value = "impute", value_parser = ["impute", "potentials", "sums"])]
     pub problem: String,
     /// As for `impute` [default: multiplicative]
-    #[arg(long, value_parser = word::<Model>(&Model::WORDS[..2]))]
-    pub model: Option<Model>,
+    #[arg(long)]
+    pub model: Option<MatrixModel>,
     #[command(flatten)]
     pub table: TableArguments,
     #[command(flatten)]
     pub common: Common,
 }
 
-#[derive(Args)]
-pub struct Validate {
-    /// Chooses the observations that are held out
-    #[arg(long, default_value_t = 1)]
-    pub seed: u64,
-    /// The share to hold out at a time, of at most about 100,000 observations
-    #[arg(long, value_name = "SHARE", default_value_t = 0.1)]
-    pub holdout: f64,
-    /// How many of the observations that disagree most to list
-    #[arg(long, value_name = "N", default_value_t = 10)]
-    pub top: usize,
-    /// Draw predicted against actual values and the calibration curve, as PNG or SVG
-    #[arg(long, value_name = "FILE")]
-    pub plot: Option<PathBuf>,
-    #[command(flatten)]
-    pub input: AnyTable,
-}
-
-#[derive(Args)]
-pub struct Explain {
-    /// The two IDs of the target
-    #[arg(long, num_args = 2, value_names = ["A", "B"], required = true, action = clap::ArgAction::Set, allow_negative_numbers = true)]
-    pub target: Vec<String>,
-    #[command(flatten)]
-    pub input: AnyTable,
-}
-
-#[derive(Args)]
-pub struct Demo {
-    #[command(flatten)]
-    pub kernels: Kernels,
+impl AnyTable {
+    /// `None` for the model of several factors.
+    pub fn model(&self) -> Result<Option<Model>> {
+        match (self.problem.as_str(), self.model) {
+            ("impute", model) => Ok(model.unwrap_or_default().network()),
+            (problem, None) => problem.parse().map(Some),
+            (problem, Some(_)) => Err(Error::input(format!(
+                "--model is for matrices, not for --problem {problem}"
+            ))),
+        }
+    }
 }
 
 #[derive(Args)]
@@ -223,55 +102,243 @@ pub struct TableArguments {
     /// The two ID columns and the value columns, by name or by number from 1
     #[arg(long, value_name = "A,B,VALUE", value_delimiter = ',')]
     pub columns: Vec<String>,
+    /// The column that gives the standard deviation of each value [default: one named `sd`]
+    #[arg(long, value_name = "NAME", group = "noise_column")]
+    sd_column: Option<String>,
+    /// The column that gives the variance of each value [default: one named `variance`]
+    #[arg(long, value_name = "NAME", group = "noise_column")]
+    variance_column: Option<String>,
+    /// The column that gives the relative precision of each value [default: one named `weight`]
+    #[arg(long, value_name = "NAME", group = "noise_column")]
+    weight_column: Option<String>,
+    /// The scale of that column under the multiplicative model [default: log]
+    #[arg(long, value_name = "SCALE", value_parser = word::<NoiseUnits>(NoiseUnits::WORDS))]
+    pub noise_units: Option<NoiseUnits>,
     /// The table is a matrix, with column IDs above and row IDs on the left
     #[arg(long)]
     pub wide: bool,
-    /// What a zero means under the multiplicative model
+    /// Under --wide: the column of row IDs, or `none` to number the rows [default: the first]
+    #[arg(long, value_name = "COLUMN", requires = "wide")]
+    id: Option<String>,
+    /// Under --wide: columns that hold neither IDs nor values
+    #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "wide")]
+    ignore: Vec<String>,
+    /// Whether a zero in a matrix marks a gap; the multiplicative model cannot take it as a value
     #[arg(long, default_value = "error", value_parser = word::<Zeros>(Zeros::WORDS))]
     pub zeros: Zeros,
+    #[command(flatten)]
+    dialect: DialectArguments,
+}
+
+impl TableArguments {
+    pub fn options(&self, pairing: Pairing, values_optional: bool) -> TableOptions {
+        let noise = [
+            (NoiseColumn::Sd, &self.sd_column),
+            (NoiseColumn::Variance, &self.variance_column),
+            (NoiseColumn::Weight, &self.weight_column),
+        ];
+        TableOptions {
+            dialect: self.dialect.dialect(),
+            pairing,
+            columns: self.columns.clone(),
+            noise: noise
+                .into_iter()
+                .find_map(|(kind, name)| Some((kind, name.clone()?))),
+            wide: self.wide.then(|| LabelColumns {
+                id: self.id.clone(),
+                ignore: self.ignore.clone(),
+            }),
+            values_optional,
+        }
+    }
+
+    /// A second file is seldom laid out like the observations, so only its encoding is shared.
+    pub fn second_dialect(&self) -> Dialect {
+        Dialect {
+            encoding: self.dialect.encoding.clone(),
+            ..Dialect::default()
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading tables")]
+pub struct DialectArguments {
+    /// Further marks for a gap, such as n.d. or -999
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    missing: Vec<String>,
+    /// The sheet of a workbook [default: the only one that holds data]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
     /// One character, `::`, `tab` or `space` [default: detected]
     #[arg(long, value_name = "SEP")]
-    pub separator: Option<String>,
+    separator: Option<String>,
     /// The decimal mark, `.` or `,` [default: detected]
     #[arg(long, value_name = "MARK")]
-    pub decimal: Option<char>,
+    decimal: Option<char>,
     /// Such as windows-1251 [default: detected]
     #[arg(long, value_name = "NAME")]
-    pub encoding: Option<String>,
+    encoding: Option<String>,
     /// The first record names the columns
     #[arg(long, conflicts_with = "no_header")]
-    pub header: bool,
+    header: bool,
     /// The first record is data
     #[arg(long)]
-    pub no_header: bool,
-    /// Drop this many lines from the top of the observations
+    no_header: bool,
+    /// So many lines at the top are no part of the table
     #[arg(long, value_name = "N")]
-    pub skip_lines: Option<usize>,
+    skip_lines: Option<usize>,
+}
+
+impl DialectArguments {
+    pub fn dialect(&self) -> Dialect {
+        Dialect {
+            separator: self.separator.clone(),
+            decimal: self.decimal,
+            encoding: self.encoding.clone(),
+            header: (self.header || self.no_header).then_some(self.header),
+            skip_lines: self.skip_lines,
+            missing: self.missing.clone(),
+            sheet: self.sheet.clone(),
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The model of several factors")]
+pub struct FactorArguments {
+    /// The most factors to use, 1 to 63; the fit switches off those that it does not need
+    #[arg(long, value_name = "K")]
+    rank: Option<usize>,
+    /// `auto` takes logarithms where held-out cells come out better so [default: auto]
+    #[arg(long, value_parser = word::<ValueScale>(ValueScale::WORDS))]
+    scale: Option<ValueScale>,
+    /// Limits on estimates and intervals [default: none negative in a column that has none]
+    #[arg(long, value_name = "LOW,HIGH|none", allow_hyphen_values = true)]
+    bounds: Option<Bounds>,
+}
+
+impl FactorArguments {
+    pub fn options(&self, seed: Option<u64>) -> FillOptions {
+        let usual = FillOptions::default();
+        FillOptions {
+            model: FillModel::Factors,
+            rank: self.rank,
+            scale: self.scale.unwrap_or(usual.scale),
+            bounds: self.bounds.unwrap_or(usual.bounds),
+            seed: seed.unwrap_or(usual.seed),
+            ..usual
+        }
+    }
+
+    /// Refuses the options that have no meaning under `model`, which is `None` for several factors.
+    pub fn check(
+        &self,
+        model: Option<Model>,
+        table: &TableArguments,
+        common: &Common,
+    ) -> Result<()> {
+        let Some(model) = model else {
+            return common.check_for_factors(table);
+        };
+        let given = [
+            ("--rank", self.rank.is_some()),
+            ("--scale", self.scale.is_some()),
+            ("--bounds", self.bounds.is_some()),
+        ];
+        match given.into_iter().find(|option| option.1) {
+            Some((name, _)) => Err(Error::input(format!(
+                "{name} is for --model factors, not for {model}"
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Where the work is done.
+#[derive(Args)]
+#[command(next_help_heading = "Kernels")]
+pub struct Machine {
+    /// `auto` takes a hardware adapter if there is one, else `cpu`
+    #[arg(long, default_value = "auto", value_parser = word::<Backend>(Backend::WORDS))]
+    pub backend: Backend,
+    /// One of those that `devices` lists, by number or part of its name [env: MATREG_ADAPTER]
+    #[arg(long, value_name = "NAME|NUMBER")]
+    adapter: Option<String>,
+    /// [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<usize>,
+}
+
+impl Machine {
+    /// `threads` stays unset: the whole command runs in a pool of that size.
+    pub fn options(&self) -> Options {
+        Options {
+            backend: self.backend,
+            adapter: self.adapter.clone(),
+            ..Options::default()
+        }
+    }
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Kernels")]
 pub struct Kernels {
-    /// `auto` takes a hardware adapter if there is one, else `cpu`
-    #[arg(long, default_value = "auto", value_parser = word::<Backend>(Backend::WORDS))]
-    pub backend: Backend,
+    #[command(flatten)]
+    pub machine: Machine,
     /// The size of the kernel matrix, 1 to 64 [default: 16 for far targets, else 32]
     #[arg(long, value_name = "M")]
     pub circuits: Option<usize>,
     /// How many paths one generator may bundle at each end [default: 32]
     #[arg(long, value_name = "K")]
     pub spread: Option<usize>,
-    /// [default: one for each core]
-    #[arg(long, value_name = "N")]
-    pub threads: Option<usize>,
 }
 
+impl Kernels {
+    pub fn options(&self) -> Options {
+        Options {
+            circuits: self.circuits,
+            spread: self.spread,
+            ..self.machine.options()
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Outputs {
+    /// Write to this file: .csv, .tsv, either with .gz or .bz2, .parquet or .xlsx [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// The share of cases that an interval is to hold
+    #[arg(long, default_value_t = 0.95)]
+    pub level: f64,
+    /// Put an apostrophe before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub escape_formulas: bool,
+    /// Write counts, warnings and times as JSON
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+    /// Show no progress and no summary, only warnings
+    #[arg(short, long)]
+    pub quiet: bool,
+}
+
+/// The options of every command that estimates targets.
 #[derive(Args)]
 #[command(next_help_heading = "Solving")]
 pub struct Common {
     /// `auto` is exact for small parts and for far pairs on a mesh, and otherwise uses circuits
     #[arg(long, default_value = "auto", value_parser = word::<Method>(Method::WORDS))]
     pub method: Method,
+    /// Under --method global: the relative accuracy asked of 95% of the errors [default: 0.05]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub error_tolerance: Option<f64>,
     /// The scale of the noise [default: 1 where variances are given, else estimated]
     #[arg(long, value_name = "X|estimate", value_parser = noise_sd, allow_negative_numbers = true)]
     pub noise_sd: Option<NoiseSd>,
@@ -287,27 +354,80 @@ pub struct Common {
     /// What an exact solve may use, such as 8G [default: most of the free memory]
     #[arg(long, value_name = "SIZE", value_parser = bytes)]
     pub max_memory: Option<u64>,
-    /// Write to this file, as CSV, .csv.gz or .parquet [default: standard output]
-    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
-    pub output: Option<PathBuf>,
-    /// The share of cases that the interval is to hold
-    #[arg(long, default_value_t = 0.95, help_heading = "Output")]
-    pub level: f64,
-    /// For the noise-free value, or for a new observation
-    #[arg(long, default_value = "confidence", value_parser = word::<Interval>(Interval::WORDS), help_heading = "Output")]
-    pub interval: Interval,
+    #[command(flatten)]
+    pub outputs: Outputs,
+    /// For the noise-free value, or for a new observation [default: confidence]
+    #[arg(long, value_parser = word::<Interval>(Interval::WORDS), help_heading = "Output")]
+    pub interval: Option<Interval>,
     /// Add a column with a lower bound on least-squares variance / this variance
     #[arg(long, help_heading = "Output")]
     pub efficiency: bool,
-    /// Put an apostrophe before IDs that a spreadsheet would run as formulas
-    #[arg(long, help_heading = "Output")]
-    pub escape_formulas: bool,
-    /// Write counts and times as JSON
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    pub report: Option<PathBuf>,
-    /// Show no progress and no summary, only warnings
-    #[arg(short, long, help_heading = "Output")]
-    pub quiet: bool,
     #[command(flatten)]
     pub kernels: Kernels,
+}
+
+impl Common {
+    pub fn options(&self) -> Options {
+        let usual = self.kernels.options();
+        Options {
+            method: self.method,
+            error_tolerance: self.error_tolerance.unwrap_or(usual.error_tolerance),
+            noise_sd: self.noise_sd.unwrap_or(usual.noise_sd),
+            level: self.outputs.level,
+            interval: self.interval.unwrap_or(usual.interval),
+            efficiency: self.efficiency,
+            max_std_error: self.max_std_error,
+            max_memory: self.max_memory,
+            ..usual
+        }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if self.error_tolerance.is_some() && self.method != Method::Global {
+            return Err(Error::input("--error-tolerance is for --method global"));
+        }
+        self.options().check()
+    }
+
+    /// Under `--variance-only`, values serve only to estimate the noise scale, if that is asked for.
+    pub fn needs_values(&self) -> bool {
+        !self.variance_only || self.noise_sd == Some(NoiseSd::Estimate)
+    }
+
+    fn check_for_factors(&self, table: &TableArguments) -> Result<()> {
+        let no_circuits =
+            "it is fitted by sweeps over rows and columns, not by circuits or least squares";
+        let calibrated = "its errors are calibrated on held-out values";
+        let given = [
+            ("--method", self.method != Method::Auto, no_circuits),
+            ("--circuits", self.kernels.circuits.is_some(), no_circuits),
+            ("--spread", self.kernels.spread.is_some(), no_circuits),
+            ("--max-std-error", self.max_std_error.is_some(), no_circuits),
+            ("--max-memory", self.max_memory.is_some(), no_circuits),
+            ("--efficiency", self.efficiency, no_circuits),
+            ("--noise-sd", self.noise_sd.is_some(), calibrated),
+            ("--variance-only", self.variance_only, calibrated),
+            (
+                "--covariance",
+                self.covariance.is_some(),
+                "it takes the noise to be independent",
+            ),
+            (
+                "--noise-units",
+                table.noise_units == Some(NoiseUnits::Log),
+                "its noise is in the units of the values",
+            ),
+            (
+                "--interval confidence",
+                self.interval == Some(Interval::Confidence),
+                "only new observations can be held out to calibrate an interval",
+            ),
+        ];
+        match given.into_iter().find(|option| option.1) {
+            Some((name, _, reason)) => Err(Error::input(format!(
+                "{name} has no meaning under --model factors: {reason}"
+            ))),
+            None => Ok(()),
+        }
+    }
 }

@@ -4,9 +4,19 @@ use std::path::Path;
 
 use num_complex::Complex64;
 
+use crate::api::{COVARIANCE, Matrix, Noise};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Matrix, Noise, covariance};
-use crate::read::{self, MatrixFile};
+use crate::read::{self, MatrixFile, Source};
+
+/// What a file is for. A pattern stands for ones only in coefficients and targets, and only targets
+/// and observations may be a plain vector.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Holds {
+    Coefficients,
+    Targets,
+    Observations,
+    Covariance,
+}
 
 /// A matrix, and where its shape was declared.
 pub struct Declared {
@@ -16,8 +26,11 @@ pub struct Declared {
 }
 
 impl Declared {
-    /// A pattern stands for ones, unless the file is to hold `measured` numbers.
-    pub fn read(path: &Path, measured: bool) -> Result<Self> {
+    pub fn read(path: &Path, holds: Holds) -> Result<Self> {
+        let file = match holds {
+            Holds::Targets | Holds::Observations => read::matrix_or_vector(Source::open(path)?),
+            Holds::Coefficients | Holds::Covariance => read::matrix(Source::open(path)?),
+        };
         let MatrixFile {
             name,
             rows,
@@ -27,8 +40,9 @@ impl Declared {
             imaginary,
             is_pattern,
             lines,
-        } = read::matrix_market(path)?;
-        if is_pattern && measured {
+            ..
+        } = file?;
+        if is_pattern && matches!(holds, Holds::Observations | Holds::Covariance) {
             return Err(Error::input("it is a pattern, but values are needed").at_line(name, 1));
         }
         let entries = entries
@@ -61,6 +75,18 @@ impl Declared {
         error.at_line(&self.name, self.line)
     }
 
+    /// Refuses a side that is too long for the entries that bear it out.
+    pub fn check_side(&self, length: usize) -> Result<()> {
+        self.matrix
+            .check_side(length)
+            .map_err(|error| self.at_shape(error))
+    }
+
+    /// The reason why another matrix must match `axis` (0 for rows) of this one.
+    pub fn one_for_each(&self, axis: usize) -> String {
+        format!("one for each {} of {}", ["row", "column"][axis], self.name)
+    }
+
     /// Makes sure that `axis` (0 for rows) has `count` entries, as `reason` says it must. A vector
     /// may lie either way.
     pub fn expect(mut self, axis: usize, count: usize, reason: &str) -> Result<Self> {
@@ -82,7 +108,7 @@ impl Declared {
 
 pub fn covariance(path: &Path, count: usize) -> Result<Noise> {
     let reason = "one for each observation";
-    let sigma = Declared::read(path, true)?;
+    let sigma = Declared::read(path, Holds::Covariance)?;
     if sigma.matrix.rows != sigma.matrix.columns {
         return Err(sigma.at_shape(Error::input(format!(
             "a covariance must be square, with {count} rows, {reason}"
@@ -94,7 +120,7 @@ pub fn covariance(path: &Path, count: usize) -> Result<Noise> {
 /// Puts an input error that has no line down to the covariance or to the file of observations.
 pub fn locate(error: Error, observations: &str, covariance: Option<&str>) -> Error {
     match (error.place(), covariance) {
-        (Some(covariance::PLACE), Some(file)) => error.in_file(file),
+        (Some(COVARIANCE), Some(file)) => error.in_file(file),
         (None, _) if error.kind() == ErrorKind::Input => error.in_file(observations),
         _ => error,
     }

@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
-use super::ids::inverse;
 use super::input::Input;
 use crate::Estimates;
-use crate::api::Network;
 use crate::error::Result;
-use crate::options::{Model, Status};
+use crate::labels::inverse;
+use crate::options::Status;
 use crate::plot::TablePlot;
 
 /// It shows the first signal.
@@ -18,7 +17,8 @@ pub struct Picture {
 }
 
 impl Picture {
-    pub fn new(input: &Input, network: &Network, order: &[Vec<u32>; 2]) -> Self {
+    /// Shows the `used` observations, with the rows and columns in this `order`.
+    pub fn new(input: &Input, used: impl Iterator<Item = usize>, order: &[Vec<u32>; 2]) -> Self {
         let Input {
             table,
             observations,
@@ -30,24 +30,18 @@ impl Picture {
                 .map(|&number| input.ids(side).name(number))
                 .collect::<Vec<_>>()
         });
-        let choices = [
-            [&*table.id_names[0], &table.corner, "row"],
-            [&table.id_names[1], "", "column"],
-        ];
-        let axes = choices.map(|names| {
-            names
-                .into_iter()
-                .find(|name| !name.is_empty())
-                .unwrap_or_default()
+        let axes = [0, 1].map(|side| match table.id_names[side].as_str() {
+            "" => input.pairing.names()[side],
+            name => name,
         });
         let mut plot = TablePlot::new(
             [&names[0], &names[1]],
             axes,
             input.error_column(),
-            input.model == Model::Multiplicative,
+            input.is_log(),
         );
         let places = order.each_ref().map(|order| inverse(order));
-        for index in network.used().filter(|_| observations.signals > 0) {
+        for index in used.filter(|_| observations.signals > 0) {
             let [row, column] = observations.pairs[index];
             plot.observe(
                 places[0][row as usize],

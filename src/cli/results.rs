@@ -1,5 +1,9 @@
 //! The table of results: ID columns, then four numbers for each signal, then the status.
 
+use std::path::Path;
+
+use super::args::Common;
+use super::input::Input;
 use super::summary::Summary;
 use crate::Estimates;
 use crate::error::Result;
@@ -7,7 +11,7 @@ use crate::options::{Goal, Status};
 use crate::write::{Column, ColumnKind, TableWriter};
 
 pub struct Results {
-    pub writer: TableWriter,
+    writer: TableWriter,
     signals: usize,
     hides_values: bool,
 }
@@ -21,30 +25,37 @@ pub struct Header<'a> {
     pub is_complex: bool,
 }
 
-impl Results {
-    pub fn create(header: Header, summary: &Summary) -> Result<Self> {
-        let common = summary.common;
-        let mut columns: Vec<_> = header
-            .ids
-            .iter()
-            .map(|&(name, kind)| (name.to_owned(), kind))
-            .collect();
-        let numbers = match header.is_complex {
-            true => vec![
+impl<'a> Header<'a> {
+    /// For results from `input`, named by these `ids`.
+    pub fn of(input: &'a Input, ids: &[(&'a str, ColumnKind)]) -> Self {
+        Self {
+            ids: ids.to_vec(),
+            error: input.error_column(),
+            signals: &input.table.value_names[..input.observations.signals],
+            is_complex: false,
+        }
+    }
+
+    /// The columns up to the status.
+    pub fn columns(&self) -> Vec<(String, ColumnKind)> {
+        let numbers: &[&str] = match self.is_complex {
+            true => &[
                 "estimate_real",
                 "estimate_imag",
-                header.error,
+                self.error,
                 "lower_real",
                 "upper_real",
                 "lower_imag",
                 "upper_imag",
             ],
-            false => vec!["estimate", header.error, "lower", "upper"],
+            false => &["estimate", self.error, "lower", "upper"],
         };
-        let suffixes = match header.signals {
+        let suffixes = match self.signals {
             [] | [_] => vec![String::new()],
             names => names.iter().map(|name| format!("_{name}")).collect(),
         };
+        let mut columns =
+            Vec::from_iter(self.ids.iter().map(|&(name, kind)| (name.to_owned(), kind)));
         for suffix in &suffixes {
             columns.extend(
                 numbers
@@ -53,6 +64,13 @@ impl Results {
             );
         }
         columns.push(("status".into(), ColumnKind::Text));
+        columns
+    }
+}
+
+impl Results {
+    pub fn create(path: Option<&Path>, header: Header, common: &Common) -> Result<Self> {
+        let mut columns = header.columns();
         columns.extend(
             common
                 .efficiency
@@ -63,31 +81,38 @@ impl Results {
                 .max_std_error
                 .map(|_| ("goal".into(), ColumnKind::Text)),
         );
-        let writer =
-            TableWriter::create(common.output.as_deref(), &columns, common.escape_formulas)?;
         Ok(Self {
-            writer,
-            signals: suffixes.len(),
+            writer: TableWriter::create(path, &columns, common.outputs.escape_formulas)?,
+            signals: header.signals.len().max(1),
             hides_values: common.variance_only,
         })
     }
 
+    /// Refuses at once a number of results that the format cannot hold.
+    pub fn expect_rows(&self, rows: u64) -> Result<()> {
+        self.writer.expect_rows(rows)
+    }
+
+    /// Writes a window of results, and counts them as targets.
     pub fn write(
         &mut self,
         ids: &[Column],
         estimates: &Estimates,
         summary: &mut Summary,
     ) -> Result<()> {
-        let (
-            count,
-            Estimates {
-                estimate,
-                std_error,
-                lower,
-                upper,
-                ..
-            },
-        ) = (estimates.len(), estimates);
+        summary.time("write", || self.write_uncounted(ids, estimates))?;
+        summary.count(estimates);
+        Ok(())
+    }
+
+    pub fn write_uncounted(&mut self, ids: &[Column], estimates: &Estimates) -> Result<()> {
+        let Estimates {
+            estimate,
+            std_error,
+            lower,
+            upper,
+            ..
+        } = estimates;
         let numbers = match &estimates.imaginary {
             Some(other) => vec![
                 estimate,
@@ -100,6 +125,7 @@ impl Results {
             ],
             None => vec![estimate, std_error, lower, upper],
         };
+        let count = estimates.len();
         let blank = vec![f64::NAN; if self.hides_values { count } else { 0 }];
         let mut columns = ids.to_vec();
         for signal in 0..self.signals {
@@ -110,15 +136,11 @@ impl Results {
                 }
             }));
         }
-        let statuses: Vec<u32> = estimates
-            .status
-            .iter()
-            .map(|&status| status as u32)
-            .collect();
-        let goals: Option<Vec<u32>> = estimates
+        let statuses = Vec::from_iter(estimates.status.iter().map(|&status| status as u32));
+        let goals = estimates
             .goal
             .as_ref()
-            .map(|goals| goals.iter().map(|&goal| goal as u32).collect());
+            .map(|goals| Vec::from_iter(goals.iter().map(|&goal| goal as u32)));
         columns.push(Column::Text {
             labels: Status::WORDS,
             index: &statuses,
@@ -128,9 +150,7 @@ impl Results {
             labels: Goal::WORDS,
             index,
         }));
-        summary.time("write", || self.writer.write(&columns))?;
-        summary.count(estimates);
-        Ok(())
+        self.writer.write(&columns)
     }
 
     pub fn finish(self, summary: &mut Summary) -> Result<()> {

@@ -1,73 +1,87 @@
 //! Keeps the account of a command, and ends it with the summary and `--report`.
 
+use std::mem::take;
 use std::path::Path;
 use std::time::Instant;
 
 use indicatif::HumanCount;
 use serde_json::{Map, Value, json};
 
-use super::args::Common;
-use super::devices;
-use super::terminal::{Progress, counted, rounded, say};
+use super::args::{Common, Outputs};
+use super::terminal::{Progress, as_flags, backend_line, counted, percent, rounded, say};
+use crate::api::{FillModel, Fit, RowOrder, ValueScale};
 use crate::error::{Error, Result};
 use crate::options::{Backend, Goal, Status};
 use crate::write::{Destination, Output, check_outputs};
 use crate::{Estimates, Report};
 
 pub struct Summary<'a> {
-    pub common: &'a Common,
+    pub outputs: &'a Outputs,
     pub progress: Progress,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
+    /// The header of the column that gives the noise, and what it holds.
+    pub noise_column: Option<(String, &'static str)>,
     /// Further entries of the report.
     pub extra: Map<String, Value>,
+    /// Warnings that have been shown already.
+    shown: Vec<String>,
     statuses: [u64; Status::WORDS.len()],
     goals: [u64; Goal::WORDS.len()],
     seconds: Vec<(&'static str, f64)>,
     started: Instant,
-    report_file: Option<Destination>,
 }
 
 impl<'a> Summary<'a> {
-    /// Checks the options and the names of all files, before any work is done.
-    pub fn start(
-        common: &'a Common,
+    /// Checks the names of all files, before any work is done. `others` are written besides those
+    /// in `outputs`.
+    pub fn new(
+        outputs: &'a Outputs,
         inputs: &[Option<&Path>],
-        plot: Option<&Path>,
+        others: &[Option<Output>],
     ) -> Result<Self> {
-        common.options().check()?;
-        let inputs: Vec<&Path> = inputs
-            .iter()
-            .copied()
-            .chain([common.covariance.as_deref()])
-            .flatten()
-            .collect();
-        let standard = Path::new("-");
+        let (inputs, standard) = (
+            Vec::from_iter(inputs.iter().copied().flatten()),
+            Path::new("-"),
+        );
         if inputs.iter().filter(|&&path| path == standard).count() > 1 {
             return Err(Error::input("only one input can come from standard input"));
         }
-        let outputs = [
-            Some(Output::Table(common.output.as_deref().unwrap_or(standard))),
-            common.report.as_deref().map(Output::Report),
-            plot.map(Output::Plot),
+        let usual = [
+            Some(Output::Table(outputs.output.as_deref().unwrap_or(standard))),
+            outputs.report.as_deref().map(Output::Report),
         ];
-        check_outputs(&inputs, &Vec::from_iter(outputs.into_iter().flatten()))?;
+        check_outputs(
+            &inputs,
+            &Vec::from_iter(usual.iter().chain(others).copied().flatten()),
+        )?;
         Ok(Self {
-            common,
-            progress: Progress::new(common),
+            outputs,
+            progress: Progress::new(outputs.quiet, outputs.output.is_none()),
             notes: Vec::new(),
             warnings: Vec::new(),
+            noise_column: None,
             extra: Map::new(),
+            shown: Vec::new(),
             statuses: Default::default(),
             goals: Default::default(),
             seconds: Vec::new(),
             started: Instant::now(),
-            report_file: common
-                .report
-                .as_deref()
-                .map(|path| Destination::open(Some(path)))
-                .transpose()?,
         })
+    }
+
+    /// As [`new`](Self::new), for a command that estimates targets. It checks the options too.
+    pub fn start(
+        common: &'a Common,
+        inputs: &[Option<&Path>],
+        others: &[Option<Output>],
+    ) -> Result<Self> {
+        common.check()?;
+        Self::new(
+            &common.outputs,
+            &[inputs, &[common.covariance.as_deref()]].concat(),
+            others,
+        )
     }
 
     /// Does `work`, and adds its time to a stage of the report.
@@ -78,15 +92,19 @@ impl<'a> Summary<'a> {
         outcome
     }
 
+    /// For a warning that cannot wait until the end.
+    pub fn warn_now(&mut self, warning: String) {
+        self.progress.say(format_args!("warning: {warning}"));
+        self.shown.push(warning);
+    }
+
     pub fn count(&mut self, estimates: &Estimates) {
         for run in estimates.status.chunk_by(|a, b| a == b) {
             self.statuses[run[0] as usize] += run.len() as u64;
         }
-        estimates
-            .goal
-            .iter()
-            .flatten()
-            .for_each(|&goal| self.goals[goal as usize] += 1);
+        for &goal in estimates.goal.iter().flatten() {
+            self.goals[goal as usize] += 1;
+        }
         self.progress.advance(estimates.len());
     }
 
@@ -94,78 +112,24 @@ impl<'a> Summary<'a> {
         self.statuses[status as usize]
     }
 
-    pub fn finish(mut self, mut report: Report) -> Result<()> {
-        self.progress.clear();
-        report.warnings.append(&mut self.warnings);
-        report.notes.splice(..0, self.notes.drain(..));
-        if self.common.variance_only && self.common.noise_sd.is_none() {
-            report
-                .notes
-                .push("the errors are for a noise scale of 1; --noise-sd sets another".into());
-        }
-        if let Some(mut file) = self.report_file.take() {
-            file.send(format!("{:#}\n", self.json(&report)).as_bytes())?;
-            file.commit()?;
-        }
-        if !self.common.quiet {
-            self.lines(&report).into_iter().for_each(say);
-            report
-                .notes
-                .iter()
-                .for_each(|note| say(format_args!("note: {note}")));
-        }
-        report
-            .warnings
-            .iter()
-            .for_each(|warning| say(format_args!("warning: {warning}")));
-        Ok(())
+    pub fn elapsed(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
     }
 
-    fn lines(&self, report: &Report) -> Vec<String> {
+    /// Ends a run by circuits or least squares.
+    pub fn finish(mut self, report: Report, common: &Common) -> Result<()> {
+        if common.variance_only && common.noise_sd.is_none() {
+            self.notes
+                .push("the errors are for a noise scale of 1; --noise-sd sets another".into());
+        }
         let mut lines = vec![format!(
-            "{} in {}; {}",
-            counted(report.observations, "observation"),
-            counted(report.parts, "connected part"),
-            noise_scale(report)
+            "{}; {}",
+            self.observations(&report),
+            noise_scale(&report)
         )];
-        let total: u64 = self.statuses.iter().sum();
-        if total > 0 || report.targets == 0 {
-            let seconds = self.started.elapsed().as_secs_f64();
-            lines.push(format!(
-                "{} in {seconds:.2} s: {}",
-                counted(total, "target"),
-                tally(Status::WORDS, &self.statuses, "none")
-            ));
-        }
-        let ways = [
-            "by circuits on the GPU",
-            "by circuits on the CPU",
-            "exactly",
-        ];
-        let mut solved = format!(
-            "solved {}",
-            tally(
-                &ways,
-                &[
-                    report.solved_on_gpu,
-                    report.solved_on_cpu,
-                    report.solved_exactly
-                ],
-                "none"
-            )
-        );
-        if report.redone_on_cpu > 0 {
-            solved += &format!(" ({} redone in f64)", HumanCount(report.redone_on_cpu));
-        }
-        let has_circuits = report.solved_on_gpu + report.solved_on_cpu > 0;
-        if let Some(median) = report.median_efficiency.filter(|_| has_circuits) {
-            solved += &format!(
-                "; median efficiency at least {:.2}",
-                (100.0 * median).floor() / 100.0
-            );
-        }
-        lines.push(solved);
-        if let Some(error) = self.common.max_std_error {
+        lines.extend(self.targets(&report));
+        lines.push(solved(&report));
+        if let Some(error) = common.max_std_error {
             let outcomes = [
                 "reached",
                 "unreachable by any method",
@@ -173,35 +137,132 @@ impl<'a> Summary<'a> {
             ];
             lines.push(format!(
                 "standard error of at most {error}: {}",
-                tally(&outcomes, &self.goals, "none")
+                tally(&outcomes, &self.goals)
             ));
+            self.extra
+                .insert("goals".into(), counts(Goal::WORDS, &self.goals));
         }
-        lines.push(backend_line(self.common.kernels.backend, report));
+        self.end(report, lines, common.kernels.machine.backend)
+    }
+
+    /// Ends a run of the model of several factors on observations.
+    pub fn finish_factors(mut self, report: Report, fit: &Fit, backend: Backend) -> Result<()> {
+        let mut lines = vec![self.observations(&report)];
+        lines.extend(self.targets(&report));
+        lines.extend(self.describe_fit(fit));
+        self.end(report, lines, backend)
+    }
+
+    /// Adds a fit to the report, and gives its lines for the summary.
+    pub fn describe_fit(&mut self, fit: &Fit) -> Vec<String> {
+        let entries = json!({
+            "model": fit.model.as_str(),
+            "rank": fit.rank,
+            "scale": fit.scale.as_str(),
+            "order": fit.order.as_str(),
+            "held_out_cells": fit.held_out_cells,
+            "held_out_error": fit.held_out_error,
+            "column_means_error": fit.column_means_error,
+            "held_out_coverage": fit.held_out_coverage,
+            "empty_rows": fit.empty_rows,
+            "empty_columns": fit.empty_columns,
+        });
+        self.extra.extend(
+            entries
+                .as_object()
+                .into_iter()
+                .flatten()
+                .map(|(key, value)| (key.clone(), value.clone())),
+        );
+        let mut lines = vec![format!("model: {}", describe_model(fit))];
+        let is_tested = !fit.held_out_error.is_nan();
+        lines.extend(is_tested.then(|| {
+            format!(
+                "error on {}: {}, against {} for column means; the {} intervals held {:.1}% of them",
+                counted(fit.held_out_cells, "held-out cell"),
+                rounded(fit.held_out_error, 3),
+                rounded(fit.column_means_error, 3),
+                percent(self.outputs.level),
+                100.0 * fit.held_out_coverage
+            )
+        }));
+        lines.push(match (fit.model, is_tested) {
+            (FillModel::Factors, true) => "the intervals are calibrated on those cells, not exact, and assume gaps like them",
+            (_, true) => "the intervals are exact if this model holds",
+            (_, false) => "too few cells to hold any out, so the intervals are not calibrated, and hold only if this model does",
+        }.into());
         lines
+    }
+
+    /// Writes the report, and shows `lines`, the back end, the notes and the warnings.
+    pub fn end(mut self, mut report: Report, lines: Vec<String>, backend: Backend) -> Result<()> {
+        self.progress.clear();
+        report.warnings.splice(..0, take(&mut self.warnings));
+        report.notes.splice(..0, take(&mut self.notes));
+        if let Some(path) = &self.outputs.report {
+            Destination::save(Some(path), format!("{:#}\n", self.json(&report)).as_bytes())?;
+        }
+        if !self.outputs.quiet {
+            lines
+                .into_iter()
+                .chain([backend_line(backend, &report)])
+                .for_each(say);
+            report
+                .notes
+                .iter()
+                .for_each(|note| say(format_args!("note: {note}")));
+        }
+        self.warnings = report.warnings;
+        Ok(())
+    }
+
+    fn observations(&self, report: &Report) -> String {
+        let mut line = counted(report.observations, "observation");
+        if report.parts > 0 {
+            line += &format!(" in {}", counted(report.parts, "connected part"));
+        }
+        if report.pooled_repeats > 0 {
+            line += &format!(", {} pooled", counted(report.pooled_repeats, "repeat"));
+        }
+        if let Some((name, kind)) = &self.noise_column {
+            line += &format!(
+                "; the noise is the {kind} in column {}",
+                crate::labels::quote(name)
+            );
+        }
+        line
+    }
+
+    fn targets(&self, report: &Report) -> Option<String> {
+        let total: u64 = self.statuses.iter().sum();
+        (total > 0 || report.targets == 0).then(|| {
+            let (targets, statuses) = (
+                counted(total, "target"),
+                tally(Status::WORDS, &self.statuses),
+            );
+            format!("{targets} in {:.2} s: {statuses}", self.elapsed())
+        })
     }
 
     fn json(&self, report: &Report) -> Value {
         let mut seconds = Map::new();
         for &(stage, time) in self.seconds.iter().chain(&report.seconds) {
-            seconds.insert(
-                stage.into(),
-                json!(time + seconds.get(stage).and_then(Value::as_f64).unwrap_or(0.0)),
-            );
+            let so_far = seconds.get(stage).and_then(Value::as_f64).unwrap_or(0.0);
+            seconds.insert(stage.into(), json!(so_far + time));
         }
-        seconds.insert("total".into(), json!(self.started.elapsed().as_secs_f64()));
-        let counts = |words: &[&str], counts: &[u64]| {
-            Value::from_iter(words.iter().copied().zip(counts.iter().copied()))
-        };
+        seconds.insert("total".into(), json!(self.elapsed()));
         let mut json = json!({
             "format_version": 1,
             "targets": report.targets,
             "statuses": counts(Status::WORDS, &self.statuses),
-            "goals": self.common.max_std_error.map(|_| counts(Goal::WORDS, &self.goals)),
+            "goals": null,
             "observations": report.observations,
+            "pooled_repeats": report.pooled_repeats,
             "parts": report.parts,
             "backend": report.backend.as_str(),
             "adapter": report.adapter,
-            "noise_sd": report.noise_sd[0],
+            "noise_column": self.noise_column.as_ref().map(|column| &column.0),
+            "noise_sd": report.noise_sd.first(),
             "noise_sd_by_signal": report.noise_sd,
             "degrees_of_freedom": report.degrees_of_freedom.map(|freedom| freedom as u64),
             "solved_on_gpu": report.solved_on_gpu,
@@ -211,36 +272,88 @@ impl<'a> Summary<'a> {
             "bytes_uploaded": report.bytes_uploaded,
             "median_efficiency": report.median_efficiency,
             "seconds": seconds,
-            "notes": report.notes,
-            "warnings": report.warnings,
+            "notes": Vec::from_iter(report.notes.iter().map(as_flags)),
+            "warnings": Vec::from_iter(self.shown.iter().chain(&report.warnings).map(as_flags)),
         });
-        self.extra
-            .iter()
-            .for_each(|(key, value)| json[key] = value.clone());
+        for (key, value) in &self.extra {
+            json[key] = value.clone();
+        }
         json
     }
 }
 
+/// Warnings come last, and also before an error, whose true cause they may name.
+impl Drop for Summary<'_> {
+    fn drop(&mut self) {
+        self.progress.clear();
+        self.warnings
+            .iter()
+            .for_each(|warning| say(format_args!("warning: {warning}")));
+    }
+}
+
+/// Such as "4 factors on the log scale, using the order of the rows".
+pub fn describe_model(fit: &Fit) -> String {
+    let scale = if fit.scale == ValueScale::Log {
+        "log"
+    } else {
+        "linear"
+    };
+    let order = if fit.order == RowOrder::Rows {
+        "using"
+    } else {
+        "without"
+    };
+    let model = match fit.model {
+        FillModel::Factors => format!("{} on the {scale} scale", counted(fit.rank, "factor")),
+        other => other.to_string(),
+    };
+    format!("{model}, {order} the order of the rows")
+}
+
+fn solved(report: &Report) -> String {
+    let ways = [
+        "by circuits on the GPU",
+        "by circuits on the CPU",
+        "exactly",
+    ];
+    let counts = [
+        report.solved_on_gpu,
+        report.solved_on_cpu,
+        report.solved_exactly,
+    ];
+    let mut line = format!("solved {}", tally(&ways, &counts));
+    if report.redone_on_cpu > 0 {
+        line += &format!(" ({} redone in f64)", HumanCount(report.redone_on_cpu));
+    }
+    let has_circuits = report.solved_on_gpu + report.solved_on_cpu > 0;
+    if let Some(median) = report.median_efficiency.filter(|_| has_circuits) {
+        line += &format!(
+            "; median efficiency at least {:.2}",
+            (100.0 * median).floor() / 100.0
+        );
+    }
+    line
+}
+
+fn counts(words: &[&str], counts: &[u64]) -> Value {
+    Value::from_iter(words.iter().copied().zip(counts.iter().copied()))
+}
+
 /// Such as "12 ok, 3 unknown-id", without the zeros.
-fn tally(words: &[&str], counts: &[u64], if_none: &str) -> String {
+fn tally(words: &[&str], counts: &[u64]) -> String {
     let present = words.iter().zip(counts).filter(|entry| *entry.1 > 0);
-    let parts: Vec<String> = present
-        .map(|(word, &count)| format!("{} {word}", HumanCount(count)))
-        .collect();
+    let parts =
+        Vec::from_iter(present.map(|(word, &count)| format!("{} {word}", HumanCount(count))));
     if parts.is_empty() {
-        if_none.into()
+        "none".into()
     } else {
         parts.join(", ")
     }
 }
 
 fn noise_scale(report: &Report) -> String {
-    let mut sds: Vec<String> = report
-        .noise_sd
-        .iter()
-        .take(4)
-        .map(|&sd| rounded(sd, 4))
-        .collect();
+    let mut sds = Vec::from_iter(report.noise_sd.iter().take(4).map(|&sd| rounded(sd, 4)));
     sds.extend((report.noise_sd.len() > 4).then(|| "...".into()));
     match report.degrees_of_freedom {
         Some(0.0) => "noise scale unknown".into(),
@@ -250,15 +363,5 @@ fn noise_scale(report: &Report) -> String {
             counted(freedom as u64, "degree")
         ),
         None => format!("noise scale {}", report.noise_sd[0]),
-    }
-}
-
-pub fn backend_line(requested: Backend, report: &Report) -> String {
-    match (&report.adapter, report.backend) {
-        (Some(adapter), Backend::Gpu) => format!("back end: gpu, on {adapter}"),
-        (None, Backend::Cpu) if requested == Backend::Auto => {
-            format!("back end: cpu, since {}", devices::why_not_gpu())
-        }
-        (_, backend) => format!("back end: {backend}"),
     }
 }

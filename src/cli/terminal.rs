@@ -6,11 +6,21 @@ use std::time::Duration;
 
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::args::Common;
+use crate::api::{adapters, automatic_adapter};
+use crate::options::Backend;
+use crate::{Report, Spelling, respell};
+
+/// The places that a warning about blunders lists.
+const MOST_BLUNDERS: usize = 5;
+
+/// `message`, with the library's options spelt as flags.
+pub fn as_flags(message: impl Display) -> String {
+    respell(&message.to_string(), Spelling::Flag)
+}
 
 /// Unlike `eprintln!`, this survives a closed stream.
 pub fn say(message: impl Display) {
-    let _ = writeln!(stderr(), "{message}");
+    let _ = writeln!(stderr(), "{}", as_flags(message));
 }
 
 /// Such as "1 part" or "1,024 parts".
@@ -35,13 +45,48 @@ pub fn rounded(value: f64, digits: usize) -> String {
     }
 }
 
+/// A share such as 0.95, as "95%".
+pub fn percent(share: f64) -> String {
+    format!("{}%", (1e6 * share).round() / 1e4)
+}
+
+/// Follows the library's warning about blunders, with their `places`.
+pub fn blunder_warning(places: impl ExactSizeIterator<Item = String>) -> Option<String> {
+    let more = if places.len() > MOST_BLUNDERS {
+        "; ..."
+    } else {
+        ""
+    };
+    let shown = Vec::from_iter(places.take(MOST_BLUNDERS)).join("; ");
+    (!shown.is_empty()).then(|| format!("check {shown}{more}"))
+}
+
+pub fn backend_line(requested: Backend, report: &Report) -> String {
+    match (&report.adapter, report.backend) {
+        (Some(adapter), Backend::Gpu) => format!("back end: gpu, on {adapter}"),
+        (None, Backend::Cpu) if requested == Backend::Auto => {
+            format!("back end: cpu, since {}", why_not_gpu())
+        }
+        (_, backend) => format!("back end: {backend}"),
+    }
+}
+
+/// Why `auto` does without an adapter.
+pub fn why_not_gpu() -> &'static str {
+    match (adapters(), automatic_adapter()) {
+        ([], _) => "no GPU adapter was found",
+        (_, None) => "only a software adapter was found",
+        (_, Some(_)) => "the adapter was not needed, or could not be used",
+    }
+}
+
 /// Shown only on a terminal that the results do not go to, and cleared when it is dropped.
 pub struct Progress(ProgressBar);
 
 impl Progress {
-    pub fn new(common: &Common) -> Self {
-        let shares_terminal = common.output.is_none() && stdout().is_terminal();
-        if common.quiet || shares_terminal || !stderr().is_terminal() {
+    pub fn new(is_quiet: bool, writes_to_stdout: bool) -> Self {
+        let shares_terminal = writes_to_stdout && stdout().is_terminal();
+        if is_quiet || shares_terminal || !stderr().is_terminal() {
             return Self(ProgressBar::hidden());
         }
         let bar = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);

@@ -1,5 +1,8 @@
 //! The cells of a matrix as targets: listed row by row, or filled in where they are gaps.
 
+use std::cmp::Ordering;
+
+use super::columns::Pairing;
 use super::ids::inverse;
 use crate::error::Result;
 
@@ -116,4 +119,35 @@ pub fn fill_rows(
         cells[at] = estimate;
     }
     Ok(gaps)
+}
+
+/// Whether one triangle of a network's matrix merely repeats the other. Each of its edges is then
+/// one observation, written twice. `values` has one for each pair, or none at all.
+pub fn is_mirrored(pairs: &[[u32; 2]], values: &[f64], pairing: Pairing) -> bool {
+    let sign = if pairing == Pairing::Difference {
+        -1.0
+    } else {
+        1.0
+    };
+    let (mut above, mut below) = (Vec::new(), Vec::new());
+    for (index, &[a, b]) in pairs.iter().enumerate() {
+        // Adding 0 gives -0 the bits of 0.
+        let bits = |sign: f64| {
+            values
+                .get(index)
+                .filter(|value| !value.is_nan())
+                .map(|value| (sign * value + 0.0).to_bits())
+        };
+        match a.cmp(&b) {
+            Ordering::Less => above.push((a, b, bits(1.0))),
+            Ordering::Greater => below.push((b, a, bits(sign))),
+            Ordering::Equal => {}
+        }
+    }
+    if pairing == Pairing::Cell || above.is_empty() || above.len() != below.len() {
+        return false;
+    }
+    above.sort_unstable();
+    below.sort_unstable();
+    above == below
 }

@@ -4,6 +4,7 @@
 //! They work on names and plain slices, and know nothing of files or of the solver.
 
 mod cells;
+mod census;
 mod columns;
 mod gaps;
 mod ids;
@@ -13,7 +14,8 @@ mod numerals;
 mod roles;
 mod words;
 
-pub use cells::{CellList, Cells, fill_rows};
+pub use cells::{CellList, Cells, fill_rows, is_mirrored};
+pub use census::{Census, Finding};
 pub use columns::{Columns, Heading, NoiseColumn, Pairing, Request, TargetColumns};
 pub use gaps::{Missing, mark_warning};
 pub use ids::{Ids, id_order, inverse};

@@ -4,9 +4,10 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::quote;
-use super::source::{Stream, peek};
+use super::stream::{Stream, peek};
+use super::style::Style;
 use crate::error::{Error, Result};
+use crate::labels::quote;
 
 /// What is known of the bytes that [`open`] delivers.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,19 +24,20 @@ pub(super) fn open<'a>(
     name: &str,
     stream: Stream<'a>,
     label: Option<&str>,
-) -> Result<(Stream<'a>, Charset)> {
+) -> Result<(Stream<'a>, Charset, Style)> {
     let (start, stream) = peek(name, stream)?;
     let named = label.map(by_label).transpose()?;
     let marked = Encoding::for_bom(&start).map(|(encoding, _)| encoding);
     let Some(encoding) = marked.or(named).or_else(|| unmarked_utf16(&start)) else {
-        return Ok((stream, Charset::Undecided));
+        return Ok((stream, Charset::Undecided, Style::new(UTF_8, false)));
     };
     let transcoder = Transcoder {
         source: BufReader::new(stream),
         decoder: Some(encoding.new_decoder_with_bom_removal()),
         decoded: Cursor::default(),
     };
-    Ok((Box::new(transcoder), Charset::Utf8))
+    let style = Style::new(encoding, marked.is_some());
+    Ok((Box::new(transcoder), Charset::Utf8, style))
 }
 
 fn by_label(label: &str) -> Result<&'static Encoding> {

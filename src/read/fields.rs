@@ -1,12 +1,15 @@
 //! Splits a block into records, and records into fields.
+//!
+//! The `csv` crates cannot do this: they know neither `::` nor runs of blanks, and they read on
+//! through a stray quote, which silently joins records.
 
 use std::borrow::Cow;
 
 use memchr::{memchr, memchr_iter, memchr3, memrchr};
 
-use super::quote;
 use super::text::Block;
 use crate::error::{Error, Result};
+use crate::labels::quote;
 
 /// The limit on a quoted field, which keeps a stray quote from swallowing the file.
 const LONGEST_QUOTED: usize = 1 << 20;
@@ -21,6 +24,15 @@ pub(super) enum Separator {
 }
 
 impl Separator {
+    /// Appends it to a line.
+    pub fn push_to(self, line: &mut String) {
+        match self {
+            Self::Byte(byte) => line.push(byte.into()),
+            Self::DoubleColon => *line += "::",
+            Self::Blanks => line.push(' '),
+        }
+    }
+
     pub fn from_name(name: &str) -> Result<Self> {
         match (name, name.as_bytes()) {
             ("::", _) => Ok(Self::DoubleColon),
@@ -52,6 +64,8 @@ pub(super) enum Mark {
 pub(super) struct Record<'a> {
     pub line: u64,
     pub mark: Mark,
+    /// As it is written, without its line end.
+    pub text: &'a str,
     /// Unquoted, and without the spaces around them.
     pub fields: Vec<Cow<'a, str>>,
 }
@@ -118,8 +132,8 @@ impl<'a> Splitter<'a> {
         self.rest.len()
     }
 
-    /// Fills `record` with the next one that is not blank; false at the end. After a flaw, the
-    /// splitter stands at the start of the faulty record.
+    /// Fills `record` with the next one that is not a blank line; false at the end. After a flaw,
+    /// the splitter stands at the start of the faulty record.
     #[inline]
     pub fn read(&mut self, record: &mut Record<'a>) -> std::result::Result<bool, Flaw> {
         while !self.rest.is_empty() {
@@ -128,23 +142,32 @@ impl<'a> Splitter<'a> {
             record.mark = Mark::None;
             record.fields.clear();
             if self.bare_line(&mut record.fields) {
+                record.text = self.passed(start.rest);
                 return Ok(true);
             }
             record.fields.clear();
             // Joined files have byte-order marks inside, which must not hide a quote.
             self.rest = self.rest.trim_start_matches('\u{feff}');
+            let text = self.rest;
             self.skip_padding();
             if self.rest.starts_with('#') {
                 self.hashed_line(record);
-                return Ok(true);
+            } else {
+                self.split(&mut record.fields)
+                    .inspect_err(|_| *self = start)?;
             }
-            self.split(&mut record.fields)
-                .inspect_err(|_| *self = start)?;
-            if record.used() > 0 {
+            record.text = self.passed(text);
+            if record.fields.len() > 1 || !trim(record.text).is_empty() {
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    /// What has been read since `earlier` remained, without the last line end.
+    #[inline]
+    fn passed(&self, earlier: &'a str) -> &'a str {
+        &earlier[..(earlier.len() - self.rest.len()).saturating_sub(1)]
     }
 
     /// Takes the next line as it is, with its end.

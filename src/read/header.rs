@@ -1,29 +1,23 @@
-//! Tells a header from data, and a wide table from a long one.
+//! Tells a header from data, a row of units from values, and a wide table from a long one.
 
 use std::collections::HashSet;
 
-use super::columns::{Columns, noise_named};
-use super::fields::Record;
+use super::fields::{Record, Separator};
 use super::number::{is_missing, is_number, is_value};
-use super::quote;
 use super::sample::Sample;
 use crate::error::Result;
+use crate::labels::{Columns, is_usual_name, quote};
 
-/// Words that head the columns of long tables, and are seldom IDs.
-const USUAL_NAMES: &str = "row column col from to first second source target user item movie \
-                           userid itemid movieid id value val values rating count score";
-
-const UNDECIDED: &str = "this line could be the header or data; pass --header or --no-header";
-
-pub(super) fn is_usual_name(field: &str) -> bool {
-    let field = field.trim_start_matches('#');
-    let stem = field.strip_suffix("_id").unwrap_or(field);
-    let matches = |name: &str| name.eq_ignore_ascii_case(stem);
-    USUAL_NAMES.split(' ').any(matches) || noise_named(field).is_some()
-}
+pub(super) const UNDECIDED: &str =
+    "this line could be the header or data; pass --header or --no-header";
 
 pub(super) fn has_digit(field: &str) -> bool {
     field.bytes().any(|byte| byte.is_ascii_digit())
+}
+
+pub(super) fn is_year(cell: &str) -> bool {
+    cell.parse()
+        .is_ok_and(|year: u32| (1800..2200).contains(&year))
 }
 
 /// Whether the first record of a long table is its header. A close call adds to `notes`.
@@ -75,40 +69,125 @@ pub(super) fn detect(sample: &Sample, columns: &Columns, notes: &mut Vec<String>
 }
 
 /// Whether `record` is `0,1,2`, which is how pandas heads columns that have no names.
-fn counts_columns(record: &Record) -> bool {
+pub(super) fn counts_columns(record: &Record) -> bool {
     (0..)
         .zip(&record.fields)
         .all(|(column, field)| field.parse() == Ok(column))
 }
 
 /// Whether `word` is more like `1O`, `$5` or `#DIV/0!` than like a name.
-fn is_spoilt_number(word: &str) -> bool {
+pub(super) fn is_spoilt_number(word: &str) -> bool {
     let starts_as_name = word.starts_with(char::is_alphabetic);
     let has_letter = word.contains(char::is_alphabetic);
     !starts_as_name && (has_digit(word) || !has_letter || word.starts_with('#'))
 }
 
-/// Refuses a table whose first three columns are unlikely to be two IDs and a value.
-pub(super) fn expect_long(sample: &Sample) -> Result<()> {
-    let Sample { first, rest, .. } = sample;
-    let lacks_corner = !rest.is_empty() && rest.iter().all(|r| r.used() == first.fields.len() + 1);
-    let is_unnamed = first.get(0).is_empty() && rest.iter().any(|r| !r.get(0).is_empty());
-    let advice = "pass --wide if this is a wide table, or pick columns with --columns 2,3,4 if \
-                  the first only numbers the lines";
-    if is_unnamed && first.filled() > 1 && !is_value(first.get(1)) {
-        return Err(sample.error(format!("the first column has no name; {advice}")));
+/// Takes the record below the header out of `sample`, if it gives the units of the `numeric`
+/// columns. In doubt it stays, and its first word is then an error.
+pub(super) fn set_units_aside(sample: &mut Sample, numeric: &[usize], is_wide: bool) {
+    let [record, below @ ..] = &sample.rest[..] else {
+        return;
+    };
+    let cells = numeric.iter().map(|&column| record.get(column));
+    let words: HashSet<&str> = cells.filter(|cell| !is_missing(cell)).collect();
+    let recurs = |other: &Record| {
+        other.text != record.text
+            && numeric
+                .iter()
+                .any(|&column| words.contains(other.get(column)))
+    };
+    let is_unit = |word: &&str| !is_number(word) && !is_spoilt_unit(word);
+    if words.is_empty()
+        || below.is_empty()
+        || !words.iter().all(is_unit)
+        || below.iter().any(recurs)
+    {
+        return;
     }
-    if lacks_corner && !is_value(first.get(first.used().saturating_sub(1))) {
-        return Err(sample.error(format!(
-            "the lines below have one more field than this; quote any field that holds the separator, or {advice}"
-        )));
+    let is_bracketed = |text: &str| text.starts_with(['(', '[']) && text.ends_with([')', ']']);
+    let is_no_id = |id: &str| ["", "-", "unit", "units"].contains(&&*id.to_lowercase());
+    let labels = (0..record.fields.len()).filter(|column| !numeric.contains(column));
+    let labels = Vec::from_iter(labels.map(|column| record.get(column)));
+    let has_no_ids = !labels.is_empty() && labels.into_iter().all(is_no_id);
+    let are_known =
+        is_wide && 2 * words.iter().filter(|word| is_known_unit(word)).count() >= words.len();
+    if has_no_ids || are_known || words.iter().all(|word| is_bracketed(word)) {
+        sample.units = Some(sample.rest.remove(0));
+    }
+}
+
+/// This tells units from the true header below a title that is as wide as the table.
+fn is_known_unit(word: &str) -> bool {
+    const UNITS: &str = "mg g kg t kt mm cm m km m2 m3 ha ms s min h days years ml l k degc deg pa \
+                         hpa kpa bar ppm ppb w kw kwh v hz usd eur percent count";
+    let has_sign = word.contains(['%', '\u{b0}', '\u{b5}', '\u{b2}', '^', '$', '\u{20ac}']);
+    let is_listed = |part: &str| UNITS.split(' ').any(|unit| unit.eq_ignore_ascii_case(part));
+    has_sign || word.split(['/', ' ']).any(is_listed)
+}
+
+/// Whether `word` is more like `121 p` or `<0.5` than like `m2`, `%` or `1/s`.
+fn is_spoilt_unit(word: &str) -> bool {
+    has_digit(word) && is_spoilt_number(word) && !word.contains(['/', '^', '(', '['])
+}
+
+/// Whether a long table starts with R's row names, which have no field in the header.
+pub(super) fn has_row_names(sample: &Sample) -> bool {
+    let mut seen = HashSet::new();
+    sample.lacks_corner()
+        && !sample.first.fields.iter().any(|name| is_value(name))
+        && sample.rest.iter().all(|record| seen.insert(record.get(0)))
+}
+
+/// Refuses a table whose first three columns after `margin` are unlikely to be two IDs and a value.
+/// `has_row_names` says that R wrote the last column of the margin.
+pub(super) fn expect_long(sample: &Sample, margin: usize, has_row_names: bool) -> Result<()> {
+    let Sample { first, rest, .. } = sample;
+    let picks = |from: usize| format!("--columns {},{},{}", from + 1, from + 2, from + 3);
+    let doubt = |cause: &str, from: usize| {
+        Err(sample.error(format!(
+            "{cause}; pass --wide if this is a wide table, or {} to read it as a long one",
+            picks(from)
+        )))
+    };
+    if has_row_names {
+        let is_id = |cell: &str| !is_missing(cell) && !is_fraction(cell);
+        let has_ids = |r: &Record| is_id(r.get(margin)) && is_id(r.get(margin + 1));
+        let is_numbered = rest.iter().all(|record| is_number(record.get(0)));
+        let has_words = rest
+            .iter()
+            .any(|r| !is_value(r.get(margin)) || !is_value(r.get(margin + 1)));
+        let is_named = is_usual_name(first.get(margin)) && is_usual_name(first.get(margin + 1));
+        let mut seen = HashSet::new();
+        let repeats = !rest.iter().all(|record| seen.insert(record.get(margin)));
+        let is_long = has_words || is_named || is_numbered && repeats && rest.iter().all(has_ids);
+        return if is_long {
+            Ok(())
+        } else {
+            doubt("the header is one field short", margin)
+        };
+    }
+    let is_unnamed = first.get(0).is_empty() && rest.iter().any(|r| !r.get(0).is_empty());
+    if is_unnamed && first.filled() > 1 && !is_value(first.get(1)) {
+        return doubt("the first column has no name", 1);
     }
     if looks_wide(first, rest) {
-        return Err(sample.error(
-            "this looks like a wide table; pass --wide, or --columns 1,2,3 to read it as a long one",
-        ));
+        return doubt("this looks like a wide table", 0);
     }
     Ok(())
+}
+
+/// Whether the extra field of each line may be the second half of a number such as `1,5`.
+pub(super) fn may_split_decimals(sample: &Sample) -> bool {
+    let is_split = |record: &Record| match &record.fields[..] {
+        [.., whole, fraction] => whole.parse::<i64>().is_ok() && fraction.parse::<u64>().is_ok(),
+        _ => false,
+    };
+    let is_quoted = sample.first.text.starts_with('"');
+    sample.separator == Separator::Byte(b',') && !is_quoted && sample.rest.iter().all(is_split)
+}
+
+fn is_fraction(cell: &str) -> bool {
+    is_number(cell) && cell.contains(['.', ','])
 }
 
 /// A wide table has a new ID on every line, and nothing but values after it.
@@ -128,12 +207,8 @@ fn looks_wide(first: &Record, rest: &[Record]) -> bool {
         values as f64 / cells.count() as f64
     };
     let second = || rest.iter().map(|record| record.get(1));
-    let is_no_id = |cell: &str| is_missing(cell) || is_number(cell) && cell.contains(['.', ',']);
+    let is_no_id = |cell: &str| is_missing(cell) || is_fraction(cell);
     // With three columns and whole numbers in the second, only a header of years shows it.
-    let is_year = |cell: &str| {
-        cell.parse()
-            .is_ok_and(|year: u32| (1800..2200).contains(&year))
-    };
     let has_years = is_year(first.get(1)) && is_year(first.get(2)) && !second().any(is_year);
     let is_suspect = width > 3 || has_years || second().any(is_no_id);
     is_suspect

@@ -58,6 +58,14 @@ impl Lines {
     }
 }
 
+impl FromIterator<u64> for Lines {
+    fn from_iter<I: IntoIterator<Item = u64>>(lines: I) -> Self {
+        let mut all = Self::default();
+        lines.into_iter().for_each(|line| all.push(line));
+        all
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -65,9 +73,7 @@ mod tests {
     fn joined(parts: &[&[u64]]) -> Lines {
         let mut all = Lines::default();
         for part in parts {
-            let mut lines = Lines::default();
-            part.iter().for_each(|&line| lines.push(line));
-            all.append(&lines);
+            all.append(&part.iter().copied().collect());
         }
         all
     }

@@ -3,20 +3,22 @@
 use std::mem;
 
 use super::body::{Shape, check_id};
-use super::columns::{Columns, position};
+use super::header;
 use super::lines::Lines;
-use super::number::Decimal;
+use super::number::Numbers;
+use super::options::TableOptions;
 use super::sample::{Form, Sample};
-use super::table::{Piece, Table};
+use super::table::{Piece, Table, choose_columns};
 use super::text::{Block, Text, parse_in_parallel};
-use super::{TableOptions, header, quote};
 use crate::error::Result;
+use crate::labels::{Columns, Heading, column_name, find_column, quote};
 
 /// All that is needed to parse any block.
-struct Layout {
+struct Parser {
     shape: Shape,
     columns: Columns,
-    decimal: Decimal,
+    names: Vec<String>,
+    numbers: Numbers,
 }
 
 pub(super) fn read(mut text: Text, options: &TableOptions) -> Result<Table> {
@@ -25,60 +27,48 @@ pub(super) fn read(mut text: Text, options: &TableOptions) -> Result<Table> {
     } else {
         Form::Long
     };
-    let Some(sample) = Sample::of(text.head(), &options.dialect, form)? else {
+    let Some(sample) = Sample::of(&text, &options.dialect, form)? else {
         return Ok(Table::default());
     };
-    let (layout, mut table) = Layout::detect(&sample, &text.head().file, options)?;
+    let (parser, mut table) = Parser::detect(sample, &text.head().file, options)?;
     parse_in_parallel(
-        || layout.shape.next_block(&mut text),
+        || parser.shape.next_block(&mut text),
         &mut table,
-        |table, block| layout.parse(block, table),
-        Table::append,
+        |table, block| parser.parse(&block, table),
+        |table, pieces| table.append(&pieces),
     )?;
-    table.notes.extend(layout.shape.notes(&text));
-    let hashed = table.ids[0]
-        .iter()
-        .find(|id| id.starts_with('#'))
-        .map(quote);
+    table.notes.extend(parser.shape.finish(&text)?);
+    let hashed = table.ids[0].iter().find(|id| id.starts_with('#'));
     let note = |id| format!("{id} is read as an ID; a comment needs a space after its `#`");
-    table.notes.extend(hashed.map(note));
+    table.notes.extend(hashed.map(quote).map(note));
     Ok(table)
 }
 
-impl Layout {
-    /// The layout, and a table that awaits the records.
-    fn detect(sample: &Sample, file: &str, options: &TableOptions) -> Result<(Self, Table)> {
-        let choose = |has_header| {
-            let columns = Columns::choose(&sample.names(has_header), sample.margin(), options);
-            columns.map_err(|cause| sample.error(cause))
-        };
-        if options.columns.is_empty() && options.dialect.header != Some(false) {
-            header::expect_long(sample)?;
-        }
+impl Parser {
+    /// The parser, and a table that awaits the records.
+    fn detect(mut sample: Sample, file: &str, options: &TableOptions) -> Result<(Self, Table)> {
         let mut notes = Vec::new();
-        let is_name = |wanted: &String| position(wanted, sample.first.fields.len()).is_none();
-        let has_header = match options.dialect.header {
-            Some(given) => given,
-            None if options.columns.iter().any(is_name) => true,
-            None => header::detect(sample, &choose(false)?, &mut notes)?,
-        };
-        let columns = choose(has_header)?;
-        let records = sample.data(has_header);
-        let cells = records.flat_map(|record| columns.numeric().map(|column| record.get(column)));
-        let decimal = Decimal::detect(options.dialect.decimal, sample.separator, cells)?;
-        let mut shape = Shape::new(sample, has_header)?;
+        let (has_header, columns) = find_columns(&mut sample, options, &mut notes)?;
+        if has_header {
+            header::set_units_aside(&mut sample, &Vec::from_iter(columns.numeric()), false);
+        }
+        let numbers = sample.numbers(has_header, columns.numeric())?;
+        let mut shape = Shape::new(&sample, has_header)?;
         let needed = columns
             .numeric()
             .chain(columns.ids)
             .map(|column| column + 1);
         shape.least = needed.fold(shape.least, usize::max);
-        let mut table = columns.empty_table(file, &sample.names(has_header));
+        let names = sample.names(has_header);
+        let mut table = Table::with_columns(file, &names, &columns);
         table.notes.extend(notes);
+        let names = names.into_iter().map(str::to_owned).collect();
         Ok((
             Self {
                 shape,
                 columns,
-                decimal,
+                names,
+                numbers,
             },
             table,
         ))
@@ -91,10 +81,10 @@ impl Layout {
         let mut lines = Lines::default();
         self.shape.for_each_record(block, |record| {
             for &column in &self.columns.values {
-                values.push(self.decimal.parse(record.get(column))?);
+                values.push(self.number(record.get(column), column)?);
             }
             if let Some((_, column)) = self.columns.noise {
-                noise.push(self.decimal.parse(record.get(column))?);
+                noise.push(self.number(record.get(column), column)?);
             }
             for (ids, column) in ids.iter_mut().zip(self.columns.ids) {
                 check_id(record.get(column), column)?;
@@ -111,4 +101,71 @@ impl Layout {
             lines,
         })
     }
+
+    #[inline]
+    fn number(&self, cell: &str, column: usize) -> std::result::Result<f64, String> {
+        self.numbers.read(cell).map_err(|fault| {
+            format!(
+                "in column {}, {}",
+                column_name(&self.names, column),
+                fault.describe(cell)
+            )
+        })
+    }
+}
+
+/// Whether there is a header, and which column holds what.
+fn find_columns(
+    sample: &mut Sample,
+    options: &TableOptions,
+    notes: &mut Vec<String>,
+) -> Result<(bool, Columns)> {
+    let (given, is_picked) = (options.dialect.header, !options.columns.is_empty());
+    let has_row_names = given != Some(false)
+        && header::has_row_names(sample)
+        && (is_picked || !header::may_split_decimals(sample));
+    if has_row_names {
+        sample.add_corner();
+        notes.push(
+            "the header is one field short, so each line starts with a row name, as R writes it"
+                .into(),
+        );
+    }
+    let margin = if has_row_names { 1 } else { sample.margin() };
+    let [numbered, named] = [false, true].map(|has_header| sample.names(has_header));
+    let heading = |names| Heading {
+        names,
+        margin,
+        index: 0,
+    };
+    let choose =
+        |names| choose_columns(heading(names), options).map_err(|error| sample.locate(error));
+    let has_own_names = heading(&named).find_both(options.pairing.names()).is_some();
+    if !is_picked && !has_own_names && given != Some(false) {
+        header::expect_long(sample, margin, has_row_names)?;
+    }
+    let mut wanted = options
+        .columns
+        .iter()
+        .chain(options.noise.iter().map(|noise| &noise.1));
+    let has_header = match given {
+        Some(given) => given,
+        None if has_row_names || wanted.any(|wanted| find_column(&numbered, wanted).is_err()) => {
+            true
+        }
+        None if has_own_names
+            && !sample
+                .first
+                .fields
+                .iter()
+                .any(|name| name.parse::<f64>().is_ok()) =>
+        {
+            true
+        }
+        None => header::detect(sample, &choose(&numbered)?, notes)?,
+    };
+    Ok((
+        has_header,
+        choose(if has_header { &named } else { &numbered })?,
+    ))
 }

@@ -1,135 +1,102 @@
 //! Files to records with their positions. `docs/formats.md` says what is accepted.
 //!
-//! Text passes through these stages:
-//!
-//! 1. [`source`] undoes compression, and [`encoding`] makes UTF-8 of the bytes.
+//! 1. [`source`] undoes compression and tells the format. [`encoding`] makes UTF-8 of text, and
+//!    [`workbook`] sets a sheet out as text.
 //! 2. [`text`] cuts that into blocks of whole lines, and [`fields`] cuts those into records.
 //! 3. [`sample`], [`header`] and [`columns`] work out the layout from the first block.
-//! 4. [`long`], [`wide`], [`pairs`] or [`market`] reads the rest, the first two through [`body`].
+//! 4. [`long`], [`wide`], [`grid`](mod@grid), [`pairs`] or [`lists`] reads the rest through
+//!    [`body`]. Matrix Market and Parquet have folders of their own.
 //!
 //! Where a file has two readings, the reader stops and names the option that settles it, or
 //! leaves a note if the wrong choice could not change a number.
 
 mod body;
+mod cell;
 mod columns;
 mod encoding;
 mod fields;
+mod grid;
 mod header;
-mod labels;
 mod lines;
+mod lists;
 mod long;
 mod market;
 mod number;
-mod numerals;
+mod options;
 mod pairs;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod remarks;
 mod sample;
 mod source;
+mod stream;
+mod style;
 mod table;
 #[cfg(test)]
 mod tests;
 mod text;
 mod wide;
-
-use std::path::Path;
+mod workbook;
 
 use crate::error::{Error, Result};
-pub use labels::Labels;
+use crate::labels::mark_warning;
+pub use cell::{Cell, CellKind, push_number};
+pub use grid::{Fills, Grid, Original, grid};
+pub use lists::KnownNodes;
 pub use market::MatrixFile;
+use options::without_dialect_advice;
+pub use options::{Dialect, LabelColumns, TableOptions};
 pub use pairs::PairReader;
-use source::{Content, Source};
-pub use table::{NoiseColumn, Table};
-use text::Text;
+pub use source::Source;
+pub use table::{Mirror, Table};
 
-/// How a text file is written. Whatever is `None` is detected.
-#[derive(Clone, Debug, Default)]
-pub struct Dialect {
-    /// One ASCII character, `::`, `tab` or `space`.
-    pub separator: Option<String>,
-    /// The decimal mark: `.` or `,`.
-    pub decimal: Option<char>,
-    /// The name of an encoding, such as `windows-1251`.
-    pub encoding: Option<String>,
-    /// Whether the first record names the columns.
-    pub header: Option<bool>,
-    /// How many lines to drop from the top.
-    pub skip_lines: Option<usize>,
-}
-
-/// How to find the observations in a table.
-#[derive(Clone, Debug, Default)]
-pub struct TableOptions {
-    /// How the file is written, if it is text.
-    pub dialect: Dialect,
-    /// Two ID columns and then the value columns, by name or by number from 1.
-    pub columns: Vec<String>,
-    /// The table is a matrix, with column IDs above and row IDs on the left.
-    pub wide: bool,
-    /// The value column may be absent.
-    pub values_optional: bool,
-}
-
-/// Reads observations from text, Parquet or Matrix Market. The path `-` is standard input.
-pub fn table(path: &Path, options: &TableOptions) -> Result<Table> {
-    table_from(Source::open(path)?, options)
-}
-
-/// Reads observations from memory. `name` stands for them in messages.
-pub fn table_from_bytes(name: &str, bytes: &[u8], options: &TableOptions) -> Result<Table> {
-    table_from(Source::from_bytes(name, bytes)?, options)
-}
-
-/// Reads a matrix or a vector in any Matrix Market form.
-pub fn matrix_market(path: &Path) -> Result<MatrixFile> {
-    matrix_from(Source::open(path)?)
-}
-
-/// As [`matrix_market`], from memory.
-#[cfg(any(test, fuzzing))]
-pub fn matrix_market_from_bytes(name: &str, bytes: &[u8]) -> Result<MatrixFile> {
-    matrix_from(Source::from_bytes(name, bytes)?)
-}
-
-fn table_from(Source { name, content }: Source, options: &TableOptions) -> Result<Table> {
-    if options.wide && !options.columns.is_empty() {
-        return Err(Error::input("--columns is for long tables, not for --wide"));
-    }
-    let table = match content {
+/// Reads observations from text, a workbook, Parquet or Matrix Market.
+pub fn table(source: Source, options: &TableOptions) -> Result<Table> {
+    options.check()?;
+    let name = source.name.clone();
+    let mut table = match source.format {
         #[cfg(feature = "parquet")]
-        Content::Parquet(file) => parquet::table(file, options)?,
-        Content::Text(bytes) => {
-            let text = Text::new(&name, bytes, &options.dialect)?;
-            if market::has_banner(text.head()) {
+        source::Format::Parquet => parquet::table(source, options)?,
+        _ => match (source.into_text(&options.dialect)?, &options.wide) {
+            (text, _) if market::has_banner(text.head()) => {
                 market::read(text)?.into_table(options)?
-            } else if options.wide {
-                wide::read(text, &options.dialect)?
-            } else {
-                long::read(text, options)?
             }
-        }
+            (text, Some(labels)) => wide::read(text, &options.dialect, labels)?,
+            (text, None) => long::read(text, options)?,
+        },
     };
     if table.ends[0].is_empty() {
         return Err(Error::input("there are no observations in it").in_file(name));
     }
+    let signals = table.value_names.len();
+    table.warnings.extend(match options.wide {
+        Some(_) => mark_warning(&table.values, table.ids[1].len(), |at| {
+            table.ends[1][at] as usize
+        }),
+        None => mark_warning(&table.values, signals, |at| at % signals),
+    });
     Ok(Table { name, ..table })
 }
 
-fn matrix_from(Source { name, content }: Source) -> Result<MatrixFile> {
-    match content {
-        #[cfg(feature = "parquet")]
-        Content::Parquet(_) => {
-            Err(Error::input("expected Matrix Market, found Parquet").in_file(name))
-        }
-        Content::Text(bytes) => market::read(Text::new(&name, bytes, &Dialect::default())?),
+/// Reads a matrix or a vector in any Matrix Market form.
+pub fn matrix(source: Source) -> Result<MatrixFile> {
+    let text = source.into_text(&Dialect::default());
+    market::read(text.map_err(without_dialect_advice)?)
+}
+
+/// As [`matrix`], or else a vector with one number on each line.
+pub fn matrix_or_vector(source: Source) -> Result<MatrixFile> {
+    let text = source.into_text(&Dialect::default());
+    match text.map_err(without_dialect_advice)? {
+        text if market::has_banner(text.head()) => market::read(text),
+        text => lists::vector(text).map_err(without_dialect_advice),
     }
 }
 
-/// Text from a file as a message shows it: short, and safe for a terminal.
-fn quote(text: &str) -> String {
-    const LONGEST: usize = 40;
-    let printable = |c: char| if c.is_control() { ' ' } else { c };
-    let start: String = text.chars().take(LONGEST).map(printable).collect();
-    let is_cut = text.chars().nth(LONGEST).is_some();
-    format!("`{start}{}`", if is_cut { "..." } else { "" })
+/// Reads `node,value` with an optional `sd`.
+pub fn known_nodes(source: Source, dialect: &Dialect) -> Result<KnownNodes> {
+    let nodes = source
+        .into_text(dialect)
+        .and_then(|text| lists::known_nodes(text, dialect));
+    nodes.map_err(without_dialect_advice)
 }

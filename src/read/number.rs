@@ -1,12 +1,9 @@
 //! Reads numbers as people and spreadsheets write them.
 
 use super::fields::{Separator, trim};
-use super::quote;
 use crate::error::{Error, Result};
+use crate::labels::{Missing, quote};
 
-const MISSING: [&str; 9] = [
-    "", "NA", "NaN", "-NaN", "null", "None", "N/A", "#N/A", "<NA>",
-];
 /// Marks between thousands that can be nothing else.
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
@@ -19,6 +16,22 @@ pub(super) enum Decimal {
     PresumedPoint,
     /// Nothing shows it. Both `1,234` and `1.234` are refused.
     Unknown,
+}
+
+/// Why a cell is neither a number nor a gap.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Fault {
+    Word,
+    Infinite,
+    OtherMark,
+    Ambiguous,
+}
+
+/// How the numbers and the gaps of a file are written.
+#[derive(Clone)]
+pub(super) struct Numbers {
+    pub decimal: Decimal,
+    pub missing: Missing,
 }
 
 impl Decimal {
@@ -46,26 +59,27 @@ impl Decimal {
         }
     }
 
-    /// A finite number, or NaN for a missing one. The error is the cause, without a place.
-    #[inline]
-    pub fn parse(self, cell: &str) -> std::result::Result<f64, String> {
-        if matches!(self, Self::Point | Self::PresumedPoint)
-            && let Ok(number) = fast_float2::parse::<f64, _>(cell)
-            && number.is_finite()
-        {
-            return Ok(number);
-        }
-        if cell.is_empty() {
-            return Ok(f64::NAN);
-        }
-        self.parse_with_care(trim(cell))
-            .map_err(|fault| format!("{} {fault}", quote(cell)))
+    /// The mark to write.
+    pub fn mark(self) -> char {
+        if self == Self::Comma { ',' } else { '.' }
     }
 
-    fn parse_with_care(self, cell: &str) -> std::result::Result<f64, &'static str> {
-        if is_missing(cell) {
-            return Ok(f64::NAN);
-        }
+    /// A finite number.
+    #[inline]
+    pub fn read(self, cell: &str) -> std::result::Result<f64, Fault> {
+        self.read_plain(cell)
+            .map_or_else(|| self.read_with_care(trim(cell)), Ok)
+    }
+
+    /// The number, if it is written as programs write them.
+    #[inline]
+    fn read_plain(self, cell: &str) -> Option<f64> {
+        let has_point = matches!(self, Self::Point | Self::PresumedPoint);
+        let number = has_point.then(|| fast_float2::parse::<f64, _>(cell).ok())?;
+        number.filter(|number| number.is_finite())
+    }
+
+    fn read_with_care(self, cell: &str) -> std::result::Result<f64, Fault> {
         let number = match self {
             Self::Point => read(cell, '.', ','),
             Self::Comma => read(cell, ',', '.'),
@@ -80,18 +94,69 @@ impl Decimal {
         };
         match number {
             Some(number) if number.is_finite() => Ok(number),
-            Some(_) => Err("is infinite, or too large for a 64-bit float"),
-            None if !is_number(cell) => Err("is not a number"),
-            None if matches!(self, Self::Point | Self::Comma) => {
-                Err("does not fit the decimal mark in use; --decimal sets it to `.` or `,`")
-            }
-            None => Err("is ambiguous; set the decimal mark with --decimal . or --decimal ,"),
+            Some(_) => Err(Fault::Infinite),
+            None if !is_number(cell) => Err(Fault::Word),
+            None if matches!(self, Self::Point | Self::Comma) => Err(Fault::OtherMark),
+            None => Err(Fault::Ambiguous),
         }
     }
 }
 
+impl Numbers {
+    /// For the odd number that a typed format holds as text.
+    #[cfg(feature = "parquet")]
+    pub fn without_sample(dialect: &super::options::Dialect) -> Result<Self> {
+        Ok(Self {
+            decimal: Decimal::detect(dialect.decimal, Separator::Blanks, std::iter::empty())?,
+            missing: Missing::new(&dialect.missing),
+        })
+    }
+
+    /// A finite number, or NaN for a gap.
+    #[inline]
+    pub fn read(&self, cell: &str) -> std::result::Result<f64, Fault> {
+        let number = match self.decimal.read_plain(cell) {
+            Some(number) => number,
+            None if self.missing.has_word(trim(cell)) => f64::NAN,
+            None => self.decimal.read_with_care(trim(cell))?,
+        };
+        Ok(self.missing.screen(number))
+    }
+}
+
+impl Fault {
+    /// The cause and the remedy for `cell`, without a place.
+    #[cold]
+    pub fn describe(self, cell: &str) -> String {
+        let cause = match (self, flagged(cell)) {
+            (Self::Word, Some([number, flag])) => &format!(
+                "is not a number: {} follows {number}; remove it; \
+                 if the whole cell marks a gap, name it with --missing",
+                quote(flag)
+            ),
+            (Self::Word, None) => "is not a number; if it marks a gap, name it with --missing",
+            (Self::Infinite, _) => "is infinite, or too large for a 64-bit float",
+            (Self::OtherMark, _) => {
+                "does not fit the decimal mark in use; --decimal sets it to `.` or `,`"
+            }
+            (Self::Ambiguous, _) => {
+                "is ambiguous; set the decimal mark with --decimal . or --decimal ,"
+            }
+        };
+        format!("{} {cause}", quote(cell))
+    }
+}
+
+/// The number and the flag of a cell such as `121 p`.
+fn flagged(cell: &str) -> Option<[&str; 2]> {
+    let end = cell.find(|c: char| !c.is_ascii_digit() && !".,+-\u{2212} ".contains(c))?;
+    let (number, flag) = (cell[..end].trim(), &cell[end..]);
+    is_number(number).then_some([number, flag])
+}
+
+/// Whether `cell` marks a gap in any file.
 pub(super) fn is_missing(cell: &str) -> bool {
-    MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word))
+    Missing::default().has_word(cell)
 }
 
 /// Whether `cell` is a number with either decimal mark.
@@ -123,7 +188,8 @@ fn read(cell: &str, decimal: char, thousands: char) -> Option<f64> {
     let is_grouping = |c: char| c == thousands || GROUPING.contains(&c);
     let whole_end = unsigned.find(|c: char| !c.is_ascii_digit() && !is_grouping(c));
     let (whole, tail) = unsigned.split_at(whole_end.unwrap_or(unsigned.len()));
-    if tail.contains(thousands) || !is_well_grouped(whole.split(is_grouping)) {
+    let is_word = whole.is_empty() && !tail.starts_with(decimal);
+    if is_word || tail.contains(thousands) || !is_well_grouped(whole.split(is_grouping)) {
         return None;
     }
     let mut plain = String::with_capacity(unsigned.len());
@@ -166,7 +232,7 @@ mod tests {
             (Unknown, "1.25", 1.25),
             (Unknown, "12", 12.0),
         ] {
-            assert_eq!(decimal.parse(cell), Ok(expected), "{cell}");
+            assert_eq!(decimal.read(cell), Ok(expected), "{cell}");
         }
     }
 
@@ -185,8 +251,10 @@ mod tests {
             (Point, "1 2", "not a number"),
             (Point, "12%", "not a number"),
             (Point, "3d6", "not a number"),
+            (Point, "121 p", "`p` follows 121"),
         ] {
-            assert!(decimal.parse(cell).unwrap_err().contains(cause), "{cell}");
+            let fault = decimal.read(cell).unwrap_err();
+            assert!(fault.describe(cell).contains(cause), "{cell}");
         }
     }
 }

@@ -1,19 +1,17 @@
 //! Streams the targets of a file, a window at a time.
 
-use std::path::Path;
-
 use super::body::{Shape, check_id};
-use super::columns::target_ids;
-use super::header::{has_digit, is_usual_name};
-use super::labels::{Labels, Texts};
+use super::header::has_digit;
+use super::market;
+use super::options::{Dialect, without_dialect_advice};
 #[cfg(feature = "parquet")]
 use super::parquet::ParquetPairs;
 use super::sample::{Form, Sample};
-use super::source::{Content, Source};
+use super::source::Source;
 use super::table::{MOST_RECORDS, Table};
 use super::text::Text;
-use super::{Dialect, market};
 use crate::error::{Error, Result};
+use crate::labels::{Heading, Labels, Pairing, TargetColumns, Texts, is_usual_name};
 
 /// Consecutive targets.
 #[derive(Clone, Debug, Default)]
@@ -25,58 +23,50 @@ pub struct Pairs {
 }
 
 /// A targets file. Its memory use follows the size of the windows, not that of the file.
-pub struct PairReader {
+pub struct PairReader<'a> {
     /// `None` after the end.
-    input: Option<Input>,
+    input: Option<Input<'a>>,
     /// The IDs of the latest block, and how many of its targets are handed out.
     block: [Texts; 2],
     served: usize,
-    notes: Vec<String>,
+    /// What was ignored or assumed. The list is complete after the last window.
+    pub notes: Vec<String>,
+    /// What may well have been misunderstood.
+    pub warning: Option<String>,
 }
 
-enum Input {
-    Text(Box<TextPairs>),
+enum Input<'a> {
+    Text(Box<TextPairs<'a>>),
     #[cfg(feature = "parquet")]
     Parquet(Box<ParquetPairs>),
 }
 
-impl PairReader {
-    /// Opens text or Parquet. The names and IDs in `observations` help to tell a header.
-    pub fn open(path: &Path, dialect: &Dialect, observations: &Table) -> Result<Self> {
-        Self::new(Source::open(path)?, dialect, observations)
-    }
-
-    /// As [`open`](Self::open), from memory.
-    #[cfg(any(test, fuzzing))]
-    pub fn from_bytes(
-        name: &str,
-        bytes: &[u8],
+impl<'a> PairReader<'a> {
+    /// Opens text, a workbook or Parquet. The names and IDs in `observations` help to tell a header.
+    pub fn open(
+        source: Source<'a>,
         dialect: &Dialect,
+        pairing: Pairing,
         observations: &Table,
     ) -> Result<Self> {
-        let stream = Box::new(std::io::Cursor::new(bytes.to_vec()));
-        Self::new(Source::new(name, stream, None)?, dialect, observations)
-    }
-
-    fn new(source: Source<'static>, dialect: &Dialect, observations: &Table) -> Result<Self> {
-        let mut notes = Vec::new();
-        let input = match source.content {
+        let observed = observations.id_names.each_ref().map(String::as_str);
+        let choose = |heading: Heading| TargetColumns::choose(heading, pairing, observed);
+        let opened = match source.format {
             #[cfg(feature = "parquet")]
-            Content::Parquet(file) => {
-                let pairs = ParquetPairs::new(file, observations, &mut notes)?;
-                Some(Input::Parquet(Box::new(pairs)))
-            }
-            Content::Text(bytes) => {
-                let text = Text::new(&source.name, bytes, dialect)?;
-                let pairs = TextPairs::new(text, dialect, observations, &mut notes)?;
-                pairs.map(|pairs| Input::Text(Box::new(pairs)))
-            }
+            super::source::Format::Parquet => ParquetPairs::new(source, choose)
+                .map(|(pairs, columns)| Some((Input::Parquet(pairs.into()), columns))),
+            _ => TextPairs::open(source, dialect, observations, pairing, choose),
         };
+        let (input, columns) = opened.map_err(without_dialect_advice)?.unzip();
+        let (notes, warning) = columns
+            .map(|columns| (columns.notes, columns.warning))
+            .unwrap_or_default();
         Ok(Self {
             input,
             block: Default::default(),
             served: 0,
             notes,
+            warning,
         })
     }
 
@@ -95,15 +85,10 @@ impl PairReader {
             }
             self.served = end;
             if end == self.block[0].len() {
-                self.read_block()?;
+                self.read_block().map_err(without_dialect_advice)?;
             }
         }
         Ok((!window.ends[0].is_empty()).then_some(window))
-    }
-
-    /// What was ignored or assumed. The list is complete after the last window.
-    pub fn notes(&self) -> &[String] {
-        &self.notes
     }
 
     fn read_block(&mut self) -> Result<()> {
@@ -121,47 +106,58 @@ impl PairReader {
     }
 }
 
-struct TextPairs {
-    text: Text<'static>,
+struct TextPairs<'a> {
+    text: Text<'a>,
     shape: Shape,
     columns: [usize; 2],
 }
 
-impl TextPairs {
+impl<'a> TextPairs<'a> {
     /// `None` if there are no records.
-    fn new(
-        text: Text<'static>,
+    fn open(
+        source: Source<'a>,
         dialect: &Dialect,
         observations: &Table,
-        notes: &mut Vec<String>,
-    ) -> Result<Option<Self>> {
+        pairing: Pairing,
+        choose: impl Fn(Heading) -> Result<TargetColumns>,
+    ) -> Result<Option<(Input<'a>, TargetColumns)>> {
+        let text = source.into_text(dialect)?;
         if market::has_banner(text.head()) {
             let cause = "expected two columns of IDs, found Matrix Market";
             return Err(Error::input(cause).in_file(&text.head().file));
         }
-        let Some(sample) = Sample::of(text.head(), dialect, Form::Pairs)? else {
+        let Some(mut sample) = Sample::of(&text, dialect, Form::Pairs)? else {
             return Ok(None);
         };
-        let has_header = dialect
-            .header
-            .unwrap_or_else(|| has_header(&sample, observations, notes));
-        let names = sample.names(has_header);
+        let (has_header, note) = has_header(&sample, observations, pairing);
+        if has_header && sample.lacks_corner() {
+            sample.add_corner();
+        }
+        let names = &sample.names(has_header);
         // R and pandas number the lines in a first column that has no name.
         let is_numbered = has_header && matches!(names[..], ["", _, _, ..]);
         let margin = sample.margin().max(usize::from(is_numbered));
-        let columns =
-            target_ids(&names, margin, observations, notes).map_err(|cause| sample.error(cause))?;
-        let shape = Shape::new(&sample, has_header)?;
-        Ok(Some(Self {
-            text,
-            shape,
-            columns,
-        }))
+        let mut chosen = choose(Heading {
+            names,
+            margin,
+            index: 0,
+        })
+        .map_err(|error| sample.locate(error))?;
+        chosen.notes.extend(note);
+        let (shape, columns) = (Shape::new(&sample, has_header)?, chosen.ids);
+        Ok(Some((
+            Input::Text(Box::new(Self {
+                text,
+                shape,
+                columns,
+            })),
+            chosen,
+        )))
     }
 
     fn next_block(&mut self, notes: &mut Vec<String>) -> Result<Option<[Texts; 2]>> {
         let Some(block) = self.shape.next_block(&mut self.text)? else {
-            notes.extend(self.shape.notes(&self.text));
+            notes.extend(self.shape.finish(&self.text)?);
             return Ok(None);
         };
         let mut ids = <[Texts; 2]>::default();
@@ -176,39 +172,40 @@ impl TextPairs {
     }
 }
 
-/// In doubt the first record is a target: a header then shows up as an unknown ID, whereas a
-/// target taken for a header would be lost.
-fn has_header(sample: &Sample, observations: &Table, notes: &mut Vec<String>) -> bool {
-    let Table {
-        ids,
-        id_names,
-        corner,
-        ..
-    } = observations;
+/// Whether the first record is the header, with a note if that is a close call.
+///
+/// In doubt it is a target: a header then shows up as an unknown ID, whereas a target taken for a
+/// header would be lost.
+fn has_header(sample: &Sample, observations: &Table, pairing: Pairing) -> (bool, Option<String>) {
+    let Table { ids, id_names, .. } = observations;
     let fields = sample.first.fields.iter().filter(|field| !field.is_empty());
     let is_known = |field: &str| ids.iter().any(|ids| ids.find(field).is_some());
     let is_name = |field: &str| {
         let matches = |name: &String| name.to_lowercase() == field.to_lowercase();
-        is_usual_name(field) || id_names.iter().chain([corner]).any(matches)
+        is_usual_name(field) || id_names.iter().any(matches)
     };
     let leading = || fields.clone().take(2);
     let known = leading().filter(|field| is_known(field)).count();
     let names = fields.clone().filter(|field| is_name(field)).count();
     if known > 0 || names > 0 {
-        return known == 0 || known == 1 && leading().all(|field| is_name(field));
+        return (
+            known == 0 || known == 1 && leading().all(|field| is_name(field)),
+            None,
+        );
     }
     if leading().any(|field| has_digit(field)) {
-        return false;
+        return (false, None);
     }
-    let stands_out = ids.iter().any(|ids| ids.iter().all(has_digit));
-    let (role, option) = if stands_out {
-        ("the header", "--no-header")
-    } else {
-        ("a target", "--header")
+    let stands_out = sample.lacks_corner() || ids.iter().any(|ids| ids.iter().all(has_digit));
+    let (line, [first, second]) = (sample.first.line, pairing.names());
+    let note = match stands_out {
+        true => "the header; if it is a target, put a header above it with the names",
+        false => "a target; if it is the header, give the ID columns the names",
     };
-    notes.push(format!(
-        "line {} is taken as {role}; if it is not, pass {option}",
-        sample.first.line
-    ));
-    stands_out
+    (
+        stands_out,
+        Some(format!(
+            "line {line} is taken as {note} `{first}` and `{second}`"
+        )),
+    )
 }

@@ -1,13 +1,14 @@
 //! Finds the separator, the title and the first record in the head of a table.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 
-use super::Dialect;
 use super::fields::{Flaw, Mark, Record, Separator, Splitter};
-use super::header::is_usual_name;
-use super::number::{is_number, is_value};
-use super::text::Block;
+use super::number::{Decimal, Numbers, is_number, is_value};
+use super::options::Dialect;
+use super::text::{Block, Text};
 use crate::error::{Error, Result};
+use crate::labels::{Missing, is_usual_name};
 
 /// In order of precedence: each is less likely than the next to occur inside a field.
 const SEPARATORS: [Separator; 6] = [
@@ -28,12 +29,15 @@ pub(super) enum Form {
     Long,
     /// Two IDs, and perhaps more.
     Pairs,
+    /// Any number of columns, and lines that may end early.
     Wide,
 }
 
 /// The first records of a table.
 pub(super) struct Sample<'a> {
     head: &'a Block,
+    dialect: &'a Dialect,
+    is_sheet: bool,
     pub separator: Separator,
     /// The first line that is neither a hint for spreadsheets nor skipped.
     pub top_line: u64,
@@ -43,17 +47,23 @@ pub(super) struct Sample<'a> {
     pub comment: Option<Record<'a>>,
     /// The header, or else the first data.
     pub first: Record<'a>,
-    /// The records after it, without comments.
+    /// Its fields as written. In the records, the user's marks for a gap have become `NA`.
+    written: Vec<Cow<'a, str>>,
+    /// The row of units below the header, once it has been told from data.
+    pub units: Option<Record<'a>>,
+    /// The records after those, without comments.
     pub rest: Vec<Record<'a>>,
 }
 
 impl<'a> Sample<'a> {
     /// `None` if the table has no records.
-    pub fn of(head: &'a Block, dialect: &Dialect, form: Form) -> Result<Option<Self>> {
+    pub fn of(text: &'a Text, dialect: &'a Dialect, form: Form) -> Result<Option<Self>> {
+        let (head, missing) = (text.head(), Missing::new(&dialect.missing));
         let hint = separator_hint(head);
         let top_line = head.line + u64::from(hint.is_some());
         let records = |separator| records(head, separator).filter(move |r| r.line >= top_line);
         let separator = match (dialect.separator.as_deref(), hint) {
+            _ if text.is_sheet => Separator::Byte(b'\t'),
             (Some(name), _) => Separator::from_name(name)?,
             (None, Some(name)) => {
                 Separator::from_name(name).map_err(|error| error.at_line(&head.file, head.line))?
@@ -61,6 +71,12 @@ impl<'a> Sample<'a> {
             (None, None) => detect_separator(head, records, form)?,
         };
         let mut above: Vec<_> = records(separator).collect();
+        let fields = above.iter_mut().flat_map(|record| &mut record.fields);
+        for field in fields.filter(|field| !dialect.missing.is_empty() && !field.is_empty()) {
+            if missing.has_word(field) && !is_value(field) {
+                *field = "NA".into();
+            }
+        }
         let width = usual_width(&voters(above.iter().cloned()));
         let Some(start) = first_record(&above, width, form) else {
             return check_quotes(head, separator).map(|()| None);
@@ -77,20 +93,77 @@ impl<'a> Sample<'a> {
             .filter(|r| r.mark == Mark::Comment && r.used() == width);
         let mut sample = Self {
             head,
+            dialect,
+            is_sheet: text.is_sheet,
             separator,
             top_line,
             title_line,
             comment,
             first,
+            written: Vec::new(),
+            units: None,
             rest,
         };
         sample.adopt_commented_header();
+        let written = records(separator).find(|record| record.line == sample.first.line);
+        sample.written = written.unwrap_or_default().fields;
         Ok(Some(sample))
+    }
+
+    /// How the numbers are written, judging by the data in these `columns`.
+    pub fn numbers(
+        &self,
+        has_header: bool,
+        columns: impl Iterator<Item = usize> + Clone,
+    ) -> Result<Numbers> {
+        let records = self.data(has_header).filter(|_| !self.is_sheet);
+        let cells = records.flat_map(|record| columns.clone().map(|column| record.get(column)));
+        Ok(Numbers {
+            decimal: Decimal::detect(self.dialect.decimal, self.separator, cells)?,
+            missing: Missing::new(&self.dialect.missing),
+        })
+    }
+
+    /// Whether the header is one field short, as R writes it above row names.
+    pub fn lacks_corner(&self) -> bool {
+        let width = self.first.fields.len() + 1;
+        let (is_wide, is_used) = (
+            |r: &Record| r.fields.len() == width,
+            |r: &Record| r.used() == width,
+        );
+        // Footnotes may follow the table.
+        let table = self
+            .rest
+            .iter()
+            .rposition(|record| record.fields.iter().any(|f| is_number(f)));
+        let table = &self.rest[..table.map_or(self.rest.len(), |last| last + 1)];
+        table.iter().all(is_wide) && table.iter().any(is_used)
+    }
+
+    /// Gives the row names a column without a name.
+    pub fn add_corner(&mut self) {
+        self.first.fields.insert(0, "".into());
+        self.written.insert(0, "".into());
+    }
+
+    /// An error on a line of the head.
+    pub fn error_at(&self, line: u64, cause: impl Into<String>) -> Error {
+        self.head.error(line, cause)
+    }
+
+    /// Puts an error about the columns on the line of the first record.
+    pub fn locate(&self, error: Error) -> Error {
+        match self.first.fields.len() {
+            ..3 if !self.is_sheet => self.error(format!(
+                "{error}; if the separator was missed, pass --separator"
+            )),
+            _ => error.at_line(&self.head.file, self.first.line),
+        }
     }
 
     /// An error on the line of the first record.
     pub fn error(&self, cause: impl Into<String>) -> Error {
-        self.head.error(self.first.line, cause)
+        self.error_at(self.first.line, cause)
     }
 
     /// The records that are data.
@@ -110,12 +183,9 @@ impl<'a> Sample<'a> {
     /// The name of each column, which is empty without a header.
     pub fn names(&self, has_header: bool) -> Vec<&str> {
         let used = self.data(false).map(Record::used).max().unwrap_or(0);
-        let name = |column| {
-            if has_header {
-                self.first.get(column)
-            } else {
-                ""
-            }
+        let name = |column: usize| match self.written.get(column) {
+            Some(name) if has_header => name,
+            _ => "",
         };
         (0..used.max(3).min(self.first.fields.len()))
             .map(name)
@@ -217,6 +287,7 @@ fn records(head: &Block, separator: Separator) -> impl Iterator<Item = Record<'_
         }
         Some(record)
     })
+    .filter(|record| record.mark != Mark::None || record.used() > 0)
 }
 
 /// The first records, leaving out those that start with `#` unless there are no others.
@@ -253,7 +324,16 @@ fn fit<'a>(records: impl Iterator<Item = Record<'a>>, form: Form) -> (bool, usiz
         let is_left = |mark| record.get(0).ends_with(mark) || record.get(1).starts_with(mark);
         ![",", ";", "|", "::"].into_iter().any(is_left)
     };
-    let agrees = |record: &&Record| width > 1 && record.fields.len() == width && is_clean(record);
+    let ends_early = |record: &Record| {
+        form == Form::Wide
+            && record.fields[1..]
+                .last()
+                .is_some_and(|last| is_number(last))
+            && record.fields.len() < voters[0].fields.len()
+    };
+    let agrees = |record: &&Record| {
+        width > 1 && (record.fields.len() == width || ends_early(record)) && is_clean(record)
+    };
     let share = 100 * voters.iter().filter(agrees).count() / voters.len().max(1);
     let needed = if form == Form::Long { 3 } else { 2 };
     (width >= needed && share >= 50, share)
@@ -269,9 +349,26 @@ fn may_be_data(record: &Record, width: usize) -> bool {
 
 /// The index of the first record below any title and comments.
 fn first_record(records: &[Record], width: usize, form: Form) -> Option<usize> {
+    // A spreadsheet pads its remarks to the width of the table.
+    let mut used = Vec::from_iter(records.iter().take(VOTERS).map(Record::used));
+    used.sort_unstable();
+    let usually_used = used.get(used.len() * 3 / 4).copied().unwrap_or(0);
     let is_title = |record: &Record| {
-        let is_narrow = form == Form::Wide && record.fields.len() + 1 < width;
-        is_narrow || record.filled() == 1 && record.used() < width
+        let has_number = record.fields.iter().any(|field| is_number(field));
+        let is_narrow =
+            record.fields.len() + 1 < width || !has_number && record.used() + 1 < usually_used;
+        match form {
+            Form::Wide if is_narrow => true,
+            Form::Wide if record.fields.len() == width && has_number => false,
+            Form::Wide
+                if record.fields.len() == width
+                    && usually_used <= 2
+                    && record.get(0).is_empty() =>
+            {
+                false
+            }
+            _ => record.filled() == 1 && record.used() < width,
+        }
     };
     let is_candidate = |record: &Record| may_be_data(record, width) && !is_title(record);
     let candidate = records.iter().position(is_candidate);

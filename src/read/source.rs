@@ -1,22 +1,20 @@
 //! Opens an input, undoes its compression and tells its format by its first bytes.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io;
 use std::path::Path;
 
 use bzip2::read::MultiBzDecoder;
 use flate2::read::MultiGzDecoder;
 
-#[cfg(feature = "parquet")]
-use super::parquet::ParquetFile;
+use super::options::Dialect;
+use super::stream::{Stream, peek, unreadable};
+use super::text::Text;
+use super::workbook::Sheet;
 use crate::error::{Error, Result};
 
-pub(super) type Stream<'a> = Box<dyn Read + Send + 'a>;
-
 /// Formats that are mistaken for ours, by their first bytes.
-const FOREIGN: [(&[u8], &str); 7] = [
-    (b"PK\x03\x04", "a zip archive or a workbook"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
+const FOREIGN: [(&[u8], &str); 5] = [
     (b"\x28\xb5\x2f\xfd", "compressed with zstd"),
     (b"\xfd7zXZ\0", "compressed with xz"),
     (b"\x93NUMPY", "a NumPy array"),
@@ -24,16 +22,21 @@ const FOREIGN: [(&[u8], &str); 7] = [
     (b"\0\0\xfe\xff", "UTF-32"),
 ];
 
-/// An open input.
-pub(super) struct Source<'a> {
-    pub name: String,
-    pub content: Content<'a>,
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Format {
+    Text,
+    Workbook,
+    Parquet,
 }
 
-pub(super) enum Content<'a> {
-    Text(Stream<'a>),
-    #[cfg(feature = "parquet")]
-    Parquet(ParquetFile),
+/// An open input.
+pub struct Source<'a> {
+    pub(super) name: String,
+    pub(super) format: Format,
+    pub(super) stream: Stream<'a>,
+    /// The file behind `stream`, if it allows random access.
+    #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
+    pub(super) seekable: Option<File>,
 }
 
 impl<'a> Source<'a> {
@@ -48,12 +51,12 @@ impl<'a> Source<'a> {
         Self::new(&name, Box::new(file), seekable)
     }
 
+    /// `name` stands for the bytes in messages.
     pub fn from_bytes(name: &str, bytes: &'a [u8]) -> Result<Self> {
         Self::new(name, Box::new(bytes), None)
     }
 
-    /// `seekable` is the file behind `stream`, if it allows random access.
-    pub fn new(name: &str, stream: Stream<'a>, seekable: Option<File>) -> Result<Self> {
+    pub(super) fn new(name: &str, stream: Stream<'a>, seekable: Option<File>) -> Result<Self> {
         let (magic, stream) = peek(name, stream)?;
         let ((magic, stream), seekable) = match magic[..] {
             [0x1f, 0x8b, ..] => (peek(name, Box::new(MultiGzDecoder::new(stream)))?, None),
@@ -67,38 +70,33 @@ impl<'a> Source<'a> {
                 format!("it is {format}, which cannot be read; unpack it or save it as CSV");
             return Err(Error::input(cause).in_file(name));
         }
-        // A control byte follows the magic, which sets it apart from a gene called PAR1.
-        let content = match magic[..] {
-            [b'P', b'A', b'R', b'1', 0x15 | 0x19, ..] => parquet(name, stream, seekable)?,
-            _ => Content::Text(stream),
+        let format = match magic[..] {
+            // A control byte follows the magic, which sets it apart from a gene called PAR1.
+            [b'P', b'A', b'R', b'1', 0x15 | 0x19, ..] => Format::Parquet,
+            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => Format::Workbook,
+            _ => Format::Text,
         };
-        let name = name.to_owned();
-        Ok(Self { name, content })
+        Ok(Self {
+            name: name.to_owned(),
+            format,
+            stream,
+            seekable,
+        })
     }
-}
 
-#[cfg(feature = "parquet")]
-fn parquet<'a>(name: &str, stream: Stream, seekable: Option<File>) -> Result<Content<'a>> {
-    ParquetFile::open(name, stream, seekable).map(Content::Parquet)
-}
-
-#[cfg(not(feature = "parquet"))]
-fn parquet<'a>(name: &str, _: Stream, _: Option<File>) -> Result<Content<'a>> {
-    Err(Error::input("it is Parquet, and this build lacks the feature `parquet`").in_file(name))
-}
-
-/// The first bytes of `stream`, and a stream that still starts with them.
-pub(super) fn peek<'a>(name: &str, mut stream: Stream<'a>) -> Result<(Vec<u8>, Stream<'a>)> {
-    let mut start = Vec::new();
-    let read = stream.by_ref().take(256).read_to_end(&mut start);
-    read.map_err(|error| unreadable(name, &error))?;
-    Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
-}
-
-pub(super) fn unreadable(name: &str, error: &io::Error) -> Error {
-    let cause = match error.kind() {
-        io::ErrorKind::UnexpectedEof => "the compressed data are cut short".to_owned(),
-        _ => format!("cannot read it: {error}"),
-    };
-    Error::input(cause).in_file(name)
+    /// The lines of a text file, or the rows of a workbook's sheet as lines.
+    pub(super) fn into_text(self, dialect: &Dialect) -> Result<Text<'a>> {
+        let Self { name, stream, .. } = self;
+        match self.format {
+            Format::Text => Text::new(&name, stream, dialect),
+            Format::Workbook => Sheet::read(&name, stream, dialect)?.text(&name, dialect),
+            Format::Parquet => {
+                let cause = match cfg!(feature = "parquet") {
+                    true => "expected text, found Parquet",
+                    false => "it is Parquet, and this build lacks the feature `parquet`",
+                };
+                Err(Error::input(cause).in_file(name))
+            }
+        }
+    }
 }

@@ -1,24 +1,12 @@
 //! Observations as they were read.
 
-use std::collections::BTreeSet;
-
-use super::labels::{Labels, Lookup};
 use super::lines::Lines;
+use super::options::TableOptions;
 use crate::error::{Error, Result};
+use crate::labels::{Columns, Heading, Labels, Lookup, NoiseColumn, Request, Texts, find_column};
 
 /// The limit on records, which keeps every index within 32 bits.
 pub(super) const MOST_RECORDS: usize = 2_000_000_000;
-
-/// What a column of noise holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum NoiseColumn {
-    /// The variance.
-    Variance,
-    /// The standard deviation.
-    Sd,
-    /// The inverse of the variance, up to a common scale.
-    Weight,
-}
 
 /// Records of two IDs and their values.
 #[derive(Clone, Debug, Default)]
@@ -34,16 +22,55 @@ pub struct Table {
     pub values: Vec<f64>,
     /// The names of the value columns; empty if there are none.
     pub value_names: Vec<String>,
-    /// The headers of the two ID columns; empty strings if there are none.
+    /// The headers of the two ID columns; empty where there is none.
     pub id_names: [String; 2],
-    /// The noise of each record as written; NaN if missing.
-    pub noise: Option<(NoiseColumn, Vec<f64>)>,
+    /// The column of noise.
+    pub noise: Option<Noise>,
     /// Where each record is in the file.
     pub lines: Lines,
-    /// The top left cell of a wide table.
-    pub corner: String,
-    /// What was ignored or assumed, for the summary.
+    /// The file holds a matrix, in which each pair has one place.
+    pub is_matrix: bool,
+    /// The columns of a wide table that hold no values, from left to right.
+    pub labels: Vec<LabelColumn>,
+    /// The records that a symmetry implies, which come last.
+    pub mirrors: Vec<Mirror>,
+    /// What was ignored or assumed.
     pub notes: Vec<String>,
+    /// What may well have been misunderstood.
+    pub warnings: Vec<String>,
+    /// As [`Columns::noise_warning`].
+    pub noise_warning: Option<String>,
+}
+
+/// A column of noise.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Noise {
+    /// What it holds.
+    pub kind: NoiseColumn,
+    /// Its header, or else its number.
+    pub name: String,
+    /// For each record as written; NaN if missing.
+    pub values: Vec<f64>,
+}
+
+/// The row IDs of a wide table, or a column that is ignored.
+#[derive(Clone, Debug, Default)]
+pub struct LabelColumn {
+    /// Its place among all columns, from 0.
+    pub position: usize,
+    /// Its header.
+    pub name: String,
+    /// A cell for each row; `None` for the row IDs.
+    pub cells: Option<Texts>,
+}
+
+/// A record that repeats another across the diagonal, and so shares its noise.
+#[derive(Clone, Copy, Debug)]
+pub struct Mirror {
+    /// The stored record.
+    pub of: usize,
+    /// Its value over that one's: 1, or -1 in a skew-symmetric matrix.
+    pub sign: f64,
 }
 
 /// Consecutive records of a long table, parsed apart from the others.
@@ -54,7 +81,50 @@ pub(super) struct Piece {
     pub lines: Lines,
 }
 
+/// The columns of a long table, as `options` ask for them.
+pub(super) fn choose_columns(heading: Heading, options: &TableOptions) -> Result<Columns> {
+    let find = |wanted: &String| find_column(heading.names, wanted);
+    let picked: Vec<_> = options.columns.iter().map(find).collect::<Result<_>>()?;
+    let noise = options
+        .noise
+        .as_ref()
+        .map(|(kind, name)| Ok((*kind, find(name)?)));
+    let request = Request {
+        pairing: options.pairing,
+        picked: &picked,
+        noise: noise.transpose()?,
+        values_optional: options.values_optional,
+    };
+    Columns::choose(heading, request)
+}
+
 impl Table {
+    /// A long table with these columns and no records yet.
+    pub(super) fn with_columns(file: &str, names: &[&str], columns: &Columns) -> Self {
+        let name = |column: usize| match names[column] {
+            "" => format!("column{}", column + 1),
+            name => name.to_owned(),
+        };
+        let value_names = match columns.values[..] {
+            [only] if names[only].is_empty() => vec!["value".to_owned()],
+            _ => columns.values.iter().copied().map(name).collect(),
+        };
+        let noise = |(kind, column)| Noise {
+            kind,
+            name: name(column),
+            values: Vec::new(),
+        };
+        Self {
+            name: file.to_owned(),
+            value_names,
+            id_names: columns.ids.map(|column| names[column].to_owned()),
+            noise: columns.noise.map(noise),
+            notes: columns.notes.clone(),
+            noise_warning: columns.noise_warning.clone(),
+            ..Self::default()
+        }
+    }
+
     /// Adds `pieces` in order, with a thread for each side and one for the numbers.
     pub(super) fn append(&mut self, pieces: &[Piece]) -> Result<()> {
         rayon::scope(|scope| {
@@ -64,23 +134,12 @@ impl Table {
             for piece in pieces {
                 self.values.extend(&piece.values);
                 self.lines.append(&piece.lines);
-                if let Some((_, noise)) = &mut self.noise {
-                    noise.extend(&piece.noise);
+                if let Some(noise) = &mut self.noise {
+                    noise.values.extend(&piece.noise);
                 }
             }
         });
         self.check_size()
-    }
-
-    /// A spreadsheet's totals pass for observations, but they only repeat the others.
-    pub fn warn_of_totals(&self) -> impl Iterator<Item = String> {
-        ["Total", "Totals", "Grand Total", "Grand total", "Sum"]
-            .into_iter()
-            .flat_map(|name| [name.to_owned(), name.to_lowercase(), name.to_uppercase()])
-            .collect::<BTreeSet<_>>()
-            .into_iter()
-            .filter(|id| self.ids.iter().any(|ids| ids.find(id).is_some()))
-            .map(|id| format!("`{id}` is read as an ID; remove it if it adds up the others"))
     }
 
     pub(super) fn check_size(&self) -> Result<()> {

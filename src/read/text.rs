@@ -1,15 +1,16 @@
 //! Cuts a stream into blocks of whole lines, and parses blocks in parallel.
 
-use std::io::Read;
+use std::io::{Cursor, Read};
 use std::mem;
 use std::sync::Arc;
 
 use memchr::{memchr, memchr_iter, memrchr2};
 use rayon::prelude::*;
 
-use super::Dialect;
 use super::encoding::{self, Charset};
-use super::source::{Stream, unreadable};
+use super::options::Dialect;
+use super::stream::{Stream, unreadable};
+use super::style::Style;
 use crate::error::{Error, Result};
 
 /// Small enough to stay in cache. Tests and fuzzers need block ends within short inputs.
@@ -25,6 +26,7 @@ const HEAD_LINES: usize = 32;
 /// Beyond this size a few lines will do, since their fields take far more memory than their text.
 const HEAD_BYTES: usize = 1 << 20;
 const FEW_LINES: usize = 4;
+/// Enough that threads seldom wait for the last block of a round.
 const BLOCKS_PER_THREAD: usize = 8;
 
 /// Whole lines, each ended by `\n`.
@@ -70,12 +72,40 @@ pub(super) struct Text<'a> {
     /// The start of the line after those, and its number.
     partial: Vec<u8>,
     next_line: u64,
+    /// The last line has no end of its own.
+    ends_open: bool,
+    /// The lines are the rows of a workbook's sheet.
+    pub is_sheet: bool,
+    /// Only for a file that is to be written back.
+    style: Option<Style>,
 }
 
 impl<'a> Text<'a> {
     /// Drops the lines that `dialect` skips, and reads the head.
     pub fn new(name: &str, stream: Stream<'a>, dialect: &Dialect) -> Result<Self> {
-        let (stream, charset) = encoding::open(name, stream, dialect.encoding.as_deref())?;
+        Self::open(name, stream, dialect, false)
+    }
+
+    /// As [`new`](Self::new), and takes note of what [`into_style`](Self::into_style) gives.
+    pub fn with_style(name: &str, stream: Stream<'a>, dialect: &Dialect) -> Result<Self> {
+        Self::open(name, stream, dialect, true)
+    }
+
+    /// The rows of a sheet, as `lines` of tab-separated fields.
+    pub fn of_sheet(name: &str, lines: String, dialect: &Dialect) -> Result<Self> {
+        let dialect = Dialect {
+            skip_lines: dialect.skip_lines,
+            ..Dialect::default()
+        };
+        let text = Self::new(name, Box::new(Cursor::new(lines)), &dialect)?;
+        Ok(Self {
+            is_sheet: true,
+            ..text
+        })
+    }
+
+    fn open(name: &str, stream: Stream<'a>, dialect: &Dialect, keeps_style: bool) -> Result<Self> {
+        let (stream, charset, style) = encoding::open(name, stream, dialect.encoding.as_deref())?;
         let mut text = Self {
             stream: Some(stream),
             charset,
@@ -86,6 +116,9 @@ impl<'a> Text<'a> {
             },
             partial: Vec::new(),
             next_line: 1,
+            ends_open: false,
+            is_sheet: false,
+            style: keeps_style.then_some(style),
         };
         text.skip_lines(dialect.skip_lines.unwrap_or(0))?;
         text.read_head()?;
@@ -102,6 +135,9 @@ impl<'a> Text<'a> {
         let count = line.saturating_sub(self.pending.line) as usize;
         let dropped = self.pending.text.split_inclusive('\n').take(count);
         let offset = dropped.map(str::len).sum();
+        if let Some(style) = &mut self.style {
+            style.skipped += &self.pending.text[..offset];
+        }
         self.pending = self.pending.split_off(offset);
     }
 
@@ -120,6 +156,24 @@ impl<'a> Text<'a> {
 
     pub fn is_at_end(&self) -> bool {
         self.stream.is_none()
+    }
+
+    /// The last line, if it has no end, as in a file that was cut off.
+    pub fn open_line(&self) -> Option<u64> {
+        self.ends_open.then(|| self.next_line - 1)
+    }
+
+    /// How the file was written, once all of it has been read.
+    pub fn into_style(self) -> Option<Style> {
+        let open_line = self.open_line();
+        let mut style = self.style?;
+        if self.charset == Charset::Windows1252 {
+            style.encoding = encoding_rs::WINDOWS_1252;
+        }
+        if let Some(line) = open_line {
+            style.note_end(line, "");
+        }
+        Some(style)
     }
 
     /// What has been assumed about the encoding, if anything.
@@ -159,6 +213,9 @@ impl<'a> Text<'a> {
     /// Adds at least one line to `pending`, unless the stream has ended.
     fn read_more(&mut self) -> Result<()> {
         let mut bytes = self.read_whole_lines()?;
+        if let Some(style) = &mut self.style {
+            style.note_ends(&bytes, self.next_line);
+        }
         unify_line_ends(&mut bytes);
         let text = self.charset.decode(bytes).map_err(|(bytes, offset)| {
             let line = self.next_line + count_lines(&bytes[..offset]);
@@ -185,8 +242,8 @@ impl<'a> Text<'a> {
                 self.stream = None;
                 // DOS tools end a file with Ctrl-Z.
                 bytes.pop_if(|last| *last == 0x1a);
-                let is_open = !matches!(bytes.last(), None | Some(b'\n' | b'\r'));
-                bytes.extend(is_open.then_some(b'\n'));
+                self.ends_open = !matches!(bytes.last(), None | Some(b'\n' | b'\r'));
+                bytes.extend(self.ends_open.then_some(b'\n'));
                 break;
             }
             // The last byte may be the first half of a CRLF.
@@ -230,8 +287,8 @@ fn unify_line_ends(bytes: &mut Vec<u8>) {
 pub(super) fn parse_in_parallel<W: Send + Sync, P: Send>(
     mut next_block: impl FnMut() -> Result<Option<Block>> + Send,
     whole: &mut W,
-    parse: impl Fn(&W, &Block) -> Result<P> + Sync,
-    merge: impl Fn(&mut W, &[P]) -> Result<()> + Sync,
+    parse: impl Fn(&W, Block) -> Result<P> + Sync,
+    merge: impl Fn(&mut W, Vec<P>) -> Result<()> + Sync,
 ) -> Result<()> {
     let mut read_round = || {
         let mut round = Vec::new();
@@ -244,12 +301,12 @@ pub(super) fn parse_in_parallel<W: Send + Sync, P: Send>(
         round
     };
     let mut digest = |round: Vec<Result<Block>>| {
-        let pieces: Vec<_> = round.into_par_iter().map(|b| parse(whole, &b?)).collect();
+        let pieces: Vec<_> = round.into_par_iter().map(|b| parse(whole, b?)).collect();
         let mut sound = Vec::new();
         let outcome = pieces
             .into_iter()
             .try_for_each(|p| p.map(|p| sound.push(p)));
-        merge(whole, &sound).and(outcome)
+        merge(whole, sound).and(outcome)
     };
     let mut round = read_round();
     while round.last().is_some_and(Result::is_ok) {

@@ -1,37 +1,47 @@
-//! Reads a text table that is laid out as a matrix.
+//! Reads a text table that is laid out as a matrix, as observations of its cells.
 
-use super::body::{Shape, check_id};
-use super::labels::Labels;
-use super::number::{Decimal, is_number, is_value};
+use super::body::check_id;
+use super::columns::{Columnar, mostly_words};
+use super::fields::Record;
+use super::number::{Numbers, is_number, is_value};
+use super::options::{Dialect, LabelColumns};
 use super::sample::{Form, Sample};
-use super::table::Table;
+use super::table::{LabelColumn, Table};
 use super::text::{Block, Text, parse_in_parallel};
-use super::{Dialect, quote};
 use crate::error::{Error, Result};
+use crate::labels::{
+    Labels, RowIds, Texts, as_argument, column_name, ids_look_measured, list_columns, quote,
+};
 
-/// All that is needed to parse any block.
-struct Layout {
-    shape: Shape,
-    decimal: Decimal,
+const NUMBER_THE_ROWS: &str = "--id names the column of row IDs, and --id none numbers the rows";
+
+/// All that is needed to parse any block. Columns count from the table's first.
+struct Parser {
+    columnar: Columnar,
+    id: Option<usize>,
+    values: Vec<usize>,
+    numbers: Numbers,
 }
 
 struct Row {
-    id: String,
+    id: Option<String>,
     line: u64,
     /// The column and the value of each cell that is present.
     cells: Vec<(u32, f64)>,
+    ignored: Texts,
 }
 
-pub(super) fn read(mut text: Text, dialect: &Dialect) -> Result<Table> {
-    let Some(sample) = Sample::of(text.head(), dialect, Form::Wide)? else {
+pub(super) fn read(mut text: Text, dialect: &Dialect, labels: &LabelColumns) -> Result<Table> {
+    let Some(sample) = Sample::of(&text, dialect, Form::Wide)? else {
         return Ok(Table::default());
     };
-    let (layout, mut table) = Layout::detect(&sample, dialect)?;
+    let (parser, mut table) = Parser::detect(sample, dialect, labels)?;
     table.name = text.head().file.to_string();
+    let shape = &parser.columnar.shape;
     parse_in_parallel(
-        || layout.shape.next_block(&mut text),
+        || shape.next_block(&mut text),
         &mut table,
-        |table, block| layout.parse(block, &table.ids[1]),
+        |_, block| parser.parse(&block),
         |table, pieces| {
             pieces
                 .iter()
@@ -39,101 +49,188 @@ pub(super) fn read(mut text: Text, dialect: &Dialect) -> Result<Table> {
                 .try_for_each(|row| add_row(table, row))
         },
     )?;
-    table.notes.extend(layout.shape.notes(&text));
+    table.notes.extend(shape.finish(&text)?);
     Ok(table)
 }
 
-impl Layout {
-    /// The layout, and a table that has its columns and awaits the rows.
-    fn detect(sample: &Sample, dialect: &Dialect) -> Result<(Self, Table)> {
+impl Parser {
+    /// The parser, and a table that has its columns and awaits the rows.
+    fn detect(
+        mut sample: Sample,
+        dialect: &Dialect,
+        labels: &LabelColumns,
+    ) -> Result<(Self, Table)> {
         let has_header = dialect.header.unwrap_or(true);
-        let mut shape = Shape::new(sample, has_header)?;
-        let mut names = sample.names(has_header);
-        if has_header {
-            names.truncate(sample.first.used());
-        }
-        // R writes no cell above the row IDs.
-        let is_longer = |width| width == sample.first.fields.len() + 1;
-        let lacks_corner = has_header
-            && sample.rest.iter().all(|r| is_longer(r.fields.len()))
-            && sample.rest.iter().any(|r| is_longer(r.used()));
-        if lacks_corner {
-            names.insert(0, "");
-        }
-        let [corner, columns @ ..] = &names[shape.margin.min(names.len())..] else {
-            return Err(sample.error("the header is empty"));
+        let mut table = Table::default();
+        let mut columnar = Columnar::new(&mut sample, has_header, labels, &mut table.notes)?;
+        let kept = (0..columnar.names.len()).filter(|column| !columnar.ignored.contains(column));
+        let id = match columnar.row_ids {
+            RowIds::Auto => kept.clone().next(),
+            RowIds::Numbers => None,
+            RowIds::Column(column) => Some(column),
         };
-        (shape.least, shape.most) = (names.len(), names.len());
-        let mut table = Table {
-            ids: [
-                Labels::default(),
-                column_ids(columns, has_header).map_err(|cause| sample.error(cause))?,
-            ],
-            value_names: vec!["value".to_owned()],
-            corner: (*corner).to_owned(),
-            ..Table::default()
+        columnar.ignored.retain(|&column| Some(column) != id);
+        columnar.shape.takes_bare_ids = id.is_some();
+        columnar.shape.takes_empty_lines = id.is_none();
+        let is_label = |column: &usize| Some(*column) == id || columnar.ignored.contains(column);
+        let (others, values): (Vec<_>, Vec<_>) = (0..columnar.names.len()).partition(is_label);
+        let label = |position: usize| LabelColumn {
+            position,
+            name: columnar.names[position].clone(),
+            cells: (Some(position) != id).then(Texts::default),
         };
-        if lacks_corner {
-            let first = quote(sample.first.get(0));
-            table.notes.push(format!(
-                "the header is one field short, so {first} is taken as a column ID"
-            ));
-        }
+        table.labels = others.into_iter().map(label).collect();
+        table.id_names[0] = id.map(|id| columnar.names[id].clone()).unwrap_or_default();
+        table.is_matrix = true;
+        table.value_names = vec!["value".to_owned()];
+
+        let margin = columnar.shape.margin;
+        let numbers = sample.numbers(has_header, values.iter().map(|column| margin + column))?;
+        let parser = Self {
+            columnar,
+            id,
+            values,
+            numbers,
+        };
+        table.ids[1] = parser
+            .column_ids(has_header)
+            .map_err(|error| sample.locate(error))?;
         if dialect.header.is_none() {
-            table.notes.extend(doubt_header(sample, columns)?);
+            table.notes.extend(doubt_header(&sample, &table.ids[1])?);
         }
-        let rows = sample.data(has_header);
-        let cells =
-            rows.flat_map(|row| row.fields.iter().skip(shape.margin + 1).map(|cell| &**cell));
-        let decimal = Decimal::detect(dialect.decimal, sample.separator, cells)?;
-        Ok((Self { shape, decimal }, table))
+        parser.refuse_text_columns(&sample, has_header)?;
+        table.warnings.extend(parser.doubt_ids(&sample, has_header));
+        Ok((parser, table))
     }
 
-    fn parse(&self, block: &Block, columns: &Labels) -> Result<Vec<Row>> {
-        let margin = self.shape.margin;
-        let mut rows = Vec::new();
-        self.shape.for_each_record(block, |record| {
-            check_id(record.get(margin), margin)?;
-            let mut cells = Vec::new();
-            for (column, cell) in (0..columns.len() as u32).zip(&record.fields[margin + 1..]) {
-                let in_column =
-                    |cause| format!("in column {}, {cause}", quote(columns.get(column)));
-                let value = self.decimal.parse(cell).map_err(in_column)?;
-                cells.extend((!value.is_nan()).then_some((column, value)));
+    /// The IDs in the header, or numbers from 1 if there is none.
+    fn column_ids(&self, has_header: bool) -> Result<Labels> {
+        if self.values.is_empty() {
+            return Err(Error::input(
+                "expected columns for a row ID and its values, found 1",
+            ));
+        }
+        let mut ids = Labels::default();
+        for (index, &column) in self.values.iter().enumerate() {
+            let number = (index + 1).to_string();
+            let id = if has_header {
+                &self.columnar.names[column]
+            } else {
+                &number
+            };
+            check_id(id, column).map_err(Error::input)?;
+            if ids.intern(id) as usize != index {
+                return Err(Error::input(format!(
+                    "the header has the column ID {} twice",
+                    quote(id)
+                )));
             }
-            let (id, line) = (record.get(margin).to_owned(), record.line);
-            rows.push(Row { id, line, cells });
+        }
+        Ok(ids)
+    }
+
+    /// Names all columns of text at once, with the option that leaves them out.
+    fn refuse_text_columns(&self, sample: &Sample, has_header: bool) -> Result<()> {
+        let Columnar {
+            names,
+            shape,
+            ignored,
+            ..
+        } = &self.columnar;
+        let has_words = |&column: &usize| {
+            let mut cells = sample
+                .data(has_header)
+                .map(|record| record.get(shape.margin + column));
+            mostly_words(cells.clone()) && !cells.any(is_number)
+        };
+        let texts = Vec::from_iter(self.values.iter().copied().filter(has_words));
+        let first_word = |record: &Record| {
+            let cell = record.get(shape.margin + texts.first()?);
+            let fault = self.numbers.read(cell).err()?;
+            Some((record.line, fault.describe(cell) + &shape.advice(record)))
+        };
+        let Some((line, cause)) = sample.data(has_header).find_map(first_word) else {
+            return Ok(());
+        };
+        let names = Vec::from_iter(names.iter().map(String::as_str));
+        let ignore = Vec::from_iter(
+            ignored
+                .iter()
+                .chain(&texts)
+                .map(|&at| as_argument(&names, at)),
+        );
+        Err(sample.error_at(line, format!(
+            "in column {}, {cause}; to leave out the text in {}, pass --ignore {}; --id names the column of row IDs",
+            column_name(&names, texts[0]),
+            list_columns(&names, texts.iter().copied()),
+            ignore.join(",")
+        )))
+    }
+
+    /// A table without a column of labels loses its first column of values to the IDs.
+    fn doubt_ids(&self, sample: &Sample, has_header: bool) -> Option<String> {
+        let id = self.id.filter(|_| self.columnar.row_ids == RowIds::Auto)?;
+        let Columnar { names, shape, .. } = &self.columnar;
+        let records = sample.data(has_header).filter(|record| record.filled() > 1);
+        let numbers = records.map(|record| self.numbers.read(record.get(shape.margin + id)).ok());
+        let numbers: Vec<f64> = numbers.collect::<Option<_>>()?;
+        let name = column_name(names, id);
+        ids_look_measured(if has_header { &names[id] } else { &name }, &numbers).then(|| {
+            format!(
+                "column {name} is taken for the row IDs, though it looks like values; \
+                 pass --id none to number the rows, or --id {} if it is right",
+                as_argument(&Vec::from_iter(names.iter().map(String::as_str)), id)
+            )
+        })
+    }
+
+    fn parse(&self, block: &Block) -> Result<Vec<Row>> {
+        let Columnar {
+            names,
+            shape,
+            ignored,
+            ..
+        } = &self.columnar;
+        let mut rows = Vec::new();
+        shape.for_each_record(block, |record| {
+            let cell = |column: usize| record.get(shape.margin + column);
+            if let Some(id) = self.id {
+                check_id(cell(id), shape.margin + id)
+                    .map_err(|cause| format!("{cause}; {NUMBER_THE_ROWS}"))?;
+            }
+            let mut row = Row {
+                id: self.id.map(|id| cell(id).to_owned()),
+                line: record.line,
+                cells: Vec::new(),
+                ignored: Texts::default(),
+            };
+            for (index, &column) in (0..).zip(&self.values) {
+                let value = self.numbers.read(cell(column)).map_err(|fault| {
+                    format!(
+                        "in column {}, {}",
+                        column_name(names, column),
+                        fault.describe(cell(column))
+                    )
+                })?;
+                row.cells
+                    .extend((!value.is_nan()).then_some((index, value)));
+            }
+            row.ignored
+                .extend(ignored.iter().map(|&column| cell(column)));
+            rows.push(row);
             Ok(())
         })?;
         Ok(rows)
     }
 }
 
-/// The IDs in the header, or numbers from 1 if there is none.
-fn column_ids(names: &[&str], has_header: bool) -> std::result::Result<Labels, String> {
-    if names.is_empty() {
-        return Err(super::columns::too_few(1, "a row ID and its values"));
-    }
-    let mut ids = Labels::default();
-    for (column, &name) in names.iter().enumerate() {
-        let number = (column + 1).to_string();
-        let id = if has_header { name } else { &number };
-        check_id(id, column + 1)?;
-        if ids.intern(id) as usize != column {
-            return Err(format!("the header has the column ID {} twice", quote(id)));
-        }
-    }
-    Ok(ids)
-}
-
 /// Numbers can be column IDs, but they can also be a row of values that has no header above it.
-fn doubt_header(sample: &Sample, names: &[&str]) -> Result<Option<String>> {
-    if !names.iter().all(|name| is_value(name)) {
+fn doubt_header(sample: &Sample, ids: &Labels) -> Result<Option<String>> {
+    if !ids.iter().all(is_value) {
         return Ok(None);
     }
-    let is_measured = |name: &&str| !is_number(name) || name.contains(['.', ',']);
-    if sample.comment.is_some() || names.iter().any(is_measured) && !sample.first.get(0).is_empty()
-    {
+    let is_measured = |name: &str| !is_number(name) || name.contains(['.', ',']);
+    if sample.comment.is_some() || ids.iter().any(is_measured) && !sample.first.get(0).is_empty() {
         return Err(sample.error(
             "this line could be column IDs or values; pass --header, or --no-header to number the columns",
         ));
@@ -146,8 +243,15 @@ fn doubt_header(sample: &Sample, names: &[&str]) -> Result<Option<String>> {
 
 fn add_row(table: &mut Table, row: &Row) -> Result<()> {
     let index = table.ids[0].len() as u32;
-    if table.ids[0].intern(&row.id) != index {
-        let cause = format!("the row ID {} is on an earlier line too", quote(&row.id));
+    let id = row
+        .id
+        .as_deref()
+        .map_or_else(|| (index + 1).to_string().into(), std::borrow::Cow::from);
+    if table.ids[0].intern(&id) != index {
+        let cause = format!(
+            "the row ID {} is on an earlier line too; {NUMBER_THE_ROWS}",
+            quote(&id)
+        );
         return Err(Error::input(cause).at_line(&table.name, row.line));
     }
     for &(column, value) in &row.cells {
@@ -156,5 +260,12 @@ fn add_row(table: &mut Table, row: &Row) -> Result<()> {
         table.values.push(value);
         table.lines.push(row.line);
     }
+    let ignored = table
+        .labels
+        .iter_mut()
+        .filter_map(|column| column.cells.as_mut());
+    ignored
+        .zip(row.ignored.iter())
+        .for_each(|(cells, cell)| cells.push(cell));
     table.check_size()
 }

@@ -1,6 +1,6 @@
 //! The banner and the size line of a Matrix Market file.
 
-use crate::read::quote;
+use crate::labels::quote;
 use crate::read::table::MOST_RECORDS;
 
 #[derive(Clone, Copy, PartialEq)]

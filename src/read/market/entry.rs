@@ -2,8 +2,8 @@
 
 use super::banner::{Banner, Field, Size};
 use crate::error::Result;
-use crate::read::number::Decimal;
-use crate::read::quote;
+use crate::labels::quote;
+use crate::read::number::{Decimal, Fault};
 use crate::read::text::Block;
 
 /// One line of data. In an array, its position follows from the entries before it.
@@ -83,9 +83,10 @@ fn index(word: &str, axis: &str, count: usize) -> std::result::Result<u32, Strin
 }
 
 fn number(word: &str) -> std::result::Result<f64, String> {
-    match Decimal::PresumedPoint.parse(word) {
-        Ok(number) if number.is_finite() => Ok(number),
-        Err(cause) if !word.contains(',') => Err(cause),
-        _ => Err(format!("{} is not a number", quote(word))),
-    }
+    Decimal::PresumedPoint
+        .read(word)
+        .map_err(|fault| match fault {
+            Fault::Infinite => fault.describe(word),
+            _ => format!("{} is not a number", quote(word)),
+        })
 }

@@ -2,35 +2,14 @@
 
 mod banner;
 mod entry;
+mod matrix;
 mod observations;
 
-use super::lines::Lines;
 use super::text::{Block, Text, parse_in_parallel};
 use crate::error::{Error, Result};
 use banner::{Banner, Field, Size, Symmetry};
 use entry::{Entry, is_comment, parse_block};
-
-/// A matrix as it was read. A vector has one column.
-#[derive(Clone, Debug, Default)]
-pub struct MatrixFile {
-    /// The file, for messages.
-    pub name: String,
-    /// The declared number of rows, which the entries may not bear out.
-    pub rows: usize,
-    /// The declared number of columns.
-    pub columns: usize,
-    /// The line that declares them.
-    pub size_line: u64,
-    /// Row and column from 0, and the real part, which is 1 in a pattern. Stored entries come
-    /// first, duplicates and zeros included, and then those that a symmetry implies.
-    pub entries: Vec<(u32, u32, f64)>,
-    /// The imaginary part of each entry of a complex matrix.
-    pub imaginary: Option<Vec<f64>>,
-    /// The file gives positions without values.
-    pub is_pattern: bool,
-    /// Where each entry is in the file.
-    pub lines: Lines,
-}
+pub use matrix::MatrixFile;
 
 pub(super) fn has_banner(head: &Block) -> bool {
     let first = head.text.lines().find(|line| !line.trim().is_empty());
@@ -45,6 +24,8 @@ pub(super) fn read(mut text: Text) -> Result<MatrixFile> {
         rows: size.rows,
         columns: size.columns,
         size_line,
+        stored: size.stored,
+        is_skew: banner.symmetry == Symmetry::Skew,
         imaginary: (banner.field == Field::Complex).then(Vec::new),
         is_pattern: banner.field == Field::Pattern,
         ..MatrixFile::default()
@@ -52,8 +33,8 @@ pub(super) fn read(mut text: Text) -> Result<MatrixFile> {
     parse_in_parallel(
         || text.next_block(),
         &mut matrix,
-        |_, block| parse_block(block, banner, size),
-        |matrix, pieces: &[Vec<Entry>]| {
+        |_, block| parse_block(&block, banner, size),
+        |matrix, pieces: Vec<Vec<Entry>>| {
             pieces
                 .iter()
                 .flatten()

@@ -2,23 +2,28 @@
 
 use hashbrown::HashMap;
 
-use super::MatrixFile;
+use super::matrix::MatrixFile;
 use crate::error::{Error, Result};
-use crate::read::{Table, TableOptions};
+use crate::labels::{Missing, Pairing};
+use crate::read::options::TableOptions;
+use crate::read::table::{LabelColumn, Mirror, Table};
 
 /// The limit on the rows and on the columns of a wide table, which lists even the empty ones.
 const WIDEST: usize = 1_000_000;
 
 impl MatrixFile {
     /// The entries as observations, whose IDs are the indexes from 1.
-    pub(in crate::read) fn into_table(self, options: &TableOptions) -> Result<Table> {
+    pub(in crate::read) fn into_table(mut self, options: &TableOptions) -> Result<Table> {
         if let Some(cause) = self.objection_to_table(options) {
             return Err(Error::input(cause).in_file(&self.name));
         }
-        let mut table = Table {
-            lines: self.lines,
-            ..Table::default()
-        };
+        let mut table = Table::default();
+        if self.entries.len() > self.stored {
+            self.count_mirrors_once(options.pairing, &mut table);
+        }
+        table.is_matrix = true;
+        table.lines = self.lines;
+        table.labels = vec![LabelColumn::default()];
         for (side, (axis, count)) in [("rows", self.rows), ("columns", self.columns)]
             .into_iter()
             .enumerate()
@@ -30,7 +35,7 @@ impl MatrixFile {
                     .entry(index)
                     .or_insert_with(|| ids.intern(&(index + 1).to_string()))
             };
-            if options.wide {
+            if options.wide.is_some() {
                 (0..count as u32).for_each(|index| _ = intern(index));
             }
             let indexes = self
@@ -38,7 +43,7 @@ impl MatrixFile {
                 .iter()
                 .map(|&(row, column, _)| [row, column][side]);
             table.ends[side] = indexes.map(intern).collect();
-            if ids.len() < count {
+            if ids.len() < count && options.pairing == Pairing::Cell {
                 let empty = count - ids.len();
                 table.notes.push(format!(
                     "left out for having no entries: {empty} of {count} {axis}"
@@ -46,10 +51,29 @@ impl MatrixFile {
             }
         }
         if !self.is_pattern {
-            table.values = self.entries.iter().map(|&(_, _, value)| value).collect();
+            let missing = Missing::new(&options.dialect.missing);
+            table.values = self
+                .entries
+                .iter()
+                .map(|entry| missing.screen(entry.2))
+                .collect();
             table.value_names = vec!["value".to_owned()];
         }
         Ok(table)
+    }
+
+    /// An entry and its mirror image are one observation. In a network they are the same edge too,
+    /// so the image goes. In a matrix it is another cell, which keeps its link to the original.
+    fn count_mirrors_once(&mut self, pairing: Pairing, table: &mut Table) {
+        let sign = if self.is_skew { -1.0 } else { 1.0 };
+        let originals = (0..self.stored).filter(|&at| self.entries[at].0 != self.entries[at].1);
+        if pairing == Pairing::Cell {
+            table.mirrors = originals.map(|of| Mirror { of, sign }).collect();
+        }
+        self.entries.truncate(self.stored + table.mirrors.len());
+        table
+            .notes
+            .push("an entry and its mirror image count as one observation".into());
     }
 
     fn objection_to_table(&self, options: &TableOptions) -> Option<String> {
@@ -57,9 +81,15 @@ impl MatrixFile {
             "the matrix is complex, and observations must be real".to_owned()
         } else if self.is_pattern && !options.values_optional {
             "a pattern has no values; --variance-only needs none".to_owned()
-        } else if !options.columns.is_empty() {
-            "Matrix Market has no columns for --columns to pick".to_owned()
-        } else if options.wide && self.rows.max(self.columns) > WIDEST {
+        } else if !options.columns.is_empty()
+            || options.noise.is_some()
+            || options
+                .wide
+                .as_ref()
+                .is_some_and(|wide| wide.id.is_some() || !wide.ignore.is_empty())
+        {
+            "Matrix Market has no named columns for --columns or another option to pick".to_owned()
+        } else if options.wide.is_some() && self.rows.max(self.columns) > WIDEST {
             format!("as a wide table, a matrix is limited to {WIDEST} rows and as many columns")
         } else {
             return None;

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::style::{Cell, Style, pick};
 use super::{Observation, long, observations, read, targets, wide};
-use crate::read::NoiseColumn;
+use crate::labels::NoiseColumn;
 
 const SEEDS: u64 = 2000;
 const AWKWARD_IDS: [&str; 14] = [
@@ -106,7 +106,7 @@ fn long_tables_keep_their_ids_values_noise_and_lines() {
         let lines = Vec::from_iter((0..expected.len()).map(|i| table.lines.of(i)));
         assert_eq!(lines, file.lines[above..], "{case}");
         assert_eq!(
-            table.noise,
+            table.noise.map(|noise| (noise.kind, noise.values)),
             (width > 3).then_some((NoiseColumn::Sd, noise)),
             "{case}"
         );
@@ -151,7 +151,7 @@ fn wide_tables_keep_their_shape_and_cells() {
             (0..2).all(|side| table.ids[side].iter().eq(&ids[side])),
             "{case}"
         );
-        assert_eq!(table.corner, corner, "{case}");
+        assert_eq!(table.id_names[0], corner, "{case}");
     }
 }
 

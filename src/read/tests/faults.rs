@@ -4,8 +4,7 @@ use std::io::{Read, repeat};
 
 use super::style::gzip;
 use super::{assert_refused, long, observations, read, targets, wide};
-use crate::read::source::Source;
-use crate::read::{Dialect, TableOptions, table_from};
+use crate::read::{Dialect, Source, TableOptions, table};
 
 fn at(line: u64) -> String {
     format!("in.csv, line {line}")
@@ -42,7 +41,7 @@ fn faults_in_a_long_table_name_the_line_and_the_cause() {
             "text follows a closing quote",
         ),
         ("a,x\nb,y\n", 1, "expected columns for two IDs and a value"),
-        ("value,row,column\n1,a,x\n", 1, "--columns"),
+        ("value,user,item\n1,a,x\n", 1, "--columns"),
         (
             "row,column,value,sd,weight\na,x,1,1,1\n",
             1,
@@ -50,7 +49,7 @@ fn faults_in_a_long_table_name_the_line_and_the_cause() {
         ),
         ("id,p,q,r\na,1.5,2,3\nb,4,5,6\n", 1, "--wide"),
         ("0,1,2\na,x,1\na,y,2\n", 1, "--header"),
-        ("row,column,value\na,x,1,5\n", 1, "quote any field"),
+        ("row,column,value\na,x,1,5\n", 2, "quote any field"),
         ("sep=#\na#x#1\n", 1, "`#` cannot be the separator"),
         ("a;x;1,5\na;y;2.5\n", 2, "--decimal"),
     ] {
@@ -75,7 +74,7 @@ fn faults_in_a_wide_table_name_the_line_and_the_cause() {
             "the row ID `a` is on an earlier line",
         ),
         (",x,x\na,1,2\n", 1, "the column ID `x` twice"),
-        (",x,y\na,1,2\nb,3\n", 3, "expected 3 fields"),
+        (",x,y\na,1,2\nb,3", 3, "cut off"),
         ("a,1.5,2\nb,3,4\n", 1, "--no-header"),
     ] {
         assert_refused(read(text, &wide()), &at(line), cause);
@@ -220,14 +219,14 @@ fn what_is_assumed_or_left_out_is_noted() {
 
 #[test]
 fn the_first_of_many_faults_is_reported_on_any_number_of_threads() {
-    let line = |n| if n < 700 { "a,x,1\n" } else { "a,x,?\n" };
+    let line = |n| if n < 700 { "a,x,1\n" } else { "a,x,!\n" };
     let text = String::from_iter((1..2000).map(line));
     for threads in [1, 4] {
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .build()
             .unwrap();
-        assert_refused(pool.install(|| read(&text, &long())), &at(700), "`?`");
+        assert_refused(pool.install(|| read(&text, &long())), &at(700), "`!`");
     }
 }
 
@@ -250,7 +249,7 @@ fn damaged_and_foreign_files_are_refused() {
 fn endless_lines_and_quotes_are_refused_at_their_limits() {
     let endless = |start: &'static [u8]| {
         let stream = Box::new(start.chain(repeat(b'7')));
-        table_from(Source::new("in.csv", stream, None)?, &long())
+        table(Source::new("in.csv", stream, None)?, &long())
     };
     assert_refused(endless(b"a,x,1\na,y,"), &at(2), "the limit of 64 MiB");
     let open = format!(

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::style::pick;
 use super::{assert_refused, long, observations, read, wide};
-use crate::read::{MatrixFile, matrix_market_from_bytes};
+use crate::read::{MatrixFile, Source, matrix};
 
 /// Rows of real and imaginary parts.
 pub(super) type Dense = Vec<Vec<[f64; 2]>>;
@@ -85,7 +85,7 @@ fn every_form_gives_the_matrix_that_it_stands_for() {
         let needs_values = format == "array" || symmetry == "skew-symmetric";
         let field = pick(rng, &fields[..if needs_values { 3 } else { 4 }]);
         let (text, expected) = random_file(rng, [object, format, field, symmetry]);
-        let matrix = matrix_market_from_bytes("in.mtx", text.as_bytes());
+        let matrix = Source::from_bytes("in.mtx", text.as_bytes()).and_then(matrix);
         let matrix = matrix.unwrap_or_else(|error| panic!("{error}: {text}"));
         assert_eq!(dense(&matrix), expected, "{text}");
         assert_eq!(matrix.is_pattern, field == "pattern");
@@ -166,7 +166,7 @@ fn faults_and_false_claims_name_the_line_and_the_cause() {
         ("array complex hermitian\n1 1\n1 1\n", 3, "must be real"),
     ] {
         let text = format!("%%MatrixMarket matrix {text}");
-        let outcome = matrix_market_from_bytes("in.mtx", text.as_bytes());
+        let outcome = Source::from_bytes("in.mtx", text.as_bytes()).and_then(matrix);
         assert_refused(outcome, &format!("in.mtx, line {line}"), cause);
     }
 }

@@ -8,8 +8,10 @@ mod parquet;
 mod samples;
 mod style;
 
-use super::{Dialect, PairReader, Table, TableOptions, table_from_bytes};
+use super::{Dialect, LabelColumns, PairReader, Source, Table, TableOptions, table};
 use crate::error::{ErrorKind, Result};
+use crate::labels::Pairing;
+use crate::{Spelling, respell};
 
 /// Two IDs, and a value unless it is missing.
 type Observation = (String, String, Option<f64>);
@@ -20,13 +22,13 @@ fn long() -> TableOptions {
 
 fn wide() -> TableOptions {
     TableOptions {
-        wide: true,
+        wide: Some(LabelColumns::default()),
         ..long()
     }
 }
 
 fn read(bytes: impl AsRef<[u8]>, options: &TableOptions) -> Result<Table> {
-    table_from_bytes("in.csv", bytes.as_ref(), options)
+    table(Source::from_bytes("in.csv", bytes.as_ref())?, options)
 }
 
 fn observations(table: &Table) -> Vec<Observation> {
@@ -38,7 +40,8 @@ fn observations(table: &Table) -> Vec<Observation> {
 }
 
 fn targets(bytes: &[u8], table: &Table, at_most: usize) -> Result<Vec<[String; 2]>> {
-    let mut reader = PairReader::from_bytes("in.csv", bytes, &Dialect::default(), table)?;
+    let source = Source::from_bytes("in.csv", bytes)?;
+    let mut reader = PairReader::open(source, &Dialect::default(), Pairing::Cell, table)?;
     let mut pairs = Vec::new();
     while let Some(window) = reader.next_window(at_most)? {
         assert!(window.ends[0].len() <= at_most);
@@ -54,7 +57,7 @@ fn assert_refused<T>(outcome: Result<T>, place: &str, cause: &str) {
     let Err(error) = outcome else {
         panic!("accepted, instead of {place}: {cause}");
     };
-    let message = error.to_string();
+    let message = respell(&error.to_string(), Spelling::Flag);
     assert_eq!(error.kind(), ErrorKind::Input, "{message}");
     assert!(
         message.starts_with(&format!("{place}: ")) && message.contains(cause),

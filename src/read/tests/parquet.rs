@@ -7,7 +7,7 @@ use rand::rngs::StdRng;
 
 use super::dialects::random_observations;
 use super::{Observation, assert_refused, long, observations, read, targets, wide};
-use crate::read::table;
+use crate::read::{Source, table};
 use crate::write::{Column, ColumnKind, TableWriter};
 
 /// Writes `records` in two windows, and gives the bytes of the file.
@@ -46,7 +46,7 @@ fn tables_come_back_from_files_and_from_streams() {
         for name in ["t.parquet", "t.csv", "t.csv.gz"] {
             let path = folder.path().join(name);
             let bytes = write(&path, &expected);
-            let found = table(&path, &long()).unwrap();
+            let found = table(Source::open(&path).unwrap(), &long()).unwrap();
             assert!(observations(&found) == expected, "seed {seed}, {name}");
             assert!(observations(&read(&bytes, &long()).unwrap()) == expected);
             assert!(targets(&bytes, &found, 1000).unwrap() == pairs);

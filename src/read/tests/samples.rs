@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::assert_refused;
 use super::market::{Dense, dense};
-use crate::read::matrix_market;
+use crate::read::{Source, matrix};
 
 fn matrices_in(folder: &Path) -> Vec<PathBuf> {
     let paths = folder
@@ -81,7 +81,7 @@ fn shared_matrix_market_files_are_read_right_or_refused_with_a_reason() {
     assert!(paths.len() >= 78, "only {} files", paths.len());
     for path in paths {
         let name = path.file_name().unwrap().to_str().unwrap();
-        let outcome = matrix_market(&path);
+        let outcome = Source::open(&path).and_then(matrix);
         if let Some((line, cause)) = refusal(name) {
             assert_refused(outcome, &format!("{}, line {line}", path.display()), cause);
         } else {

@@ -2,17 +2,9 @@
 
 use crate::api::instruction_set;
 use crate::api::{adapters, automatic_adapter};
+use crate::cli::terminal::why_not_gpu;
 use crate::error::Result;
 use crate::write::Destination;
-
-/// Why `auto` does without an adapter.
-pub fn why_not_gpu() -> &'static str {
-    match (adapters(), automatic_adapter()) {
-        ([], _) => "no GPU adapter was found",
-        (_, None) => "only a software adapter was found",
-        (_, Some(_)) => "the adapter was not needed, or could not be used",
-    }
-}
 
 pub fn run() -> Result<()> {
     let mut text = String::new();

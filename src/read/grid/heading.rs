@@ -1,0 +1,74 @@
+//! Tells whether a table of records has a header.
+
+use crate::error::Result;
+use crate::labels::is_usual_name;
+use crate::read::columns::mostly_words;
+use crate::read::header::{UNDECIDED, counts_columns, is_year};
+use crate::read::number::{is_number, is_value};
+use crate::read::sample::Sample;
+
+/// A word above a column of numbers shows a header. So do years, or numbers that count the columns.
+/// A close call adds to `notes`.
+pub(super) fn has_header(sample: &Sample, notes: &mut Vec<String>) -> Result<bool> {
+    let Sample { first, rest, .. } = sample;
+    let is_text = |&column: &usize| mostly_words(rest.iter().map(|record| record.get(column)));
+    let (labels, numeric): (Vec<_>, Vec<_>) =
+        (sample.margin()..first.fields.len()).partition(is_text);
+    let cells = Vec::from_iter(numeric.iter().map(|&column| first.get(column)));
+    let is_fraction = |cell: &&&str| is_number(cell) && cell.contains(['.', ',']);
+    let words = cells.iter().skip(1).filter(|cell| !is_value(cell)).count();
+    if sample.lacks_corner()
+        || labels
+            .iter()
+            .any(|&column| is_usual_name(first.get(column)))
+    {
+        return Ok(true);
+    }
+    if words > 0 && cells.iter().filter(is_fraction).count() > words {
+        return Err(sample.error(UNDECIDED));
+    }
+    if cells.is_empty() || !cells.iter().all(|cell| is_value(cell)) {
+        return Ok(true);
+    }
+    let has_corner = !labels.is_empty() || first.get(0).is_empty();
+    let names = Vec::from_iter(
+        cells
+            .iter()
+            .skip(usize::from(first.get(0).is_empty() && labels.is_empty())),
+    );
+    let numbers: Option<Vec<f64>> = names
+        .iter()
+        .map(|name| name.replace(',', ".").parse().ok())
+        .collect();
+    let numbers =
+        numbers.filter(|numbers| numbers.len() > 1 && !numbers.iter().any(|n| n.is_nan()));
+    let rise = numbers
+        .as_ref()
+        .is_some_and(|numbers| numbers.is_sorted_by(|a, b| a < b));
+    let steps_evenly = numbers.as_ref().is_some_and(|numbers| {
+        let step = numbers[1] - numbers[0];
+        step != 0.0
+            && numbers.len() > 2
+            && numbers
+                .windows(2)
+                .all(|pair| (pair[1] - pair[0] - step).abs() < 1e-6 * step.abs())
+    });
+    let are_whole = numbers.is_some() && !names.iter().any(is_fraction);
+    let line = first.line;
+    if counts_columns(first)
+        || rise && names.iter().all(|name| is_year(name))
+        || has_corner && are_whole && steps_evenly
+    {
+        notes.push(format!(
+            "the numbers on line {line} are taken as the header; if they are data, pass --no-header"
+        ));
+        Ok(true)
+    } else if !labels.is_empty() && (are_whole || steps_evenly) || has_corner && are_whole && rise {
+        Err(sample.error(UNDECIDED))
+    } else {
+        notes.push(format!(
+            "line {line} is taken as data; if it is the header, pass --header"
+        ));
+        Ok(false)
+    }
+}

@@ -1,0 +1,55 @@
+//! Reads a table as people keep it, one record on each line, so that it can be given back with
+//! numbers in its gaps.
+
+mod heading;
+mod original;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod splice;
+mod table;
+mod text;
+
+use super::options::{Dialect, LabelColumns};
+use super::source::{Format, Source};
+use super::text::Text;
+use super::workbook::Sheet;
+use crate::error::{Error, Result};
+use crate::labels::mark_warning;
+pub use original::Original;
+pub use table::{Fills, Grid};
+
+/// Reads text, a workbook or Parquet.
+pub fn grid(source: Source, dialect: &Dialect, labels: &LabelColumns) -> Result<(Grid, Original)> {
+    let name = source.name.clone();
+    let (mut grid, original) = match source.format {
+        #[cfg(feature = "parquet")]
+        Format::Parquet => parquet::read(source, dialect, labels)
+            .map(|(grid, file)| (grid, Original::parquet(file)))?,
+        Format::Workbook => {
+            let sheet = Sheet::read(&name, source.stream, dialect)?;
+            let (grid, lines) = text::read(sheet.text(&name, dialect)?, dialect, labels)?;
+            (grid, Original::sheet(sheet, &lines))
+        }
+        format => {
+            let text = match format {
+                Format::Text => Text::with_style(&name, source.stream, dialect)?,
+                _ => source.into_text(dialect)?,
+            };
+            text::read(text, dialect, labels).map(|(grid, lines)| (grid, Original::text(lines)))?
+        }
+    };
+    if grid.values.is_empty() {
+        let cause = match grid.modelled[..] {
+            [] if grid.names.len() == 1 => {
+                "it has no column of numbers; if the separator was missed, pass --separator"
+            }
+            [] => "it has no column of numbers",
+            _ => "there are no rows in it",
+        };
+        return Err(Error::input(cause).in_file(name));
+    }
+    let width = grid.modelled.len();
+    grid.warnings
+        .extend(mark_warning(&grid.values, width, |at| at % width));
+    Ok((grid, original))
+}

@@ -1,0 +1,275 @@
+//! What the stored values of a column stand for, and how a CSV file would spell them.
+
+use std::fmt::{self, Write};
+
+use jiff::civil::{DateTime, Time, date};
+use jiff::tz::{Offset, TimeZone};
+use jiff::{SignedDuration, Span, Timestamp};
+use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
+use parquet::schema::types::ColumnDescriptor;
+
+use crate::read::number::Numbers;
+
+/// A stored value.
+#[derive(Clone, Copy)]
+pub(super) enum Stored<'a> {
+    Null,
+    Text(&'a [u8]),
+    Integer(i128),
+    Single(f32),
+    Double(f64),
+}
+
+#[derive(Clone)]
+pub(super) enum Meaning {
+    Plain,
+    Unsigned,
+    /// With the words for false and true.
+    Boolean([&'static str; 2]),
+    Decimal {
+        scale: i32,
+    },
+    Date,
+    TimeOfDay {
+        tick_nanos: i128,
+    },
+    Timestamp {
+        tick_nanos: i128,
+        zone: Option<TimeZone>,
+    },
+    Period(Period),
+}
+
+/// The frequencies of pandas' periods, which count from the one that holds 1 January 1970.
+#[derive(Clone, Copy)]
+pub(super) enum Period {
+    Year,
+    Quarter,
+    Month,
+    /// It ends so many days after a Sunday.
+    Week(i64),
+    /// So many seconds long, and spelt in this format.
+    Clock(i64, &'static str),
+}
+
+/// What the footer says of a column beyond Parquet's own types.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Hints<'a> {
+    pub zone: Option<&'a str>,
+    /// As pandas names it, such as `period[M]`. `None` if pandas did not write the file.
+    pub dtype: Option<&'a str>,
+}
+
+impl Meaning {
+    /// The error completes "column x holds".
+    pub fn of(column: &ColumnDescriptor, hints: Hints) -> Result<Self, &'static str> {
+        use ConvertedType as Converted;
+        const UNFIT: &str = "neither text, numbers nor dates";
+        let tick_nanos = |unit: &TimeUnit| match unit {
+            TimeUnit::MILLIS => 1_000_000,
+            TimeUnit::MICROS => 1000,
+            TimeUnit::NANOS => 1,
+        };
+        let timestamp = |unit: &TimeUnit, is_utc: bool| {
+            let zone = hints.zone.or(is_utc.then_some("UTC"));
+            let zone =
+                zone.map(|name| time_zone(name).ok_or("times in a zone that is unknown here"));
+            Ok(Self::Timestamp {
+                tick_nanos: tick_nanos(unit),
+                zone: zone.transpose()?,
+            })
+        };
+        if let Some(frequency) = hints.dtype.and_then(|dtype| dtype.strip_prefix("period[")) {
+            return Period::of(frequency)
+                .map(Self::Period)
+                .ok_or("periods of an unknown frequency");
+        }
+        match (
+            column.logical_type_ref(),
+            column.converted_type(),
+            column.physical_type(),
+        ) {
+            _ if column.max_rep_level() > 0 => Err("lists"),
+            (_, _, Type::INT96) => Err(UNFIT),
+            (Some(LogicalType::Timestamp(stamp)), ..) => {
+                timestamp(&stamp.unit, stamp.is_adjusted_to_u_t_c)
+            }
+            (Some(LogicalType::Time(time)), ..) => Ok(Self::TimeOfDay {
+                tick_nanos: tick_nanos(&time.unit),
+            }),
+            (_, Converted::TIMESTAMP_MICROS, _) => timestamp(&TimeUnit::MICROS, false),
+            (_, Converted::TIMESTAMP_MILLIS, _) => timestamp(&TimeUnit::MILLIS, false),
+            (_, Converted::DATE, _) => Ok(Self::Date),
+            (_, Converted::DECIMAL, _) if column.type_precision() <= 38 => Ok(Self::Decimal {
+                scale: column.type_scale(),
+            }),
+            (_, Converted::UINT_32 | Converted::UINT_64, _) => Ok(Self::Unsigned),
+            (_, Converted::DECIMAL, _) | (.., Type::FIXED_LEN_BYTE_ARRAY) => Err(UNFIT),
+            (.., Type::BOOLEAN) if hints.dtype.is_some() => Ok(Self::Boolean(["False", "True"])),
+            (.., Type::BOOLEAN) => Ok(Self::Boolean(["false", "true"])),
+            _ => Ok(Self::Plain),
+        }
+    }
+
+    /// A finite number, or NaN for a gap.
+    #[inline]
+    pub fn number(&self, value: Stored, numbers: &Numbers) -> Result<f64, String> {
+        let number = match (value, self) {
+            (Stored::Null, _) => f64::NAN,
+            (_, Self::Date | Self::TimeOfDay { .. } | Self::Timestamp { .. } | Self::Period(_)) => {
+                return Err("a date is not a value".to_owned());
+            }
+            (Stored::Text(text), _) => {
+                let text = String::from_utf8_lossy(text);
+                return numbers.read(&text).map_err(|fault| fault.describe(&text));
+            }
+            (Stored::Integer(digits), Self::Decimal { scale }) => {
+                digits as f64 / 10_f64.powi(*scale)
+            }
+            (Stored::Integer(integer), _) => integer as f64,
+            (Stored::Single(float), _) => float.into(),
+            (Stored::Double(float), _) => float,
+        };
+        match number.is_infinite() {
+            true => Err("the value is infinite".to_owned()),
+            false => Ok(numbers.missing.screen(number)),
+        }
+    }
+
+    /// Writes `value` as a CSV file would have it, and nothing for a missing one.
+    pub fn spell(&self, text: &mut String, value: Stored) -> fmt::Result {
+        match value {
+            Stored::Single(float) if !float.is_nan() => write!(text, "{float}"),
+            Stored::Double(float) if !float.is_nan() => write!(text, "{float}"),
+            Stored::Text(bytes) => text.write_str(str::from_utf8(bytes).or(Err(fmt::Error))?),
+            Stored::Integer(integer) => self.spell_integer(text, integer).ok_or(fmt::Error)?,
+            _ => Ok(()),
+        }
+    }
+
+    /// `None` for a time beyond the calendar.
+    fn spell_integer(&self, text: &mut String, integer: i128) -> Option<fmt::Result> {
+        Some(match self {
+            Self::Boolean(words) => text.write_str(words[usize::from(integer != 0)]),
+            Self::Decimal {
+                scale: scale @ 1..=38,
+            } => {
+                let (sign, size) = (if integer < 0 { "-" } else { "" }, integer.unsigned_abs());
+                let (unit, places) = (10_u128.pow(scale.cast_unsigned()), *scale as usize);
+                write!(text, "{sign}{}.{:0places$}", size / unit, size % unit)
+            }
+            Self::Date => write!(
+                text,
+                "{}",
+                after_epoch(i64::try_from(integer).ok()?, 86_400)?.date()
+            ),
+            Self::TimeOfDay { tick_nanos } => {
+                let time = Timestamp::from_nanosecond(integer * tick_nanos).ok()?;
+                spell_time(text, Offset::UTC.to_datetime(time).time(), *tick_nanos)
+            }
+            Self::Timestamp { tick_nanos, zone } => {
+                let instant = Timestamp::from_nanosecond(integer * tick_nanos).ok()?;
+                spell_timestamp(text, instant, zone.as_ref(), *tick_nanos)
+            }
+            Self::Period(period) => return period.spell(text, integer.try_into().ok()?),
+            Self::Plain | Self::Unsigned | Self::Decimal { .. } => write!(text, "{integer}"),
+        })
+    }
+}
+
+impl Period {
+    /// `frequency` is such as `M]`, `Q-DEC]` or `2h]`. A multiple counts as its unit does.
+    fn of(frequency: &str) -> Option<Self> {
+        const DAYS: [&str; 7] = ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"];
+        let frequency = frequency.trim_matches(|c: char| c == ']' || c.is_ascii_digit());
+        Some(match frequency.split_once('-').unwrap_or((frequency, "")) {
+            ("Y" | "A", _) => Self::Year,
+            ("Q", _) => Self::Quarter,
+            ("M", _) => Self::Month,
+            ("W", day) => Self::Week(DAYS.iter().position(|&known| known == day)? as i64),
+            ("D", _) => Self::Clock(86_400, "%F"),
+            ("h" | "H", _) => Self::Clock(3600, "%F %H:%M"),
+            ("min" | "T", _) => Self::Clock(60, "%F %H:%M"),
+            ("s" | "S", _) => Self::Clock(1, "%F %T"),
+            _ => return None,
+        })
+    }
+
+    fn spell(self, text: &mut String, count: i64) -> Option<fmt::Result> {
+        let within_year =
+            |parts: i64| (1970 + count.div_euclid(parts), count.rem_euclid(parts) + 1);
+        Some(match self {
+            Self::Year => write!(text, "{}", count.checked_add(1970)?),
+            Self::Quarter => write!(text, "{}Q{}", within_year(4).0, within_year(4).1),
+            Self::Month => write!(text, "{}-{:02}", within_year(12).0, within_year(12).1),
+            Self::Week(end) => {
+                // Week 1 of those that end on a Sunday ends on 4 January 1970.
+                let last = after_epoch(count.checked_mul(7)?.checked_add(end - 4)?, 86_400)?.date();
+                write!(
+                    text,
+                    "{}/{last}",
+                    last.checked_sub(Span::new().days(6)).ok()?
+                )
+            }
+            Self::Clock(seconds, format) => {
+                write!(text, "{}", after_epoch(count, seconds)?.strftime(format))
+            }
+        })
+    }
+}
+
+/// A name from the time zone database, or an offset such as `+01:00`.
+fn time_zone(name: &str) -> Option<TimeZone> {
+    match name {
+        "UTC" => Some(TimeZone::UTC),
+        _ => jiff::fmt::temporal::DateTimeParser::new()
+            .parse_time_zone(name)
+            .ok(),
+    }
+}
+
+fn after_epoch(count: i64, seconds: i64) -> Option<DateTime> {
+    let since = SignedDuration::from_secs(count.checked_mul(seconds)?);
+    date(1970, 1, 1).at(0, 0, 0, 0).checked_add(since).ok()
+}
+
+/// As pandas writes it: with a zone, local time and the offset; without, a bare date at midnight.
+fn spell_timestamp(
+    text: &mut String,
+    instant: Timestamp,
+    zone: Option<&TimeZone>,
+    tick_nanos: i128,
+) -> fmt::Result {
+    let offset = zone.map(|zone| zone.to_offset(instant));
+    let local = offset.unwrap_or(Offset::UTC).to_datetime(instant);
+    write!(text, "{}", local.date())?;
+    if offset.is_some() || local.time() != Time::midnight() {
+        text.push(' ');
+        spell_time(text, local.time(), tick_nanos)?;
+    }
+    offset.map_or(Ok(()), |offset| {
+        let (sign, minutes) = (
+            if offset.is_negative() { '-' } else { '+' },
+            offset.seconds().abs() / 60,
+        );
+        write!(text, "{sign}{:02}:{:02}", minutes / 60, minutes % 60)
+    })
+}
+
+fn spell_time(text: &mut String, time: Time, tick_nanos: i128) -> fmt::Result {
+    write!(
+        text,
+        "{:02}:{:02}:{:02}",
+        time.hour(),
+        time.minute(),
+        time.second()
+    )?;
+    match i128::from(time.subsec_nanosecond()) / tick_nanos {
+        0 => Ok(()),
+        ticks => write!(
+            text,
+            ".{ticks:0places$}",
+            places = 9 - tick_nanos.ilog10() as usize
+        ),
+    }
+}
