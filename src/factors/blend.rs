@@ -6,6 +6,11 @@ use super::guesses::{GUESSES, Guesses};
 use super::knob;
 use super::regression::{self, Coefficients};
 
+/// A column's trusts, and its power, depart from the others' as if so many cells had shown no departure.
+const RIDGES: [f64; 2] = [2.0, 4.0];
+/// Beyond so many typical errors the loss is linear, so that a few cells do not decide the trusts.
+const LARGE_ERROR: f64 = 3.0;
+
 /// The trust of each guess, then the power.
 pub type Trusts = Coefficients<{ GUESSES + 1 }>;
 
@@ -16,6 +21,10 @@ pub struct Trial {
     pub actual: f64,
     /// Turns an error in the model's units into one in SDs of the column.
     pub importance: f64,
+    pub row: u32,
+    pub fold: usize,
+    /// 0 or 1. What is fitted to one half of the cells is judged on the other.
+    pub half: usize,
 }
 
 /// The guesses that were made, and the logarithms of their variances.
@@ -59,8 +68,8 @@ impl Prepared {
     }
 }
 
-/// The trusts of each column.
-pub fn fit(trials: &[Vec<Trial>]) -> Vec<Trusts> {
+/// The trusts of each column, from one half of the trials.
+pub fn fit(trials: &[Vec<Trial>], half: usize) -> Vec<Trusts> {
     let mut start = Trusts::zeros();
     start[GUESSES] = 1.0;
     let prepare = |trial: &Trial| {
@@ -72,7 +81,13 @@ pub fn fit(trials: &[Vec<Trial>]) -> Vec<Trusts> {
     };
     let cells: Vec<Vec<_>> = trials
         .iter()
-        .map(|trials| trials.iter().map(prepare).collect())
+        .map(|trials| {
+            trials
+                .iter()
+                .filter(|trial| trial.half == half)
+                .map(prepare)
+                .collect()
+        })
         .collect();
     let squares = cells.iter().flatten().map(|(guesses, actual, importance)| {
         ((actual - guesses.weigh(&start).1) * importance).powi(2)
@@ -80,12 +95,9 @@ pub fn fit(trials: &[Vec<Trial>]) -> Vec<Trusts> {
     let typical = (squares.sum::<f64>() / cells.iter().flatten().count() as f64)
         .sqrt()
         .max(1e-12);
-    let (huber, ridge) = (
-        f64::from(knob("huber", 3.0)),
-        f64::from(knob("bridge", 2.0)),
-    );
-    let mut ridge = Trusts::repeat(ridge);
-    ridge[GUESSES] = knob("gridge", 4.0).into();
+    let mut ridge = Trusts::repeat(knob("bridge", RIDGES[0]));
+    ridge[GUESSES] = knob("gridge", RIDGES[1]);
+    let huber = knob("huber", LARGE_ERROR);
     regression::fit(
         &cells,
         start,
@@ -97,7 +109,7 @@ pub fn fit(trials: &[Vec<Trial>]) -> Vec<Trusts> {
                 gradient[c] = weights[c] * (guesses.means[c] - mean);
                 gradient[GUESSES] -= gradient[c] * guesses.logs[c].unwrap_or(0.0);
             }
-            // A few large errors must not decide the trusts.
+
             let error = (actual - mean) * importance / typical;
             let damping = (error / huber).hypot(1.0).sqrt().recip();
             (error * damping, gradient * (importance / typical * damping))

@@ -18,8 +18,12 @@ const BANDS: usize = 5;
 const BAND_CELLS: usize = 400;
 /// A column's widths depart from the others' as if this many of its cells had shown no departure.
 const COLUMN_RIDGE: f64 = 10.0;
-/// In the model's units, f32 resolves nothing finer.
-const LEAST_WIDTH: f64 = 1e-6;
+/// The coefficients that take the model's own SD for the width.
+const OWN_SD: Signs = Signs::new(0.0, 1.0, 0.0, 0.0);
+/// A larger error / width moves the regression no further.
+const LARGEST_RATIO: f64 = 10.0;
+/// In the model's units, f32 resolves nothing finer, and a column's whole spread is about 1.
+const WIDTHS: [f64; 2] = [1e-6, 4.0];
 /// The level whose interval defines the standard error, as if the errors were normal.
 const STANDARD_LEVEL: f64 = 0.95;
 
@@ -40,52 +44,6 @@ pub struct Calibration {
 }
 
 impl Calibration {
-    /// From the signs and errors of held-out cells, in groups whose widths may differ.
-    pub fn new(groups: &[Vec<(Signs, f64)>]) -> Self {
-        let (count, own) = (
-            groups.iter().flatten().count(),
-            Signs::new(0.0, 1.0, 0.0, 0.0),
-        );
-        if count < TOO_FEW {
-            return Self {
-                coefficients: vec![own; groups.len()],
-                scores: Vec::new(),
-            };
-        }
-        let ratios = groups
-            .iter()
-            .flatten()
-            .map(|(signs, error)| (error.abs() / width(signs, &own)).min(10.0));
-        let start = own + Signs::x() * (ratios.sum::<f64>() / count as f64).max(1e-3).ln();
-        // The likelihood of Laplace errors, whose information is that of least squares.
-        let linearise = |(signs, error): &(Signs, f64), at: &Signs| {
-            ((error.abs() / width(signs, at)).min(10.0) - 1.0, *signs)
-        };
-        let coefficients = regression::fit(
-            groups,
-            start,
-            Signs::new(
-                super::knob("cridge", COLUMN_RIDGE as f32).into(),
-                1e9,
-                1e9,
-                1e9,
-            ),
-            linearise,
-        );
-        let mut scores = Vec::with_capacity(count);
-        for (cells, coefficients) in groups.iter().zip(&coefficients) {
-            let widths = cells
-                .iter()
-                .map(|(signs, error)| (width(signs, coefficients), error.abs()));
-            scores.extend(widths.map(|(width, error)| [width as f32, (error / width) as f32]));
-        }
-        scores.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        Self {
-            coefficients,
-            scores,
-        }
-    }
-
     pub fn intervals(&self, level: f64) -> Intervals<'_> {
         Intervals {
             coefficients: &self.coefficients,
@@ -96,7 +54,7 @@ impl Calibration {
 }
 
 fn width(signs: &Signs, coefficients: &Signs) -> f64 {
-    signs.dot(coefficients).exp().max(LEAST_WIDTH)
+    signs.dot(coefficients).exp().clamp(WIDTHS[0], WIDTHS[1])
 }
 
 /// The logarithm of each band's median width, and its quantile of error / width.
@@ -212,7 +170,10 @@ impl HeldOut {
 
 /// A held-out cell, as a model predicted it.
 pub struct Prediction {
+    /// Cells of one group may have wider or narrower intervals than the rest.
     pub group: usize,
+    /// 0 or 1. What is fitted to one half of the cells is judged on the other.
+    pub half: usize,
     pub mean: f64,
     pub signs: Signs,
     /// In the model's units, and in the caller's.
@@ -222,27 +183,78 @@ pub struct Prediction {
     pub profile: Profile,
 }
 
-/// Calibrates on all `cells`. The coverage is that of each half of them under the other's calibration.
+impl Prediction {
+    fn error(&self) -> f64 {
+        (self.actual.0 - self.mean).abs()
+    }
+}
+
+/// The coefficients of each group that explain the errors of `cells`.
+fn regress<'a>(cells: impl Iterator<Item = &'a Prediction>, groups: usize) -> Vec<Signs> {
+    let (mut grouped, mut sums) = (vec![Vec::new(); groups], [0.0; 2]);
+    let ratio =
+        |cell: &Prediction, at: &Signs| (cell.error() / width(&cell.signs, at)).min(LARGEST_RATIO);
+    for cell in cells {
+        grouped[cell.group].push(cell);
+        sums = [sums[0] + ratio(cell, &OWN_SD), sums[1] + 1.0];
+    }
+    let start = OWN_SD + Signs::x() * (sums[0] / sums[1]).max(1e-3).ln();
+    let ridge = Signs::new(super::knob("cridge", COLUMN_RIDGE), 1e9, 1e9, 1e9);
+    // The likelihood of Laplace errors, whose information is that of least squares.
+    regression::fit(&grouped, start, ridge, |cell, at| {
+        (ratio(cell, at) - 1.0, cell.signs)
+    })
+}
+
 pub fn calibrate(cells: &[Prediction], groups: usize, level: f64) -> (Calibration, HeldOut) {
-    let from = |skipped: Option<usize>| {
-        let mut grouped = vec![Vec::new(); groups];
-        for (_, cell) in cells
-            .iter()
-            .enumerate()
-            .filter(|cell| Some(cell.0 % 2) != skipped)
-        {
-            grouped[cell.group].push((cell.signs, cell.actual.0 - cell.mean));
+    let half = |half: usize| cells.iter().filter(move |cell| cell.half == half);
+    let is_enough = cells.len() >= TOO_FEW;
+    let can_regress = half(0).count().min(half(1).count()) >= TOO_FEW;
+    let regress = |k| {
+        if can_regress {
+            regress(half(k), groups)
+        } else {
+            vec![OWN_SD; groups]
         }
-        Calibration::new(&grouped)
     };
-    let (whole, halves) = rayon::join(|| from(None), || [from(Some(0)), from(Some(1))]);
+    let coefficients: [_; 2] = rayon::join(|| regress(0), || regress(1)).into();
+    let calibration = |coefficients_of: [usize; 2], halves: &[usize]| {
+        let score = |cell: &Prediction| {
+            let width = width(&cell.signs, &coefficients[1 - cell.half][cell.group]);
+            [width as f32, (cell.error() / width) as f32]
+        };
+        let mut scores: Vec<_> = halves
+            .iter()
+            .flat_map(|&k| half(k))
+            .filter(|_| is_enough)
+            .map(score)
+            .collect();
+        scores.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        let mean = |group: usize| {
+            coefficients_of
+                .iter()
+                .map(|&k| coefficients[k][group])
+                .sum::<Signs>()
+                / 2.0
+        };
+        Calibration {
+            coefficients: (0..groups).map(mean).collect(),
+            scores,
+        }
+    };
+    let halves = [0, 1].map(|k| calibration([k, k], &[k]));
     let intervals = halves.each_ref().map(|half| half.intervals(level));
-    let judge = |(k, cell): (usize, &Prediction)| {
-        (
-            cell.actual.1,
-            intervals[k % 2].answer(cell.group, (cell.mean, cell.signs), cell.unit, cell.limits),
-            cell.profile,
-        )
+    let judge = |cell: &Prediction| {
+        let answer = intervals[1 - cell.half].answer(
+            cell.group,
+            (cell.mean, cell.signs),
+            cell.unit,
+            cell.limits,
+        );
+        (cell.actual.1, answer, cell.profile)
     };
-    (whole, HeldOut::of(cells.iter().enumerate().map(judge)))
+    (
+        calibration([0, 1], &[0, 1]),
+        HeldOut::of(cells.iter().map(judge)),
+    )
 }

@@ -5,12 +5,17 @@ use serde::{Deserialize, Serialize};
 
 use super::cells::Grid;
 use super::guesses::Guesses;
-use super::knob;
+use super::predict::Guess;
+
 use super::table::Table;
 use super::units::{Profile, Unit};
 
 /// A new value equals a constant that has been seen this often with a chance of 95% or more.
 const CONSTANT_FROM: usize = 19;
+/// Columns whose spreads are within this factor share a unit.
+const ALIKE: f64 = 2.0;
+/// No guess lies further outside a column's range than this share of it.
+const MARGIN: f32 = 0.25;
 
 /// One of the caller's columns that the factors model.
 #[derive(Clone, Serialize, Deserialize)]
@@ -21,26 +26,33 @@ pub struct Column {
 }
 
 impl Column {
-    /// Keeps guesses inside the range, at an end where values pile up as they do against a limit.
-    pub fn confine(&self, mut guesses: Guesses) -> Guesses {
+    /// Keeps guesses near the range, and inside it at an end where values pile up as at a limit.
+    pub fn confine(&self, guesses: Guesses) -> Guesses {
         let Profile {
             count,
             range,
             at_ends,
             ..
         } = self.profile;
-        let end = |k: usize, open: f32| {
-            if at_ends[k] >= 3 + count / 100 {
-                self.unit.to_model(range[k])
+        let [low, high] = range.map(|end| self.unit.to_model(end));
+        let margin = super::knob("margin", MARGIN);
+        let margins = at_ends.map(|piled| {
+            if piled < 3 + count / 100 {
+                margin * (high - low)
             } else {
-                open
+                0.0
             }
-        };
-        let (low, high) = (end(0, f32::MIN), end(1, f32::MAX));
-        guesses
-            .iter_mut()
-            .for_each(|guess| guess.mean = guess.mean.max(low).min(high));
-        guesses
+        });
+        guesses.map(|guess| Guess {
+            mean: guess.mean.max(low - margins[0]).min(high + margins[1]),
+            ..guess
+        })
+    }
+
+    /// The SDs of the column in one of the model's units, near `modelled`.
+    pub fn importance(&self, modelled: f64) -> f64 {
+        const STEP: f64 = 1e-3;
+        self.error(modelled + STEP, self.unit.to_value(modelled)) / STEP
     }
 
     /// The error of an estimate in the model's units, in SDs of the column.
@@ -73,10 +85,7 @@ pub fn columns_on(table: &Table, profiles: &[Profile], logs: bool) -> Vec<Column
         ),
         false => (false, profiles[index]),
     };
-    let units = Unit::of_columns(
-        &indexes.par_iter().map(on_scale).collect::<Vec<_>>(),
-        knob("alike", 2.0).into(),
-    );
+    let units = Unit::of_columns(&indexes.par_iter().map(on_scale).collect::<Vec<_>>(), ALIKE);
     indexes
         .into_iter()
         .zip(units)

@@ -9,14 +9,17 @@ use rayon::prelude::*;
 
 use super::cells::{Cells, used};
 use super::start;
+use crate::backend::Solver;
 use crate::backend::factors::{
-    Beliefs, Kernels, Prior, Side, Sweeper, Totals, factor, invert, packed, symmetric, triangle,
-    vector,
+    Beliefs, Prior, Side, Sweeper, Totals, factor, invert, packed, symmetric, triangle, vector,
 };
 use crate::error::Result;
 
 /// The noise starts low: from a high noise, factors are switched off before they have formed.
-const FIRST_PRECISION: f32 = 10.0;
+const FIRST_NOISE: f64 = 0.01;
+/// For the same reason, the columns' prior starts this much wider, and by this factor less each sweep.
+const FIRST_SLACK: f64 = 0.1;
+const TIGHTENING: f64 = 0.3;
 /// A row's first coordinate is the constant 1, which a prior this narrow holds in place.
 const CONSTANT_VARIANCE: f64 = 1e-16;
 /// A factor is off once the data explain less than this share of its variance across the rows.
@@ -109,11 +112,10 @@ impl Loadings {
     fn learn(&mut self, totals: &Totals, lines: usize) {
         let size = self.column_prior.mean.len();
         self.column_prior = Normal::of(totals, size, lines);
-        if super::knob("cross", 1.0) == 0.0 {
-            for k in 1..size {
-                self.column_prior.covariance[(0, k)] = 0.0;
-                self.column_prior.covariance[(k, 0)] = 0.0;
-            }
+        // Columns' means lie far apart, and a chance link with their loadings would mislead.
+        for k in 1..size {
+            self.column_prior.covariance[(0, k)] = 0.0;
+            self.column_prior.covariance[(k, 0)] = 0.0;
         }
         let tail = &totals.spreads[packed(size, 0)..];
         // The columns of a dense table may differ in noise by orders of magnitude.
@@ -134,7 +136,7 @@ impl Loadings {
                 &turned * symmetric(old.size, old.covariance(column)) * basis,
             )
         };
-        let mut columns = Beliefs::new(basis.ncols(), old.count(), 0.0);
+        let mut columns = Beliefs::blank(basis.ncols(), old.count());
         let all: Vec<_> = (0..old.count()).into_par_iter().map(turn).collect();
         for (column, (mean, covariance)) in all.into_iter().enumerate() {
             columns.set(
@@ -152,11 +154,12 @@ impl Loadings {
     }
 
     /// The beliefs about the rows of `cells`. Each depends on its own entries alone.
-    pub fn place(&self, kernels: &Kernels, cells: &Cells) -> Result<Beliefs> {
+    pub fn place(&self, solver: &Solver, cells: &Cells) -> Result<Beliefs> {
         let mut sweeper = Sweeper::new(
-            kernels,
+            solver,
             [&cells.rows, &cells.columns],
-            self.with_blank_rows(cells),
+            Side::Columns,
+            self.columns.clone(),
         )?;
         self.settle(&mut sweeper)
     }
@@ -169,16 +172,10 @@ impl Loadings {
         }
         sweeper.take(Side::Rows)
     }
-
-    fn with_blank_rows(&self, cells: &Cells) -> [Beliefs; 2] {
-        [
-            Beliefs::new(self.columns.size, cells.rows.count(), 1.0),
-            self.columns.clone(),
-        ]
-    }
 }
 
 /// Where a fit begins.
+#[derive(Clone, Copy)]
 pub enum Start<'a> {
     /// From singular vectors, with at most this rank.
     Fresh { rank: usize, seed: u64 },
@@ -188,7 +185,7 @@ pub enum Start<'a> {
 
 /// Runs `sweeps` sweeps. In the result, the row factors are white and none is off.
 pub fn fit(
-    kernels: &Kernels,
+    solver: &Solver,
     cells: &Cells,
     start: Start,
     sweeps: usize,
@@ -197,37 +194,33 @@ pub fn fit(
         [&cells.rows, &cells.columns],
         [used(&cells.rows), used(&cells.columns)],
     );
-    let (mut loadings, mut sweeper);
-    match start {
+    let (mut loadings, mut sweeper, mut slack) = match start {
         Start::From(earlier) => {
-            loadings = earlier.clone();
-            sweeper = Sweeper::new(kernels, lines, loadings.with_blank_rows(cells))?;
+            let sweeper = Sweeper::new(solver, lines, Side::Columns, earlier.columns.clone())?;
+            (earlier.clone(), sweeper, 0.0)
         }
         Start::Fresh { rank, seed } => {
             let rank = rank.min(counts[0].min(counts[1]).saturating_sub(1));
-            loadings = Loadings {
-                columns: Beliefs::new(
-                    rank + 1,
-                    cells.columns.count(),
-                    super::knob("first", FIRST_PRECISION),
-                ),
+            let mut loadings = Loadings {
+                columns: Beliefs::blank(rank + 1, 0),
                 column_prior: Normal::standard(rank + 1),
-                noise: FIRST_PRECISION.recip().into(),
+                noise: super::knob("first", FIRST_NOISE),
                 is_dense: cells.is_dense(),
             };
-            sweeper = Sweeper::new(
-                kernels,
-                lines,
-                [start::rows(cells, rank, seed), loadings.columns.clone()],
-            )?;
+            let mut sweeper =
+                Sweeper::new(solver, lines, Side::Rows, start::rows(cells, rank, seed))?;
             loadings.learn(
                 &sweeper.update(Side::Columns, &loadings.prior())?,
                 counts[1],
             );
+            (loadings, sweeper, super::knob("slack", FIRST_SLACK))
         }
-    }
+    };
     let mut rows = Normal::standard(loadings.columns.size).with_constant();
     for left in (0..sweeps).rev() {
+        slack *= super::knob("decay", TIGHTENING);
+        let spread = &mut loadings.column_prior.covariance;
+        spread.set_diagonal(&spread.diagonal().add_scalar(slack));
         let size = loadings.columns.size;
         let totals = sweeper.update(Side::Rows, &loadings.row_prior(&rows))?;
         rows = Normal::of(&totals, size, counts[0]).with_constant();
@@ -241,7 +234,7 @@ pub fn fit(
             loadings.columns = sweeper.take(Side::Columns)?;
             loadings.rebase(&basis);
             rows = Normal::standard(basis.ncols()).with_constant();
-            sweeper.write(loadings.with_blank_rows(cells))?;
+            sweeper.restart(Side::Columns, loadings.columns.clone())?;
         }
     }
     let rows = loadings.settle(&mut sweeper)?;
@@ -259,9 +252,7 @@ fn white_basis(rows: &Normal, doubt: DMatrix<f64>) -> DMatrix<f64> {
         let eigen =
             (&whiten * doubt.view((1, 1), (rank, rank)) * whiten.transpose()).symmetric_eigen();
         let mut kept: Vec<usize> = (0..rank)
-            .filter(|&k| {
-                eigen.eigenvalues[k] < 1.0 - super::knob("share", LEAST_SHARE as f32) as f64
-            })
+            .filter(|&k| eigen.eigenvalues[k] < 1.0 - super::knob("share", LEAST_SHARE))
             .collect();
         kept.sort_by(|&a, &b| eigen.eigenvalues[a].total_cmp(&eigen.eigenvalues[b]));
         basis.extend(

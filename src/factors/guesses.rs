@@ -1,19 +1,36 @@
 //! All the guesses at a gap of a dense table.
+//!
+//! | Guess | From |
+//! |---|---|
+//! | 0 | the factors |
+//! | 1 | guess 0, and its residuals in similar rows |
+//! | 2 | the values in similar rows |
+//! | 3, 4 | guess 0 or 1, and the *drift*: the factors' residuals in the rows just above and below |
+//! | 5 | the values in those rows |
+//! | 6 | guess 5, and factors of what it leaves in the other columns |
 
 use rayon::prelude::*;
 
 use super::cells::Grid;
-use super::fit::{Loadings, Start, fit};
+use super::fit::{Start, fit};
 use super::knob;
 use super::order::Series;
 use super::predict::{Guess, Guessed, Predictor};
-use super::similar;
-use crate::backend::factors::{Covariance, Kernels};
+use super::similar::{self, Metric};
+use crate::backend::Solver;
 use crate::error::Result;
 
 pub const GUESSES: usize = 7;
-/// The guesses before this one do not use the order of the rows.
-pub const UNORDERED: usize = 3;
+/// The guesses that need each source.
+pub const FROM_SIMILAR: &[usize] = &[1, 2, 4];
+pub const FROM_ORDER: &[usize] = &[3, 4, 5, 6];
+/// Where residuals drift, the first and last row lie so far apart in the metric of similar rows.
+const TABLE_LENGTH: f32 = 10.0;
+/// The share of the factors' variance in that of a guess with the drift.
+const PLAIN_SHARE: f32 = 0.2;
+/// For the factors of guess 6.
+const SWEEPS: usize = 10;
+
 /// One that was not made has an infinite variance.
 pub type Guesses = [Guess; GUESSES];
 pub const NO_GUESS: Guess = Guess {
@@ -30,104 +47,40 @@ pub struct Sources {
 
 /// The guesses at the `targets` of each column of `asked`. Similar rows come from `known`.
 pub fn guess(
-    kernels: &Kernels,
-    known: &Guessed,
-    asked: &Guessed,
+    solver: &Solver,
+    [known, asked]: [&Guessed; 2],
     targets: &[Vec<u32>],
     sources: Sources,
     rank: usize,
 ) -> Result<Vec<Vec<Guesses>>> {
-    let metrics = if sources.similar {
-        similar::metrics(known)
-    } else {
-        Vec::new()
-    };
-    let column = |(column, rows): (usize, &Vec<u32>)| {
-        let plain = |&row: &u32| {
-            let mut guesses = [NO_GUESS; GUESSES];
-            guesses[0] = asked.guess(row as usize, column);
-            guesses
-        };
-        let mut all: Vec<Guesses> = rows.iter().map(plain).collect();
-        if rows.is_empty() {
-            return Ok(all);
-        }
-        let drift = if sources.order {
-            Series::new(kernels, &asked.residuals(column))?
-        } else {
-            None
-        };
-        if let Some(metric) = metrics.get(column) {
-            let pace = drift
-                .as_ref()
-                .filter(|_| std::ptr::eq(known, asked))
-                .map_or(0.0, |drift| {
-                    knob("pace", 10.0) * drift.likeness.powf(knob("pacep", 1.0))
-                        / asked.grid.rows as f32
-                });
-            let covariance = Covariance {
-                reach: knob("reach", 3.0),
-                nugget: knob("nugget", 0.1),
-                smooth: knob("smooth", 0.0),
+    let with_factors = || {
+        let metrics = sources.similar.then(|| similar::metrics(known));
+        let column = |(column, rows): (usize, &Vec<u32>)| {
+            let drift = match sources.order && !rows.is_empty() {
+                true => Series::new(solver, &asked.residuals(column))?,
+                false => None,
             };
-            for (guesses, kriged) in all.iter_mut().zip(similar::krige(
-                kernels,
-                known,
-                asked,
-                column,
-                metric,
-                pace,
-                rows,
-                &[covariance],
-            )?) {
-                let variance = 0.8 * kriged.variance * kriged.squares / (knob("size", 32.0) - 1.0)
-                    + 0.2 * guesses[0].variance;
-                guesses[1] = Guess {
-                    mean: guesses[0].mean + kriged.shifts[0],
-                    variance,
-                };
-                guesses[2] = Guess {
-                    mean: guesses[1].mean + kriged.shifts[1],
-                    variance,
-                };
-            }
-        }
-        if let Some(drift) = drift {
-            for (guesses, drift) in all
-                .iter_mut()
-                .zip(drift.guesses(kernels, rows.iter().copied())?)
-            {
-                let variance = 0.8 * drift.variance + 0.2 * guesses[0].variance;
-                guesses[3] = Guess {
-                    mean: guesses[0].mean + drift.mean,
-                    variance,
-                };
-                guesses[4] = Guess {
-                    mean: guesses[1].mean + drift.mean,
-                    variance: guesses[1].variance * variance / guesses[0].variance,
-                };
-            }
-        }
-        Ok(all)
+            let metric = metrics
+                .as_ref()
+                .filter(|_| !rows.is_empty())
+                .map(|all| &all[column]);
+            from_factors(solver, [known, asked], (column, rows), metric, drift)
+        };
+        targets
+            .par_iter()
+            .enumerate()
+            .map(column)
+            .collect::<Result<Vec<_>>>()
     };
-    let (all, ordered) = rayon::join(
-        || {
-            targets
-                .par_iter()
-                .enumerate()
-                .map(column)
-                .collect::<Result<Vec<_>>>()
-        },
-        || {
-            if sources.order {
-                from_order(kernels, &asked.grid, targets, rank)
-            } else {
-                Ok(Vec::new())
-            }
-        },
-    );
+    let ordered = || {
+        sources
+            .order
+            .then(|| from_order(solver, &asked.grid, targets, rank))
+            .transpose()
+    };
+    let (all, ordered) = rayon::join(with_factors, ordered);
     let mut all = all?;
-    for (all, ordered) in all.iter_mut().zip(ordered?) {
+    for (all, ordered) in all.iter_mut().zip(ordered?.unwrap_or_default()) {
         all.iter_mut()
             .zip(ordered)
             .for_each(|(all, ordered)| all[5..].copy_from_slice(&ordered));
@@ -135,15 +88,56 @@ pub fn guess(
     Ok(all)
 }
 
-/// Per target: the guess from its column's order alone, and with the factors of what that leaves.
+/// Guesses 0 to 4 at some rows of a column.
+fn from_factors(
+    solver: &Solver,
+    [known, asked]: [&Guessed; 2],
+    (column, rows): (usize, &[u32]),
+    metric: Option<&Metric>,
+    drift: Option<Series>,
+) -> Result<Vec<Guesses>> {
+    let mut all = vec![[NO_GUESS; GUESSES]; rows.len()];
+    all.iter_mut()
+        .zip(rows)
+        .for_each(|(all, &row)| all[0] = asked.guess(row as usize, column));
+    if let Some(metric) = metric {
+        let likeness = drift
+            .as_ref()
+            .filter(|_| std::ptr::eq(known, asked))
+            .map_or(0.0, |drift| drift.likeness);
+        let pace = knob("pace", TABLE_LENGTH) * likeness / asked.grid.rows as f32;
+        for (guesses, kriged) in
+            all.iter_mut()
+                .zip(similar::krige(solver, [known, asked], metric, pace, rows)?)
+        {
+            guesses[1..3].copy_from_slice(&kriged);
+        }
+    }
+    if let Some(drift) = drift {
+        for (guesses, drift) in all
+            .iter_mut()
+            .zip(drift.guesses(solver, rows.iter().copied())?)
+        {
+            let left = PLAIN_SHARE + (1.0 - PLAIN_SHARE) * drift.variance / guesses[0].variance;
+            let drifted = |Guess { mean, variance }| Guess {
+                mean: mean + drift.mean,
+                variance: left * variance,
+            };
+            (guesses[3], guesses[4]) = (drifted(guesses[0]), drifted(guesses[1]));
+        }
+    }
+    Ok(all)
+}
+
+/// Guesses 5 and 6 at the targets of each column whose order tells something.
 fn from_order(
-    kernels: &Kernels,
+    solver: &Solver,
     grid: &Grid,
     targets: &[Vec<u32>],
     rank: usize,
 ) -> Result<Vec<Vec<[Guess; 2]>>> {
-    let along = |column| match Series::new(kernels, grid.column(column))? {
-        Some(series) => series.guesses(kernels, 0..grid.rows as u32),
+    let along = |column| match Series::new(solver, grid.column(column))? {
+        Some(series) => series.guesses(solver, 0..grid.rows as u32),
         None => Ok(Vec::new()),
     };
     let along: Vec<Vec<Guess>> = (0..grid.columns())
@@ -160,23 +154,24 @@ fn from_order(
             .zip(along)
             .for_each(|(value, guess)| *value = (*value - guess.mean) / guess.variance.sqrt());
     }
-    let (Loadings { columns, .. }, rows) = fit(
-        kernels,
+    let (loadings, rows) = fit(
+        solver,
         &surprises.cells(),
         Start::Fresh { rank, seed: 0 },
-        knob("osweeps", 10.0) as usize,
+        knob("osweeps", SWEEPS),
     )?;
-    let predictor = Predictor::new(rows, &columns);
+    let predictor = Predictor::new(rows, &loadings.columns);
     let column = |(column, (rows, along)): (usize, (&Vec<u32>, &Vec<Guess>))| {
         let both = |&row: &u32| {
             let (alone, rest) = (
                 *along.get(row as usize)?,
                 predictor.guess(row as usize, column, 1.0),
             );
+            let mean = alone.mean + rest.mean * alone.variance.sqrt();
             Some([
                 alone,
                 Guess {
-                    mean: alone.mean + rest.mean * alone.variance.sqrt(),
+                    mean,
                     variance: alone.variance * rest.variance,
                 },
             ])

@@ -1,23 +1,39 @@
 //! Chooses observed cells to hide and predict. They must look like the real gaps, or the intervals
 //! that are calibrated on them will not hold: so rows borrow the gaps of other rows.
 
-use rand::RngExt;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
+use rand::{RngExt, SeedableRng};
 
 use super::cells::Grid;
 
 /// Folds are added until they hold out this many cells, which fixes a 95% quantile to about 0.5%.
 pub const ENOUGH: usize = 2000;
 pub const MOST_FOLDS: usize = 10;
+/// A small table gets more folds, while all of them together have fewer cells than this.
+const CHEAP_CELLS: usize = 80_000;
 
 /// The cells of one fold. A larger share would leave a fit that is worse than the final one.
 pub fn fold_size(observed: usize) -> usize {
     observed.div_ceil(10).min(20_000)
 }
 
-/// The rows that one fold hides in each column, in order.
-pub fn fold(grid: &Grid, random: &mut StdRng) -> Vec<Vec<u32>> {
+/// Per column, the rows that one fold hides, in order.
+pub type Hidden = Vec<Vec<u32>>;
+
+pub fn folds(grid: &Grid, seed: u64) -> Vec<Hidden> {
+    let (mut random, mut folds, mut hidden) = (StdRng::seed_from_u64(seed), Vec::new(), 0);
+    while folds.len() < MOST_FOLDS
+        && (hidden < ENOUGH || folds.len() * grid.values.len() < CHEAP_CELLS)
+    {
+        let fold = fold(grid, &mut random);
+        hidden += fold.iter().map(Vec::len).sum::<usize>();
+        folds.push(fold);
+    }
+    folds
+}
+
+fn fold(grid: &Grid, random: &mut StdRng) -> Hidden {
     let (rows, columns) = (grid.rows, grid.columns());
     let mut gaps = vec![0; rows];
     grid.gaps()

@@ -1,35 +1,26 @@
 //! The recipe for a list of cells: hold out, choose the scale, calibrate, refit.
 
-use rand::rngs::StdRng;
-use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
-use super::blunders::Fence;
 use super::calibration::{Answer, Calibration, HeldOut, Prediction, Signs, calibrate};
-use super::cells::{Cells, group, is_dense};
+use super::cells::is_dense;
 use super::fit::{Loadings, Start, fit};
+use super::given::{Given, Observed};
+use super::knob;
 use super::predict::Predictor;
 use super::settings::{FillOptions, ValueScale};
-use super::units::{Profile, Unit, loss};
-use super::{holdout, knob};
-use crate::backend::factors::{Entry, Kernels, Lines};
+use super::units::{Unit, loss};
+use crate::backend::Solver;
+use crate::backend::factors::{Entry, Lines};
 use crate::error::Result;
 
 /// The SDs of columns with few values scatter widely, even if all have one unit.
 const ALIKE: f64 = 4.0;
-/// The scale is chosen with so few factors, where the data are too many to fit twice.
-const TRIAL_RANK: usize = 3;
+/// With more cells than `MANY`, the scales are compared with only `TRIAL_RANK` factors.
 const MANY: usize = 1 << 15;
-/// No observation weighs more than this many typical ones, as an exact one would.
-const HEAVIEST: f64 = 1e4;
-
-#[derive(Clone, Copy, bytemuck::Zeroable)]
-pub struct Observed {
-    pub row: u32,
-    /// Up to a common factor.
-    pub precision: f32,
-    pub value: f64,
-}
+const TRIAL_RANK: usize = 3;
+/// The sweeps that compare the scales, that fit a fold, and that take its fit to one of all cells.
+const SWEEPS: [usize; 3] = [3, 12, 3];
 
 pub struct LongModel {
     predictor: Predictor,
@@ -44,130 +35,18 @@ pub struct LongModel {
     pub blunders: Vec<[u32; 2]>,
 }
 
-/// The observations, column by column, and the fold in which each is held out.
-struct Given {
-    rows: usize,
-    starts: Vec<u32>,
-    cells: Vec<Observed>,
-    folds: Vec<u8>,
-    /// Whether the precisions are those of the values, and so differ from those of their logarithms.
-    in_value_units: bool,
-}
-
-impl Given {
-    fn column(&self, column: usize) -> std::ops::Range<usize> {
-        self.starts[column] as usize..self.starts[column + 1] as usize
-    }
-
-    fn profiles(&self, transform: fn(f64) -> f64) -> Vec<Profile> {
-        let values = |column| {
-            self.cells[self.column(column)]
-                .iter()
-                .map(|cell| transform(cell.value))
-                .filter(|value| !value.is_nan())
-        };
-        (0..self.starts.len() - 1)
-            .into_par_iter()
-            .map(|column| Profile::of(&values(column).collect::<Vec<_>>()))
-            .collect()
-    }
-
-    /// An entry for each cell, with a median weight of 1.
-    fn entries(&self, units: &[Unit]) -> Vec<Entry> {
-        let precision = |cell: &Observed, unit: Unit| {
-            let slope = if unit.is_log && self.in_value_units {
-                cell.value
-            } else {
-                1.0
-            };
-            f64::from(cell.precision)
-                * (slope / unit.scale).powi(2 * i32::from(self.in_value_units))
-        };
-        let column = |column: usize| {
-            self.cells[self.column(column)]
-                .iter()
-                .map(move |cell| (cell, units[column]))
-        };
-        let all = (0..units.len())
-            .flat_map(column)
-            .step_by(self.cells.len().div_ceil(MANY).max(1));
-        let mut sample: Vec<f64> = all
-            .map(|(cell, unit)| precision(cell, unit))
-            .filter(|precision| precision.is_normal())
-            .collect();
-        sample.sort_unstable_by(f64::total_cmp);
-        let typical = sample.get(sample.len() / 2).copied().unwrap_or(1.0);
-        let entry = |(cell, unit): (&Observed, Unit)| Entry {
-            partner: cell.row,
-            value: unit.to_model(cell.value),
-            weight: (precision(cell, unit) / typical).clamp(HEAVIEST.powi(-2), HEAVIEST) as f32,
-        };
-        (0..units.len())
-            .into_par_iter()
-            .flat_map_iter(column)
-            .map(entry)
-            .collect()
-    }
-
-    /// The cells outside a fold, and the column and index of those inside it.
-    fn split(&self, entries: &[Entry], fold: Option<u8>) -> (Cells, Vec<(usize, usize)>) {
-        let (mut lines, mut hidden) = (
-            Lines {
-                starts: vec![0],
-                entries: Vec::with_capacity(entries.len()),
-            },
-            Vec::new(),
-        );
-        for column in 0..self.starts.len() - 1 {
-            for index in self
-                .column(column)
-                .filter(|&index| !entries[index].value.is_nan())
-            {
-                match Some(self.folds[index]) == fold {
-                    true => hidden.push((column, index)),
-                    false => lines.entries.push(entries[index]),
-                }
-            }
-            lines.starts.push(lines.entries.len() as u32);
-        }
-        let cells = Cells::from_columns(self.rows, lines);
-        hidden.retain(|&(column, index)| {
-            !cells.columns.of(column).is_empty()
-                && !cells.rows.of(entries[index].partner as usize).is_empty()
-        });
-        (cells, hidden)
-    }
-}
-
 impl LongModel {
     /// `cells` gives each observation with its column.
     pub fn new(
-        kernels: &Kernels,
-        [rows, columns]: [usize; 2],
+        solver: &Solver,
+        shape: [usize; 2],
         cells: impl Iterator<Item = (u32, Observed)> + Clone,
         in_value_units: bool,
         options: &FillOptions,
         level: f64,
     ) -> Result<Self> {
-        let (starts, cells) = group(columns, cells);
-        let count = cells.len();
-        let mut given = Given {
-            rows,
-            starts,
-            folds: Vec::with_capacity(count),
-            cells,
-            in_value_units,
-        };
-        let mut is_observed = [
-            vec![false; rows],
-            (0..columns)
-                .map(|column| !given.column(column).is_empty())
-                .collect(),
-        ];
-        given
-            .cells
-            .iter()
-            .for_each(|cell| is_observed[0][cell.row as usize] = true);
+        let mut given = Given::new(shape, cells, in_value_units);
+        let (count, is_observed) = (given.cells.len(), given.is_observed());
         let blunders = given.remove_blunders();
         let folds = given.draw_folds(options.seed);
         let profiles = given.profiles(|value| value);
@@ -191,7 +70,7 @@ impl LongModel {
         let predict = |units: &[Unit], entries: &[Entry], rank: usize, sweeps: usize| {
             let try_fold = |fold| {
                 let (cells, hidden) = given.split(entries, Some(fold));
-                let (loadings, rows) = fit(kernels, &cells, Start::Fresh { rank, seed }, sweeps)?;
+                let (loadings, rows) = fit(solver, &cells, Start::Fresh { rank, seed }, sweeps)?;
                 let predictor = Predictor::new(rows, &loadings.columns);
                 let predict = |(column, index): (usize, usize)| {
                     let Entry {
@@ -203,6 +82,7 @@ impl LongModel {
                     let actual = (value.into(), given.cells[index].value);
                     Prediction {
                         group: 0,
+                        half: partner as usize % 2,
                         mean,
                         signs,
                         actual,
@@ -245,7 +125,7 @@ impl LongModel {
                     } else {
                         rank
                     },
-                    3,
+                    SWEEPS[0],
                 )?;
                 let error = |cell: &Prediction| {
                     (cell.unit.to_value(cell.mean) - cell.actual.1) / cell.profile.sd
@@ -262,19 +142,14 @@ impl LongModel {
         tried.sort_by(|a, b| a.0.total_cmp(&b.0));
         tried.truncate(1);
         let (_, units, entries) = tried.swap_remove(0);
-        let (predictions, fits) = predict(&units, &entries, rank, knob("l1", 12.0) as usize)?;
+        let (predictions, fits) = predict(&units, &entries, rank, knob("l1", SWEEPS[1]))?;
         let (calibration, held_out) = calibrate(
             &predictions.into_iter().flatten().collect::<Vec<_>>(),
             1,
             level,
         );
         let (cells, _) = given.split(&entries, None);
-        let (loadings, rows) = fit(
-            kernels,
-            &cells,
-            Start::From(&fits[0]),
-            knob("l2", 3.0) as usize,
-        )?;
+        let (loadings, rows) = fit(solver, &cells, Start::From(&fits[0]), knob("l2", SWEEPS[2]))?;
         Ok(Self {
             predictor: Predictor::new(rows, &loadings.columns),
             units,
@@ -320,59 +195,4 @@ fn signed(predictor: &Predictor, [row, column]: [usize; 2], weight: f32) -> (f64
     let [sd, beyond_noise] =
         [guess.variance, guess.variance / noise].map(|variance| f64::from(variance).ln() / 2.0);
     (guess.mean.into(), Signs::new(1.0, sd, beyond_noise, 0.0))
-}
-
-impl Given {
-    /// Turns blunders into NaN. A short column may look wild by chance, so all share one fence.
-    fn remove_blunders(&mut self) -> Vec<[u32; 2]> {
-        let sample = self
-            .cells
-            .iter()
-            .step_by(self.cells.len().div_ceil(32 * MANY).max(1));
-        let (fence, mut blunders) = (
-            Fence::around(sample.map(|cell| cell.value).collect()),
-            Vec::new(),
-        );
-        for column in 0..self.starts.len() - 1 {
-            let range = self.column(column);
-            let cells = &mut self.cells[range];
-            // A column that is far out as a whole only has another unit.
-            if 2 * cells
-                .iter()
-                .filter(|cell| fence.excludes(cell.value))
-                .count()
-                <= cells.len()
-            {
-                for cell in cells.iter_mut().filter(|cell| fence.excludes(cell.value)) {
-                    blunders.push([cell.row, column as u32]);
-                    cell.value = f64::NAN;
-                }
-            }
-        }
-        blunders
-    }
-
-    /// Gives every cell a fold, with the repeats of a cell in the same one. Returns how many to use.
-    fn draw_folds(&mut self, seed: u64) -> u8 {
-        let (count, mut random) = (self.cells.len(), StdRng::seed_from_u64(seed));
-        let size = holdout::fold_size(count).max(1);
-        let mut draw = |count: usize| {
-            (0..count)
-                .map(|_| random.random::<u32>() | 1)
-                .collect::<Vec<u32>>()
-        };
-        let (of_rows, of_columns) = (draw(self.rows), draw(self.starts.len() - 1));
-        for (column, of_column) in of_columns.into_iter().enumerate() {
-            let share = |cell: &Observed| {
-                f64::from(of_column.wrapping_mul(of_rows[cell.row as usize])) / f64::from(u32::MAX)
-            };
-            let range = self.column(column);
-            self.folds.extend(
-                self.cells[range]
-                    .iter()
-                    .map(|cell| (share(cell) * count as f64 / size as f64) as u8),
-            );
-        }
-        holdout::ENOUGH.div_ceil(size).min(holdout::MOST_FOLDS) as u8
-    }
 }

@@ -11,6 +11,7 @@ mod calibration;
 mod cells;
 mod columns;
 mod fit;
+mod given;
 mod guesses;
 mod holdout;
 mod long_model;
@@ -24,26 +25,25 @@ mod start;
 mod stored;
 mod table;
 mod table_model;
+mod trials;
 mod units;
 
 pub use blunders::Fence;
 pub use calibration::{Answer, HeldOut, TOO_FEW};
-pub use long_model::{LongModel, Observed};
+pub use given::Observed;
+pub use long_model::LongModel;
 pub use settings::{Bounds, FillModel, FillOptions, RowOrder, ValueScale};
 pub use stored::{open, store};
 pub use table::Table;
 pub use table_model::{Fold, TableModel};
 pub use units::{Profile, loss};
 
-fn knob(name: &str, default: f32) -> f32 {
-    static KNOBS: std::sync::OnceLock<Vec<(String, f32)>> = std::sync::OnceLock::new();
-    let knobs = KNOBS.get_or_init(|| {
-        std::env::var("KNOBS")
-            .unwrap_or_default()
-            .split(',')
-            .filter_map(|k| k.split_once('='))
-            .map(|(a, b)| (a.into(), b.parse().unwrap()))
-            .collect()
-    });
-    knobs.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
+fn knob<T: std::str::FromStr>(name: &str, default: T) -> T {
+    static KNOBS: std::sync::LazyLock<String> =
+        std::sync::LazyLock::new(|| std::env::var("KNOBS").unwrap_or_default());
+    KNOBS
+        .split(',')
+        .filter_map(|k| k.split_once('='))
+        .find(|k| k.0 == name)
+        .map_or(default, |k| k.1.parse().ok().unwrap())
 }

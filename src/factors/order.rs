@@ -2,7 +2,8 @@
 
 use super::cells::rows_where;
 use super::predict::Guess;
-use crate::backend::factors::{Covariance, Kernels, Kriged, Neighbourhoods};
+use crate::backend::Solver;
+use crate::backend::factors::{BLANK_NUGGET, Covariance, Kriged, Neighbourhoods};
 use crate::error::Result;
 
 /// A kernel holds the cell, this many observed ones on either side of it, and a blank.
@@ -10,10 +11,13 @@ const EACH_SIDE: usize = 3;
 const SIZE: usize = 2 * EACH_SIDE + 2;
 /// Cells on which a column's covariance is chosen.
 const TRIED: usize = 384;
-/// A shorter column cannot show an order.
-const LEAST_VALUES: usize = 20;
 /// A correlation between consecutive values counts from this many standard errors on.
-const SIGNIFICANT: f32 = 3.0;
+const SIGNIFICANT: f32 = 2.5;
+/// Chance does not reach this many, even among a million columns.
+const EVIDENT: f32 = 5.5;
+/// Quiet stretches and rough ones differ, but six values show that only roughly: so they get this
+/// share in a cell's variance, and the whole column the rest.
+const LOCAL_SHARE: f32 = 0.3;
 
 /// Reach in rows, nugget and smoothness: from noise on a slow drift to a smooth curve.
 const COVARIANCES: [[f32; 3]; 20] = [
@@ -56,26 +60,43 @@ pub struct Series {
 /// A row to predict, and how far above and below it the nearest values that may be used lie.
 type Window = (u32, [u32; 2]);
 
+/// The mean of a column's values, and the values less the mean.
+fn centred(column: &[f32]) -> (f32, Vec<f32>) {
+    let values = column.iter().filter(|value| !value.is_nan());
+    let centre = (values.clone().map(|&value| f64::from(value)).sum::<f64>()
+        / values.clone().count() as f64) as f32;
+    (centre, values.map(|value| value - centre).collect())
+}
+
+fn products(values: &[f32]) -> impl Iterator<Item = f32> {
+    values.windows(2).map(|pair| pair[0] * pair[1])
+}
+
+/// The covariance of consecutive values over its standard error, which allows for heavy tails.
+fn evidence(values: &[f32]) -> f32 {
+    products(values).sum::<f32>()
+        / products(values)
+            .map(|product| product * product)
+            .sum::<f32>()
+            .sqrt()
+            .max(1e-30)
+}
+
+/// Whether a column's order predicts its cells beyond all doubt.
+pub fn is_evident(column: &[f32]) -> bool {
+    evidence(&centred(column).1) > EVIDENT
+}
+
 impl Series {
     /// None if the order of `column` tells nothing.
-    pub fn new(kernels: &Kernels, column: &[f32]) -> Result<Option<Self>> {
-        let observed = rows_where(column, |value| !value.is_nan());
-        let count = observed.len();
-        let centre = (observed
-            .iter()
-            .map(|&row| f64::from(column[row as usize]))
-            .sum::<f64>()
-            / count as f64) as f32;
-        let values: Vec<f32> = observed
-            .iter()
-            .map(|&row| column[row as usize] - centre)
-            .collect();
-        let squares: f32 = values.iter().map(|value| value * value).sum();
-        let likeness =
-            values.windows(2).map(|pair| pair[0] * pair[1]).sum::<f32>() / squares.max(1e-30);
-        if count < LEAST_VALUES || likeness * (count as f32).sqrt() < SIGNIFICANT {
+    pub fn new(solver: &Solver, column: &[f32]) -> Result<Option<Self>> {
+        let (centre, values) = centred(column);
+        if evidence(&values) < SIGNIFICANT {
             return Ok(None);
         }
+        let observed = rows_where(column, |value| !value.is_nan());
+        let likeness =
+            products(&values).sum::<f32>() / values.iter().map(|value| value * value).sum::<f32>();
         let covariances: &[Covariance] = bytemuck::cast_slice(&COVARIANCES);
         let mut series = Self {
             observed,
@@ -86,7 +107,7 @@ impl Series {
             likeness,
         };
         let (windows, actual) = series.trials(column);
-        let answers = series.krige(kernels, &windows, covariances)?;
+        let answers = series.krige(solver, &windows, covariances)?;
         let sums = |setting: usize| {
             let answers = answers[setting..]
                 .iter()
@@ -116,7 +137,7 @@ impl Series {
             let at = k * self.observed.len() / count;
             let reach = gaps
                 .get(k * gaps.len() / count)
-                .filter(|_| k % 4 > 0)
+                .filter(|_| !k.is_multiple_of(4))
                 .map_or([1, 1], |&gap| {
                     let below = self.observed.partition_point(|&row| row < gap);
                     [below.wrapping_sub(1), below].map(|k| {
@@ -131,22 +152,18 @@ impl Series {
     }
 
     /// Each of `rows`, from the values of other rows.
-    pub fn guesses(
-        &self,
-        kernels: &Kernels,
-        rows: impl Iterator<Item = u32>,
-    ) -> Result<Vec<Guess>> {
+    pub fn guesses(&self, solver: &Solver, rows: impl Iterator<Item = u32>) -> Result<Vec<Guess>> {
         let windows: Vec<Window> = rows.map(|row| (row, [1, 1])).collect();
+        let local = super::knob("local", LOCAL_SHARE);
         let guess = |answer: Kriged| Guess {
             mean: self.centre + answer.shifts[0],
-            // Quiet stretches and rough ones differ, but six values show that only roughly.
             variance: answer.variance
-                * (self.variance * (1.0 - super::knob("local", 0.5))
-                    + super::knob("local", 0.5) * answer.squares / (2 * EACH_SIDE) as f32)
+                * ((1.0 - local) * self.variance
+                    + local * answer.squares[0] / (2 * EACH_SIDE) as f32)
                 + 1e-9,
         };
         Ok(self
-            .krige(kernels, &windows, &[self.covariance])?
+            .krige(solver, &windows, &[self.covariance])?
             .into_iter()
             .map(guess)
             .collect())
@@ -154,7 +171,7 @@ impl Series {
 
     fn krige(
         &self,
-        kernels: &Kernels,
+        solver: &Solver,
         windows: &[Window],
         covariances: &[Covariance],
     ) -> Result<Vec<Kriged>> {
@@ -166,7 +183,10 @@ impl Series {
         let asked = windows
             .iter()
             .map(|window| [0.0, 0.0, 1.0, window.0 as f32]);
-        let points: Vec<[f32; 4]> = known.chain(asked).chain([[0.0, 0.0, 1e12, 0.0]]).collect();
+        let points: Vec<[f32; 4]> = known
+            .chain(asked)
+            .chain([[0.0, 0.0, BLANK_NUGGET, 0.0]])
+            .collect();
         let (count, blank) = (self.observed.len(), points.len() as u32 - 1);
         // Per row, the number of values above it.
         let mut above = Vec::new();
@@ -198,7 +218,7 @@ impl Series {
             .collect::<Vec<_>>()
             .into_flattened();
         let (points, units) = (points.into_flattened(), vec![1.0; windows.len()]);
-        kernels.krige(
+        solver.krige(
             &Neighbourhoods {
                 dimensions: 1,
                 points,

@@ -4,11 +4,14 @@ use rayon::prelude::*;
 
 use super::cells::Grid;
 use super::fit::Loadings;
-use crate::backend::factors::{Beliefs, Kernels, dot, packed, triangle};
+use crate::backend::Solver;
+use crate::backend::factors::{Beliefs, dot, packed, triangle};
 use crate::error::Result;
 
 /// A cell that all but fixes its own row's vector has a leverage near 1, known only this well.
 const LEAST_FREEDOM: f32 = 1e-3;
+/// The leverage on the column's vector is only a first-order correction, so it is kept small.
+const COLUMN_FREEDOM: f32 = 0.5;
 
 /// An estimate of a cell, with its uncalibrated variance.
 #[derive(Clone, Copy, Default)]
@@ -78,7 +81,7 @@ impl Predictor {
     fn guess_without(&self, row: usize, column: usize, value: f32) -> Guess {
         let (mean, [of_row, of_column, noise]) = self.parts(row, column);
         let [row, column] = [of_row, of_column].map(|variance| 1.0 - variance / noise);
-        let freedom = (row.max(0.0) * column.max(0.1)).max(LEAST_FREEDOM);
+        let freedom = (row.max(0.0) * column.max(COLUMN_FREEDOM)).max(LEAST_FREEDOM);
         Guess {
             mean: value - (value - mean) / freedom,
             variance: noise / freedom,
@@ -96,6 +99,14 @@ pub struct Guessed {
 
 impl Guessed {
     pub fn new(grid: Grid, predictor: &Predictor) -> Self {
+        let range = |column| {
+            grid.column(column)
+                .iter()
+                .fold([f32::MAX, f32::MIN], |ends, &value| {
+                    [ends[0].min(value), ends[1].max(value)]
+                })
+        };
+        let ranges: Vec<_> = (0..grid.columns()).into_par_iter().map(range).collect();
         let mut guesses = vec![Guess::default(); grid.values.len()];
         guesses
             .par_chunks_mut(grid.columns().max(1))
@@ -104,7 +115,14 @@ impl Guessed {
                 for (column, guess) in guesses.iter_mut().enumerate() {
                     *guess = match grid.at(row, column) {
                         value if value.is_nan() => predictor.guess(row, column, 1.0),
-                        value => predictor.guess_without(row, column, value),
+                        value => {
+                            // Near a leverage of 1, the guess is mostly magnified rounding.
+                            let guess = predictor.guess_without(row, column, value);
+                            Guess {
+                                mean: guess.mean.clamp(ranges[column][0], ranges[column][1]),
+                                ..guess
+                            }
+                        }
                     };
                 }
             });
@@ -112,8 +130,8 @@ impl Guessed {
     }
 
     /// Guesses at rows that `loadings` need not have been fitted to.
-    pub fn placed(kernels: &Kernels, grid: Grid, loadings: &Loadings) -> Result<Self> {
-        let rows = loadings.place(kernels, &grid.cells())?;
+    pub fn placed(solver: &Solver, grid: Grid, loadings: &Loadings) -> Result<Self> {
+        let rows = loadings.place(solver, &grid.cells())?;
         Ok(Self::new(grid, &Predictor::new(rows, &loadings.columns)))
     }
 

@@ -24,7 +24,7 @@ pub fn fit<const N: usize, Cell>(
             .map_or(SMatrix::zeros(), |factor| factor.inverse())
     };
     let shorten = |step: Coefficients<N>| step * (LONGEST_STEP / step.amax()).min(1.0);
-    for _ in 0..super::knob("steps", STEPS as f32) as usize {
+    for _ in 0..STEPS {
         // The departures are eliminated from the normal equations, column by column.
         let (mut curvature, mut slope) = (SMatrix::identity(), start - shared);
         let mut eliminated = Vec::new();

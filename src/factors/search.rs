@@ -61,12 +61,7 @@ impl Index {
             scratch.blocks.extend(0..leaves as u32);
         } else {
             scratch.blocks.extend(0..leaves.div_ceil(LEAF) as u32);
-            self.nearest(
-                &self.centres,
-                place,
-                super::knob("read", READ as f32) as usize,
-                scratch,
-            );
+            self.nearest(&self.centres, place, READ, scratch);
             scratch.blocks.clear();
             scratch
                 .blocks

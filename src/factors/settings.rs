@@ -121,7 +121,7 @@ impl Default for FillOptions {
 impl FillOptions {
     pub(crate) fn most_rank(&self, is_dense: bool) -> usize {
         self.rank.unwrap_or(if is_dense {
-            super::knob("rank", 31.0) as usize
+            super::knob("rank", 31)
         } else {
             15
         })

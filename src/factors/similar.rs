@@ -1,142 +1,198 @@
-//! Corrects the factors' guess at a cell by kriging over similar rows, which finds curved structure.
+//! Guesses a cell by kriging over the rows that are most like its own, which finds curved structure.
+//!
+//! Each column has its own *metric* for "like": the other columns that tell most about it, and the
+//! factors' guess at the column itself. No guess in it has seen the value that it stands for.
 
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
+use super::cells::rows_where;
 use super::knob;
-use super::predict::Guessed;
+use super::predict::{Guess, Guessed};
 use super::search::{Index, Scratch};
+use crate::backend::Solver;
 use crate::backend::factors::{
-    Covariance, Kernels, Kriged, Neighbourhoods, POINT_HEADER, factor, invert,
+    BLANK_NUGGET, Covariance, Kriged, Neighbourhoods, POINT_HEADER, factor, invert,
 };
 use crate::error::Result;
 
-pub fn metrics(known: &Guessed) -> Vec<Vec<(usize, f32)>> {
-    let (rows, columns) = (known.grid.rows, known.grid.columns());
-    let step = rows.div_ceil(4096);
-    let mut sample = DMatrix::from_fn(rows.div_ceil(step), columns, |row, column| {
-        known.completed(row * step, column)
-    });
-    let mut scales = Vec::new();
+/// The points of a kernel: the cell and its neighbours.
+const SIZE: usize = 32;
+/// The other columns in a metric.
+const DIMENSIONS: usize = 31;
+/// A metric is drawn from a block of so many columns, since the cost grows as their cube.
+const BLOCK: usize = 128;
+/// Rows that are enough to show the correlations.
+const SAMPLE: usize = 4096;
+/// Added to the correlations' diagonal, so that near duplicates do not take all the weight.
+const RIDGE: f64 = 0.1;
+/// What a plain correlation counts for, beside the partial one.
+const PLAIN: f32 = 0.15;
+/// The weight of the column's own guess, where those of the others have a length of 1.
+const OWN: f32 = 0.5;
+/// No value counts as further out than so many SDs, or a column of rare spikes would decide alone.
+const FURTHEST: f32 = 4.0;
+/// The reach is in mean distances to the neighbours. The blend makes up for what one setting misses.
+const COVARIANCE: Covariance = Covariance {
+    reach: 3.0,
+    nugget: 0.1,
+    smooth: 0.0,
+};
+/// The share of the factors' variance in a guess's. Thirty neighbours show a spread only roughly.
+const PLAIN_SHARE: f32 = 0.2;
+
+/// Columns with their weights. The last is the one to be guessed.
+pub type Metric = Vec<(usize, f32)>;
+
+/// The metric of each column.
+pub fn metrics(known: &Guessed) -> Vec<Metric> {
+    let columns = known.grid.columns();
+    let blocks = columns.div_ceil(BLOCK);
+    let block = |k: usize| block_metrics(known, k * columns / blocks, (k + 1) * columns / blocks);
+    (0..blocks).into_par_iter().flat_map_iter(block).collect()
+}
+
+fn block_metrics(known: &Guessed, first: usize, end: usize) -> Vec<Metric> {
+    let (rows, count) = (known.grid.rows, end - first);
+    let step = rows.div_ceil(SAMPLE);
+    let cell = |row: usize, k: usize| known.completed(row * step, first + k);
+    let (mut sample, mut scales) = (
+        DMatrix::from_fn(rows.div_ceil(step), count, cell),
+        Vec::new(),
+    );
     for mut column in sample.column_iter_mut() {
         column.add_scalar_mut(-column.mean());
         let norm = column.norm().max(1e-12);
-        let sd = norm / (column.len() as f32).sqrt();
-        scales.push(sd.max(column.amax() / knob("soft", 4.0)));
+        scales.push((norm / (column.len() as f32).sqrt()).max(column.amax() / FURTHEST));
         column /= norm;
     }
     let correlation = (sample.transpose() * &sample).cast::<f64>();
-    let precision = invert(&factor(
-        &correlation + DMatrix::identity(columns, columns) * knob("ridge", 0.1) as f64,
+    let inverse = invert(&factor(
+        &correlation + DMatrix::identity(count, count) * knob("ridge", RIDGE),
     ));
-    (0..columns)
-        .map(|j| {
-            let mut weights: Vec<(usize, f32)> = (0..columns)
-                .filter(|&k| k != j)
-                .map(|k| {
-                    let plain = correlation[(j, k)].abs() as f32;
-                    let partial = (precision[(j, k)]
-                        / (precision[(j, j)] * precision[(k, k)]).sqrt())
-                    .abs() as f32;
-                    (
-                        k,
-                        (knob("plain", 1.0) * plain.powf(knob("pp", 1.0))
-                            + knob("partial", 1.0) * partial
-                            + knob("floor", 0.0))
-                        .powf(knob("pow", 1.0)),
-                    )
-                })
-                .collect();
-            weights.sort_by(|a, b| b.1.total_cmp(&a.1));
-            weights.truncate(knob("dims", 15.0) as usize);
-            let norm = weights
-                .iter()
-                .map(|w| w.1 * w.1)
-                .sum::<f32>()
-                .sqrt()
-                .max(1e-12);
-            let mut weights: Vec<_> = weights
-                .into_iter()
-                .map(|(k, w)| (k, w / norm / scales[k]))
-                .collect();
-            weights.push((j, knob("own", 0.5) / scales[j]));
-            weights
-        })
-        .collect()
+    let (plain, dimensions) = (knob("plain", PLAIN), knob("dims", DIMENSIONS));
+    let metric = |j: usize| {
+        let share = |k: usize| {
+            let partial = inverse[(j, k)] / (inverse[(j, j)] * inverse[(k, k)]).sqrt();
+            (
+                k,
+                plain * correlation[(j, k)].abs() as f32 + partial.abs() as f32,
+            )
+        };
+        let mut shares: Vec<_> = (0..count).filter(|&k| k != j).map(share).collect();
+        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+        shares.truncate(dimensions);
+        let total = shares.iter().map(|share| share.1).sum::<f32>().max(1e-12);
+        let weights = shares
+            .into_iter()
+            .map(|(k, share)| (k, (share / total).sqrt()));
+        let weights = weights.chain([(j, knob("own", OWN))]);
+        weights
+            .map(|(k, weight)| (first + k, weight / scales[k]))
+            .collect()
+    };
+    (0..count).map(metric).collect()
 }
 
+/// Two guesses at each of `targets`, which are rows of `asked`: the factors' guess with its
+/// neighbours' residuals, and their values alone. Consecutive rows lie `pace` apart.
 pub fn krige(
-    kernels: &Kernels,
-    known: &Guessed,
-    asked: &Guessed,
-    column: usize,
-    metric: &[(usize, f32)],
+    solver: &Solver,
+    [known, asked]: [&Guessed; 2],
+    metric: &Metric,
     pace: f32,
     targets: &[u32],
-    covariances: &[Covariance],
-) -> Result<Vec<Kriged>> {
-    let size = knob("size", 32.0) as usize;
-    let dimensions = metric.len() + 1;
-    let width = POINT_HEADER + dimensions;
-    let observed = super::cells::rows_where(known.grid.column(column), |value| !value.is_nan());
-    let typical = (observed
+) -> Result<Vec<[Guess; 2]>> {
+    let (column, dimensions) = (metric[metric.len() - 1].0, metric.len() + 1);
+    let observed = rows_where(known.grid.column(column), |value| !value.is_nan());
+    let logs = observed
         .iter()
-        .map(|&row| known.guess(row as usize, column).variance.ln())
-        .sum::<f32>()
-        / observed.len() as f32)
-        .exp();
-    let mut points = Vec::with_capacity(width * (observed.len() + targets.len() + 1));
-    let het = knob("het", 1.0);
-    for (table, rows, is_known) in [(known, &observed[..], true), (asked, targets, false)] {
-        for &row in rows {
-            let row = row as usize;
-            let guess = table.guess(row, column);
-            let residual = if is_known {
-                table.grid.at(row, column) - guess.mean
-            } else {
-                0.0
-            };
-            points.extend([residual, guess.mean, (guess.variance / typical).powf(het)]);
-            points.extend(metric.iter().map(|&(k, weight)| {
-                weight
-                    * if k == column {
-                        guess.mean
-                    } else {
-                        table.completed(row, k)
-                    }
-            }));
-            points.push(pace * row as f32);
+        .map(|&row| known.guess(row as usize, column).variance.ln());
+    let typical = (logs.sum::<f32>() / observed.len() as f32).exp();
+    let (width, blank) = (POINT_HEADER + dimensions, observed.len() + targets.len());
+    let mut points = vec![0.0; width * (blank + 1)];
+    let rows =
+        (observed.iter().map(|&row| (known, row))).chain(targets.iter().map(|&row| (asked, row)));
+    for (point, (table, row)) in points.chunks_exact_mut(width).zip(rows) {
+        let (row, place) = (row as usize, &mut point[POINT_HEADER..]);
+        let (guess, value) = (table.guess(row, column), table.completed(row, column));
+        for (coordinate, &(k, weight)) in place.iter_mut().zip(metric) {
+            *coordinate = weight
+                * if k == column {
+                    guess.mean
+                } else {
+                    table.completed(row, k)
+                };
         }
+        place[metric.len()] = pace * row as f32;
+        // A row of which the factors know little is a noisy neighbour.
+        point[..POINT_HEADER].copy_from_slice(&[
+            value - guess.mean,
+            value,
+            guess.variance / typical,
+        ]);
     }
-    let blank = (points.len() / width) as u32;
-    points.extend(
-        [0.0, 0.0, 1e12]
-            .into_iter()
-            .chain(std::iter::repeat_n(0.0, dimensions)),
-    );
+    points[blank * width + 2] = BLANK_NUGGET;
+
     let place = |point: u32| &points[point as usize * width..][POINT_HEADER..width];
     let index = Index::new(observed.len(), dimensions, place);
-    let mut lists = vec![blank; size * targets.len()];
+    let mut lists = vec![blank as u32; SIZE * targets.len()];
     let search = |scratch: &mut Scratch, (target, list): (usize, &mut [u32])| {
-        list[size - 1] = (observed.len() + target) as u32;
+        list[SIZE - 1] = (observed.len() + target) as u32;
         index
-            .search(place(list[size - 1]), &mut list[..size - 1], scratch)
+            .search(place(list[SIZE - 1]), &mut list[..SIZE - 1], scratch)
             .max(1e-6)
     };
-    let units = lists
-        .par_chunks_mut(size)
-        .enumerate()
-        .with_min_len(256)
-        .map_init(Scratch::default, search)
-        .collect();
-    kernels.krige(
-        &Neighbourhoods {
-            dimensions,
-            points,
-            size,
-            lists,
-            units,
+    let each = lists.par_chunks_mut(SIZE).enumerate().with_min_len(256);
+    let units = each.map_init(Scratch::default, search).collect();
+    // The values are kriged around the neighbours' mean, which stands in for the cell's own.
+    let count = observed.len().min(SIZE - 1);
+    let value_of = |point: u32| point as usize * width + 1;
+    for list in lists.chunks(SIZE) {
+        let sum: f32 = list[..count]
+            .iter()
+            .map(|&point| points[value_of(point)])
+            .sum();
+        points[value_of(list[SIZE - 1])] = sum / count as f32;
+    }
+
+    let cells = Neighbourhoods {
+        dimensions,
+        points,
+        size: SIZE,
+        lists,
+        units,
+    };
+    let covariance = Covariance {
+        reach: knob("reach", COVARIANCE.reach),
+        nugget: knob("nugget", COVARIANCE.nugget),
+        smooth: knob("smooth", COVARIANCE.smooth),
+    };
+    let guesses = |(
+        target,
+        Kriged {
+            shifts,
+            variance,
+            squares,
         },
-        covariances,
-    )
+    ): (usize, Kriged)| {
+        let plain = asked.guess(targets[target] as usize, column);
+        let level = cells.points[value_of((observed.len() + target) as u32)];
+        let local = squares.map(|squares| {
+            (1.0 - PLAIN_SHARE) * variance * squares / count as f32
+                + PLAIN_SHARE * plain.variance.min(2.0 * typical)
+        });
+        [
+            Guess {
+                mean: plain.mean + shifts[0],
+                variance: local[0] + PLAIN_SHARE / 2.0 * plain.variance,
+            },
+            Guess {
+                mean: level + shifts[1],
+                variance: local[1],
+            },
+        ]
+    };
+    let answers = solver.krige(&cells, &[covariance])?;
+    Ok(answers.into_iter().enumerate().map(guesses).collect())
 }

@@ -16,7 +16,7 @@ pub fn rows(cells: &Cells, rank: usize, seed: u64) -> Beliefs {
     let mut across = DMatrix::from_fn(rank, cells.columns.count(), |_, _| {
         random.random_range(-1.0..1.0)
     });
-    for _ in 1..super::knob("rounds", ROUNDS as f32) as usize {
+    for _ in 1..super::knob("rounds", ROUNDS) {
         across = whitened(product(
             &cells.columns,
             &whitened(product(&cells.rows, &across)),
@@ -24,7 +24,7 @@ pub fn rows(cells: &Cells, rank: usize, seed: u64) -> Beliefs {
     }
     let down = whitened(product(&cells.rows, &across)) * (used(&cells.rows) as f32).sqrt();
     let (mut beliefs, mut mean) = (
-        Beliefs::new(rank + 1, cells.rows.count(), 1.0),
+        Beliefs::blank(rank + 1, cells.rows.count()),
         vec![1.0; rank + 1],
     );
     for (row, factors) in down.column_iter().enumerate() {

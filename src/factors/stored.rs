@@ -16,7 +16,8 @@ use super::guesses::{GUESSES, Sources};
 use super::predict::Guessed;
 use super::table_model::TableModel;
 use super::units::Profile;
-use crate::backend::factors::{Beliefs, Kernels};
+use crate::backend::Solver;
+use crate::backend::factors::Beliefs;
 use crate::error::{Error, Result};
 
 const MARK: &[u8] = b"matreg imputer ";
@@ -86,7 +87,7 @@ pub fn store(model: &TableModel, fences: &[Fence]) -> Vec<u8> {
     .concat()
 }
 
-pub fn open(kernels: &Kernels, bytes: &[u8]) -> Result<(TableModel, Vec<Fence>)> {
+pub fn open(solver: &Solver, bytes: &[u8]) -> Result<(TableModel, Vec<Fence>)> {
     let damaged = || Error::input("these bytes are not a stored imputer, or they are damaged");
     let (&[version, checksum @ ..], body) = bytes
         .strip_prefix(MARK)
@@ -112,7 +113,7 @@ pub fn open(kernels: &Kernels, bytes: &[u8]) -> Result<(TableModel, Vec<Fence>)>
         is_dense: stored.is_dense,
     };
     let model = TableModel {
-        known: Guessed::placed(kernels, stored.grid, &loadings)?,
+        known: Guessed::placed(solver, stored.grid, &loadings)?,
         profiles: stored.profiles,
         limits: stored.limits,
         columns: stored.columns,

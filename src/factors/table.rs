@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::units::Profile;
 use crate::error::{Error, Result};
 
 /// Rows that are modelled together. More would improve no loading by a noticeable share of the noise.
@@ -75,6 +76,11 @@ impl<'a> Table<'a> {
         self.column(column)
             .filter(|value| !value.is_nan())
             .collect()
+    }
+
+    pub fn profiles(&self) -> Vec<Profile> {
+        let profile = |column| Profile::of(&self.observed(column));
+        (0..self.columns).into_par_iter().map(profile).collect()
     }
 
     /// The cells whose values pass `test`, row by row.

@@ -4,6 +4,9 @@
 const ENOUGH: usize = 10;
 /// No value in the model's units is larger, so that sums of squares stay far inside f32.
 const LARGEST: f64 = 1e6;
+/// A column of rare spikes has a tiny SD, and by that alone would outweigh the others. So a
+/// column's own unit is large enough to bring every value within this many of its mean.
+const FURTHEST: f64 = 6.0;
 
 /// What a column's values look like.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
@@ -112,9 +115,7 @@ impl Unit {
                     scale,
                 };
             }
-            // A column of rare spikes has a tiny SD, and by that alone would outweigh the others.
-            let own = sd
-                .max((range[1] - mean).max(mean - range[0]) / f64::from(super::knob("spike", 6.0)));
+            let own = sd.max((range[1] - mean).max(mean - range[0]) / FURTHEST);
             let scale = [if sd > 0.0 { own } else { 0.0 }, mean.abs(), scale]
                 .into_iter()
                 .find(|scale| scale.is_normal());

@@ -5,6 +5,8 @@
 mod bad_input;
 mod commands;
 mod failures;
+mod fill;
+mod fill_parity;
 mod global;
 mod layout;
 mod networks;

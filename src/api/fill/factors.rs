@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::outcome::{self, Fit};
-use super::session::Session;
+use super::run::{in_run, report};
 use crate::api::network::{Numbering, Observations};
 use crate::context::Context;
 use crate::error::{Error, Result};
@@ -41,7 +41,7 @@ impl Factors {
                 "option `order` is for `fill`: a list of cells has no order of rows",
             ));
         }
-        Session::run(options, |session| {
+        in_run(options, |run| {
             let (shape, precisions) = check(observations)?;
             let Observations {
                 pairs,
@@ -65,14 +65,14 @@ impl Factors {
             if count == 0 {
                 return Err(Error::input("no observation has a value"));
             }
-            let model = session.context.time("fit", || {
+            let model = run.time("fit", || {
                 LongModel::new(
-                    &session.kernels,
+                    &run.solver,
                     shape,
                     cells,
                     noise.is_absolute(),
                     settings,
-                    session.level,
+                    run.options.level,
                 )
             })?;
             let [empty_rows, empty_columns] = model
@@ -90,7 +90,7 @@ impl Factors {
                     &model.held_out,
                 )
             };
-            let mut report = session.report(count - fit.blunders.len(), 0);
+            let mut report = report(run, count - fit.blunders.len(), 0);
             if count < pairs.len() {
                 report.notes.push(format!(
                     "observations left out because they have no value or no weight: {}",

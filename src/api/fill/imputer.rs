@@ -1,13 +1,14 @@
 //! A model of factors that is fitted once, and then fills any rows.
 
 use super::outcome::{self, Filled, Fit};
-use super::session::Session;
+use super::run::{in_run, on_cpu, report};
 use crate::error::Result;
 use crate::factors::{
     Fence, FillModel, FillOptions, Fold, RowOrder, Table, TableModel, open, store,
 };
 use crate::options::{Options, Status};
 use crate::results::Estimates;
+use crate::route::Run;
 
 /// The model of factors, fitted to a table, for filling further rows with the same columns.
 ///
@@ -31,12 +32,12 @@ impl Imputer {
         options: &Options,
     ) -> Result<Self> {
         settings.check_for_factors()?;
-        Session::run(options, |session| {
+        in_run(options, |run| {
             let table = Table::new(values, columns)?;
             let sample = table.sample();
             let fences = Fence::of_columns(&sample);
             Ok(Self::train(
-                session,
+                run,
                 &sample.without(&Fence::blunders(&fences, &sample)),
                 fences,
                 settings,
@@ -46,13 +47,13 @@ impl Imputer {
     }
 
     pub(super) fn train(
-        session: &Session,
+        run: &Run,
         sample: &Table,
         fences: Vec<Fence>,
         settings: &FillOptions,
     ) -> Result<(Self, Vec<Fold>)> {
-        let (model, folds) = session.context.time("fit", || {
-            TableModel::new(&session.kernels, sample, settings, session.level)
+        let (model, folds) = run.time("fit", || {
+            TableModel::new(&run.solver, sample, settings, run.options.level)
         })?;
         Ok((Self::of(model, fences), folds))
     }
@@ -89,12 +90,12 @@ impl Imputer {
     /// # Errors
     /// As for [`fill`](crate::fill).
     pub fn fill(&self, values: &[f64], options: &Options) -> Result<Filled> {
-        Session::run(options, |session| {
-            self.fill_table(session, &Table::new(values, self.fences.len())?)
+        in_run(options, |run| {
+            self.fill_table(run, &Table::new(values, self.fences.len())?)
         })
     }
 
-    pub(super) fn fill_table(&self, session: &Session, table: &Table) -> Result<Filled> {
+    pub(super) fn fill_table(&self, run: &Run, table: &Table) -> Result<Filled> {
         let (mut cells, mut estimates, mut fit) =
             (Vec::new(), Estimates::default(), self.fit.clone());
         for rows in table.partitions() {
@@ -104,12 +105,12 @@ impl Imputer {
                 Fence::blunders(&self.fences, &part),
                 Fit::empty_rows(&part),
             );
-            let answers = session.context.time("fill", || {
+            let answers = run.time("fill", || {
                 self.model.fill(
-                    &session.kernels,
+                    &run.solver,
                     &part.without(&blunders),
                     &gaps,
-                    session.level,
+                    run.options.level,
                 )
             })?;
             let answers = answers.into_iter().zip(&gaps).map(|(answer, gap)| {
@@ -123,7 +124,8 @@ impl Imputer {
             fit.blunders.extend(blunders.into_iter().map(in_table));
             fit.empty_rows += is_empty.into_iter().filter(|&is| is).count();
         }
-        let mut report = session.report(
+        let mut report = report(
+            run,
             table.values.len() - cells.len() - fit.blunders.len(),
             cells.len(),
         );
@@ -142,12 +144,12 @@ impl Imputer {
     /// # Errors
     /// As for [`fill`](crate::fill).
     pub fn column_sums(&self, values: &[f64], options: &Options) -> Result<Vec<f64>> {
-        Session::run(options, |session| {
+        in_run(options, |run| {
             let table = Table::new(values, self.fences.len())?;
             let sums = |rows| {
                 let part = table.part(rows);
                 self.model.column_sums(
-                    &session.kernels,
+                    &run.solver,
                     &part.without(&Fence::blunders(&self.fences, &part)),
                 )
             };
@@ -167,9 +169,9 @@ impl Imputer {
     /// # Errors
     /// If `sums` are not of this model.
     pub fn update(&mut self, sums: &[f64]) -> Result<()> {
-        self.model = Session::on_cpu(|session| {
+        self.model = on_cpu(|run| {
             let mut model = self.model.clone();
-            model.update(&session.kernels, sums).map(|()| model)
+            model.update(&run.solver, sums).map(|()| model)
         })?;
         Ok(())
     }
@@ -184,7 +186,7 @@ impl Imputer {
     /// # Errors
     /// If the bytes are damaged, or come from a later release.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let (model, fences) = Session::on_cpu(|session| open(&session.kernels, bytes))?;
+        let (model, fences) = on_cpu(|run| open(&run.solver, bytes))?;
         Ok(Self::of(model, fences))
     }
 }

@@ -5,7 +5,7 @@ mod factors;
 mod imputer;
 mod outcome;
 mod rank_one;
-mod session;
+mod run;
 
 use crate::error::Result;
 use crate::factors::{Fence, FillModel, FillOptions, Table};
@@ -14,7 +14,7 @@ pub use factors::Factors;
 pub use imputer::Imputer;
 pub use outcome::{Filled, Fit};
 pub use rank_one::rank_one_advice;
-use session::Session;
+use run::in_run;
 
 /// Fills the gaps of a table, which `values` holds row by row with NaN for a gap.
 ///
@@ -40,19 +40,19 @@ pub fn fill(
     options: &Options,
 ) -> Result<Filled> {
     settings.check()?;
-    Session::run(options, |session| {
+    in_run(options, |run| {
         let table = Table::new(values, columns)?;
         let sample = table.sample();
         let fences = Fence::of_columns(&sample);
         let sample = sample.without(&Fence::blunders(&fences, &sample));
         let model = match settings.model {
             FillModel::Auto | FillModel::Factors => {
-                let (imputer, folds) = Imputer::train(session, &sample, fences.clone(), settings)?;
-                match session.context.time("rank_one", || {
+                let (imputer, folds) = Imputer::train(run, &sample, fences.clone(), settings)?;
+                match run.time("rank_one", || {
                     rank_one::challenge(&sample, &folds, settings, options)
                 })? {
                     Some(model) => model,
-                    None => return imputer.fill_table(session, &table),
+                    None => return imputer.fill_table(run, &table),
                 }
             }
             named => named,

@@ -1,7 +1,5 @@
 //! The rank-one models as ways to fill a table, and their contest with the factors.
 
-use rayon::prelude::*;
-
 use super::outcome::{self, Filled, Fit};
 use crate::api::network::{Network, Observations};
 use crate::error::{ErrorKind, Result};
@@ -19,13 +17,6 @@ const CONTEST_CELLS: usize = 5000;
 const HELD_OUT: usize = 11;
 
 const BOTH: [FillModel; 2] = [FillModel::Additive, FillModel::Multiplicative];
-
-fn profiles(table: &Table) -> Vec<Profile> {
-    (0..table.columns)
-        .into_par_iter()
-        .map(|column| Profile::of(&table.observed(column)))
-        .collect()
-}
 
 /// The answers at `targets`, with errors for a new observation in the units of the values.
 fn predict(
@@ -55,6 +46,7 @@ fn predict(
         interval: Interval::Prediction,
         level: options.level,
         backend: options.backend,
+        adapter: options.adapter.clone(),
         method: options.method,
         interrupt: options.interrupt.clone(),
         ..Options::default()
@@ -167,7 +159,7 @@ pub fn challenge(
     if settings.model == FillModel::Factors || settings.asks_for_factors() {
         return Ok(None);
     }
-    let (profiles, (thin, step)) = (profiles(table), thinned(table));
+    let (profiles, (thin, step)) = (table.profiles(), thinned(table));
     let observed = thin.cells(|value| !value.is_nan());
     let mut losses = [0.0; 3];
     if observed.len() < TOO_SMALL {
@@ -216,7 +208,7 @@ pub fn challenge(
 
 /// How `model` does on scattered cells. None if it does not take the table.
 fn hold_out(table: &Table, model: FillModel, options: &Options) -> Result<Option<HeldOut>> {
-    let (profiles, (thin, _)) = (profiles(table), thinned(table));
+    let (profiles, (thin, _)) = (table.profiles(), thinned(table));
     let mut cells = thin.cells(|value| !value.is_nan());
     let is_large = cells.len() >= TOO_SMALL;
     cells.retain(|&[row, column]| {
@@ -248,7 +240,7 @@ pub fn rank_one_advice(
 ) -> Option<String> {
     let model = model.as_str().parse().ok()?;
     let judge = |_: &_| hold_out(&Table::new(values, columns)?, model, options);
-    advice(model, &super::session::Session::run(options, judge).ok()??)
+    advice(model, &super::run::in_run(options, judge).ok()??)
 }
 
 pub fn fill(
@@ -260,7 +252,7 @@ pub fn fill(
 ) -> Result<Filled> {
     let (cells, kept) = (table.cells(f64::is_nan), table.without(&blunders));
     let (mut answers, mut report) = predict(&kept, &cells, model, options)?;
-    let profiles = profiles(&kept);
+    let profiles = kept.profiles();
     for (answer, cell) in answers.iter_mut().zip(&cells) {
         let [low, high] = settings.bounds.limits(profiles[cell[1] as usize].range[0]);
         if let Ok(Answer { estimate, ends, .. }) = answer {

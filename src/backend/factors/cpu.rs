@@ -157,7 +157,11 @@ impl WithSimd for Solve<'_> {
             let mut precision = [zero];
             for (lane, (sums, spread)) in moments.chunks(a).zip(spreads.chunks(b)).enumerate() {
                 put::<S>(&mut record, lane, sums);
-                put::<S>(&mut precision, lane, &spread[triangle..]);
+                put::<S>(
+                    &mut precision,
+                    lane,
+                    &[prior.precision_or(spread[triangle])],
+                );
             }
             for i in 0..=size {
                 let (sums, prior) = match i < size {

@@ -133,13 +133,14 @@ fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
 
 /// The fields of [`Kriged`]. The cell's own row of L is L⁻¹k, and its pivot is the variance.
 #[inline(always)]
-fn solve<S: Simd>(simd: S, kernel: &Tile<S>, own: usize) -> [S::f32s; 4] {
+fn solve<S: Simd>(simd: S, kernel: &Tile<S>, own: usize) -> [S::f32s; 5] {
     let (weights, inverse) = (&kernel.row(own)[..own], kernel.row(own)[own]);
-    let (first, second) = (&kernel.row(own + 1)[..own], kernel.row(own + 2));
+    let (first, second) = (&kernel.row(own + 1)[..own], &kernel.row(own + 2)[..own]);
     [
         dot(simd, weights, first),
         dot(simd, weights, second),
         simd.div_f32s(simd.splat_f32s(1.0), simd.mul_f32s(inverse, inverse)),
         dot(simd, first, first),
+        dot(simd, second, second),
     ]
 }

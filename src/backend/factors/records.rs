@@ -55,7 +55,7 @@ pub fn triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
 }
 
 /// A normal distribution for the vector v of each line, and the precision of the line's noise.
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Beliefs {
     pub size: usize,
     /// What partners read. Per line: the precision, E[v], the triangle of E[vvᵀ], and padding.
@@ -73,19 +73,14 @@ impl Beliefs {
         [(1 + size + triangle).next_multiple_of(16), triangle + 4]
     }
 
-    /// Vectors that are certain to be zero, with noise of the given precision.
-    pub fn new(size: usize, lines: usize, precision: f32) -> Self {
+    /// Lines of which nothing is known yet. Their first update takes the noise from its prior.
+    pub fn blank(size: usize, lines: usize) -> Self {
         let [moments, spreads] = Self::strides(size).map(|stride| vec![0.0; stride * lines]);
-        let mut beliefs = Self {
+        Self {
             size,
             moments,
             spreads,
-        };
-        for line in 0..lines {
-            let (moments, spreads) = beliefs.records_mut(line);
-            (moments[0], spreads[packed(size, 0)]) = (precision, precision);
         }
-        beliefs
     }
 
     pub fn count(&self) -> usize {
@@ -164,8 +159,21 @@ pub struct Prior {
     pub noise_count: f32,
 }
 
+impl Prior {
+    /// The precision with which a line is solved, given the one in its record.
+    pub fn precision_or(&self, recorded: f32) -> f32 {
+        if recorded > 0.0 {
+            recorded
+        } else {
+            self.noise.recip()
+        }
+    }
+}
+
 /// The floats of a point before its coordinates: two values, and a multiplier of the nugget.
 pub const POINT_HEADER: usize = 3;
+/// The multiplier of a point that only pads a list, and is to get no weight.
+pub const BLANK_NUGGET: f32 = 1e12;
 
 /// Cells to predict by kriging, each from a few points near it.
 pub struct Neighbourhoods {
@@ -199,6 +207,6 @@ pub struct Kriged {
     pub shifts: [f32; 2],
     /// The variance that the neighbours leave, for a process of variance 1.
     pub variance: f32,
-    /// rᵀK⁻¹r of the neighbours' first values: their number times the variance of the process.
-    pub squares: f32,
+    /// For each value, rᵀK⁻¹r of those differences: their number times the variance of the process.
+    pub squares: [f32; 2],
 }

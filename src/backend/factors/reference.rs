@@ -54,7 +54,7 @@ pub fn update(lines: &Lines, partners: &Beliefs, prior: &Prior, beliefs: &mut Be
         .enumerate()
         .for_each(|(line, (moments, spread))| {
             let (squares, cross, gram) = assemble(lines, line, partners);
-            let precision = f64::from(moments[0]);
+            let precision = f64::from(prior.precision_or(moments[0]));
             let covariance = invert(&factor(
                 &gram * precision + symmetric(size, &prior.precision),
             ));
@@ -64,7 +64,7 @@ pub fn update(lines: &Lines, partners: &Beliefs, prior: &Prior, beliefs: &mut Be
             let (count, imagined) = (lines.of(line).len() as f64, f64::from(prior.noise_count));
             let precision = ((count + imagined) / (squares + imagined * f64::from(prior.noise)))
                 .min(MOST_PRECISION.into());
-            let mut solved = Beliefs::new(size, 1, 0.0);
+            let mut solved = Beliefs::blank(size, 1);
             solved.set(0, mean.as_slice(), |i, j| covariance[(i, j)], precision);
             solved.spreads[b - 3..]
                 .copy_from_slice(&[precision.ln(), squares, count].map(|value| value as f32));
@@ -129,7 +129,7 @@ pub fn krige(cells: &Neighbourhoods, covariances: &[Covariance]) -> Vec<Kriged> 
             Kriged {
                 shifts: [0, 1].map(|k| weights.dot(&values[k]) as f32),
                 variance: (kernel[(own, own)] - weights.dot(&shared)) as f32,
-                squares: values[0].dot(&(inverse * &values[0])) as f32,
+                squares: values.map(|values| values.dot(&(&inverse * &values)) as f32),
             }
         })
     });

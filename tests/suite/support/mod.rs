@@ -3,6 +3,7 @@
 pub mod dense;
 pub mod graphs;
 pub mod shell;
+pub mod tables;
 
 use std::io::Write;
 use std::sync::OnceLock;

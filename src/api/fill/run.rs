@@ -1,0 +1,39 @@
+//! One call of the model of factors, from its threads to its report.
+
+use crate::error::Result;
+use crate::options::{Backend, Options};
+use crate::results::Report;
+use crate::route::Run;
+
+/// Does `work` in the threads of a new run. If `auto` gives up a device that has had a share in
+/// the work, it all starts again, so that the results are those of the CPU alone.
+pub fn in_run<T: Send>(options: &Options, work: impl Fn(&Run) -> Result<T> + Sync) -> Result<T> {
+    let run = Run::new(options)?;
+    run.context.threads.install(|| {
+        let outcome = work(&run);
+        let is_tainted = outcome.is_err() || run.solver.tally.on_gpu.get() > 0;
+        match run.solver.accelerator.abandoned() {
+            Some(_) if is_tainted => work(&run),
+            _ => outcome,
+        }
+    })
+}
+
+pub fn on_cpu<T: Send>(work: impl Fn(&Run) -> Result<T> + Sync) -> Result<T> {
+    in_run(
+        &Options {
+            backend: Backend::Cpu,
+            ..Options::default()
+        },
+        work,
+    )
+}
+
+pub fn report(run: &Run, observations: usize, targets: usize) -> Report {
+    Report {
+        observations,
+        parts: 1,
+        targets: targets as u64,
+        ..run.report()
+    }
+}

@@ -1,0 +1,133 @@
+//! Tables with gaps whose true values are known.
+
+use matreg::{Backend, FillOptions, Filled, Options};
+use nalgebra::DMatrix;
+use rand::RngExt;
+
+use super::{normal, seeded};
+
+#[derive(Clone)]
+pub struct Gappy {
+    pub columns: usize,
+    /// Row by row.
+    pub truth: Vec<f64>,
+    pub given: Vec<f64>,
+}
+
+pub fn on(backend: Backend) -> Options {
+    let mut options = Options::default();
+    options.backend = backend;
+    options
+}
+
+/// Standard normal entries.
+pub fn gaussian(rows: usize, columns: usize, seed: u64) -> DMatrix<f64> {
+    let mut random = seeded(seed);
+    DMatrix::from_fn(rows, columns, |_, _| normal(&mut random))
+}
+
+impl Gappy {
+    /// With each cell hidden by the given chance.
+    pub fn of(truth: &DMatrix<f64>, hidden: f64) -> Self {
+        let (columns, truth) = (truth.ncols(), Vec::from(truth.transpose().data));
+        let mut random = seeded(truth.len() as u64);
+        let hide = |&value: &f64| {
+            if random.random_bool(hidden) {
+                f64::NAN
+            } else {
+                value
+            }
+        };
+        Self {
+            columns,
+            given: truth.iter().map(hide).collect(),
+            truth,
+        }
+    }
+
+    /// Standard normal factors times `loadings`, plus noise, with a fifth hidden.
+    pub fn of_factors(rows: usize, loadings: &DMatrix<f64>, noise: f64) -> Self {
+        let signal = gaussian(rows, loadings.nrows(), 101) * loadings;
+        Self::of(
+            &(signal + gaussian(rows, loadings.ncols(), 102) * noise),
+            0.2,
+        )
+    }
+
+    /// Columns that are curved functions of two slow waves, so that every source of guesses helps.
+    pub fn of_waves(rows: usize, columns: usize) -> Self {
+        let mixes = gaussian(3, columns, 103);
+        let wave = |row: usize, column: usize| {
+            let [a, b] = [17.0, 41.0].map(|period| (row as f64 / period).sin());
+            let own = (row as f64 / (5.0 + column as f64)).cos();
+            (2.0 * mixes[(0, column)] * a).sin()
+                + mixes[(1, column)] * a * b
+                + mixes[(2, column)] * b
+                + 0.3 * own
+        };
+        Self::of(
+            &(DMatrix::from_fn(rows, columns, wave) + gaussian(rows, columns, 104) * 0.05),
+            0.2,
+        )
+    }
+
+    /// The columns of a CSV text that hold nothing but numbers and gaps, with a fifth hidden.
+    pub fn of_csv(text: &str) -> Self {
+        let mut reader = csv::Reader::from_reader(text.as_bytes());
+        let records: Vec<_> = reader.records().map(Result::unwrap).collect();
+        let number = |cell: &str| {
+            if ["", "NA"].contains(&cell) {
+                Some(f64::NAN)
+            } else {
+                cell.parse().ok()
+            }
+        };
+        let column = |k: usize| records.iter().map(|record| number(&record[k])).collect();
+        let columns: Vec<Vec<f64>> = (0..records[0].len()).filter_map(column).collect();
+        Self::of(
+            &DMatrix::from_vec(records.len(), columns.len(), columns.concat()),
+            0.2,
+        )
+    }
+
+    pub fn fill_with(&self, settings: &FillOptions, options: &Options) -> Filled {
+        matreg::fill(&self.given, self.columns, settings, options).unwrap()
+    }
+
+    pub fn fill(&self) -> Filled {
+        self.fill_with(&FillOptions::default(), &on(Backend::Cpu))
+    }
+
+    fn actual<'a>(&'a self, filled: &'a Filled) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let value =
+            |&[row, column]: &[u32; 2]| self.truth[row as usize * self.columns + column as usize];
+        filled
+            .cells
+            .iter()
+            .map(value)
+            .enumerate()
+            .filter(|cell| !cell.1.is_nan())
+    }
+
+    /// The root mean square error.
+    pub fn error(&self, filled: &Filled) -> f64 {
+        let squares = self
+            .actual(filled)
+            .map(|(k, actual)| (filled.estimates.estimate[k] - actual).powi(2));
+        mean(squares).sqrt()
+    }
+
+    /// The share of the hidden values inside their intervals.
+    pub fn held(&self, filled: &Filled) -> f64 {
+        let ends = |k: usize| filled.estimates.lower[k]..=filled.estimates.upper[k];
+        mean(
+            self.actual(filled)
+                .map(|(k, actual)| f64::from(ends(k).contains(&actual))),
+        )
+    }
+}
+
+pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    sum / count
+}
