@@ -5,7 +5,13 @@
 //! stacks a few such *generators* as the rows of Λ and finds their best combination from the small
 //! kernel K = ΛΣΛᵀ. Its variance, 1 / 1ᵀK⁻¹1, is exact.
 //!
-//! [`Network`] fills in matrices and networks, and [`System`] serves any other A.
+//! | For | Use |
+//! |---|---|
+//! | A table with gaps | [`fill`], and [`Imputer`] for new rows |
+//! | A list of cells that several factors explain | [`Factors`] |
+//! | A rank-one matrix, a network of differences, or sums | [`Network`], and [`fixed_nodes`] |
+//! | Any other A | [`System`] |
+//! | Whether the model fits | [`validate`] |
 //!
 //! ```
 //! use matreg::{Model, Network, NoiseSd, Observations, Options};
@@ -20,23 +26,7 @@
 //! # Ok::<(), matreg::Error>(())
 //! ```
 //!
-//! # The source
-//!
-//! Data flows down this list. `docs/method.md` maps the paper onto it.
-//!
-//! | Module | Job |
-//! |---|---|
-//! | `read` | files to records |
-//! | `model` | checked rows, their noise and their graph |
-//! | `circuits` | a target to the terms of its generators |
-//! | `batch` | terms to halves, and halves to batches |
-//! | `backend` | batches to answers: WGSL, SIMD or plain f64 |
-//! | `exact` | global least squares, where that is wanted |
-//! | `run` | answers to intervals and a report |
-//! | `write`, `plot` | results to files |
-//!
-//! `solve` sends each target down the right path, `network` and `system` are the public faces of
-//! that, and `cli` is the command line.
+//! `docs/architecture.md` is a map of the source, and defines its terms.
 
 mod api;
 mod backend;
@@ -87,3 +77,7 @@ pub use options::{
 pub use results::{Estimates, Imaginary, Report};
 #[doc(hidden)]
 pub use spelling::{Spelling, respell};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryPage;

@@ -25,8 +25,12 @@ impl Budget {
     /// The user asked for it, so only memory counts.
     pub const ANY: f64 = f64::INFINITY;
 
-    pub fn new(flops: f64, max_memory: Option<u64>) -> Self {
-        let bytes = max_memory.map_or_else(|| SHARE_OF_FREE * free_memory(), |bytes| bytes as f64);
+    /// The bytes that may be used: `max_memory`, or most of those that are free now.
+    pub fn bytes(max_memory: Option<u64>) -> f64 {
+        max_memory.map_or_else(|| SHARE_OF_FREE * free_memory(), |bytes| bytes as f64)
+    }
+
+    pub fn new(flops: f64, bytes: f64) -> Self {
         Self(Cost { flops, bytes })
     }
 
@@ -64,8 +68,11 @@ impl Budget {
 /// Which parts to solve exactly. The targets of other parts are left to circuits.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Exactly {
+    /// Those of at most [`SMALL_PART`](super::SMALL_PART) unknowns.
     Small,
+    /// Those that take seconds.
     Cheap,
+    /// Those that fit in memory.
     IfItFits,
     /// A part that does not fit is an error.
     Always,

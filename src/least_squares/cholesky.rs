@@ -13,15 +13,16 @@ use super::fronts::Tree;
 use super::schur::CANCELLED;
 use super::selected_inverse::{SelectedInverse, Supernodes};
 use super::{Cost, threads_for};
+use crate::context::Interrupt;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{SparseVector, line, mix};
-use crate::options::Interrupt;
 
-/// The relative error allowed in solving for a known vector.
+/// The relative error allowed in solving for a known vector. Variances are about as good.
 const ACCURACY: f64 = 1e-6;
 /// From this many targets on, the selected inverse pays for itself.
 const MANY_TARGETS: usize = 1000;
-/// An index that this many targets share gets its whole column of the inverse.
+/// An index that this many targets share gets its whole column of the inverse, since one solve
+/// costs less than all their ways up the tree.
 const HUB_TARGETS: usize = 200;
 
 /// The ordering and the pattern of the factor.

@@ -54,7 +54,7 @@ impl Tree<'_> {
         order.par_sort_unstable();
         let climb = |chunk: &[([u32; 2], usize)]| {
             interrupt.check()?;
-            Ok(Climb::new(self, chunk.iter().map(|entry| &targets[entry.1])).run())
+            Ok(Sweep::new(self, chunk.iter().map(|entry| &targets[entry.1])).run())
         };
         let sums: Vec<Vec<f64>> = order
             .par_chunks(TOGETHER)
@@ -90,8 +90,9 @@ struct Front {
     values: Vec<f64>,
 }
 
+/// One target on its way up.
 struct Climber {
-    /// Its range of [`Climb::entries`].
+    /// Its range of [`Sweep::entries`].
     entries: std::ops::Range<usize>,
     /// Its entries that wait to enter a front, and its columns in fronts that wait for a parent.
     waiting: usize,
@@ -102,7 +103,8 @@ struct Climber {
     sum: f64,
 }
 
-struct Climb<'a> {
+/// One pass up the tree, for targets that climb together.
+struct Sweep<'a> {
     tree: Tree<'a>,
     climbers: Vec<Climber>,
     /// (place, weight, target). The weight is zero once the entry is in a front.
@@ -111,7 +113,7 @@ struct Climb<'a> {
     agenda: BTreeMap<usize, (Vec<usize>, Vec<Front>)>,
 }
 
-impl<'a> Climb<'a> {
+impl<'a> Sweep<'a> {
     fn new(tree: Tree<'a>, targets: impl Iterator<Item = &'a SparseVector>) -> Self {
         let mut climb = Self {
             tree,

@@ -1,4 +1,5 @@
-//! Generalised least squares on one part of any system.
+//! Generalised least squares on one part of any system: min ‖U⁻¹(b − Ax)‖, by dense QR where the
+//! part is small, singular or constrained, and else by sparse Cholesky of the normal equations.
 
 use rayon::prelude::*;
 use sprs::CsMat;
@@ -7,12 +8,13 @@ use super::cholesky::{self, Analysis, Cholesky};
 use super::qr::{self, Qr};
 use super::whitened::{Whitened, product};
 use super::{Budget, Cost, SMALL_PART, Stored, add_multiple, dot};
+use crate::context::Interrupt;
 use crate::error::Result;
 use crate::model::{Residuals, SparseSystem, SparseVector, SystemPart, contradiction, line, stack};
-use crate::options::Interrupt;
 
 /// A constraint may miss by this share of its row's standard deviation, since files round values.
 const MISCLOSURE: f64 = 0.1;
+/// It may also miss by this share of the numbers involved, which is what a solve can lose.
 const ROUNDING: f64 = 1e-9;
 
 enum Factor {

@@ -6,9 +6,9 @@ use sprs::CsMat;
 use super::conjugate::{Progress, Quadratic, Round, conjugate_gradients, most_rounds};
 use super::whitened::{Whitened, product};
 use super::{Budget, add_multiple, dot};
+use crate::context::Interrupt;
 use crate::error::Result;
 use crate::model::{Residuals, SparseSystem, SystemPart, random_sign};
-use crate::options::Interrupt;
 
 /// The residuals of a part's noisy rows.
 pub fn residuals(
@@ -70,7 +70,7 @@ fn least_squares(
             .recip()
     };
     let start = dot(&b, &b);
-    let mut fit = Fit {
+    let mut fit = Normal {
         a,
         transposed,
         scales: transposed.outer_iterator().map(scale).collect(),
@@ -85,7 +85,7 @@ fn least_squares(
 }
 
 /// The normal equations. It keeps b − Ax rather than Aᵀ(b − Ax), since a signal can dwarf its noise.
-struct Fit<'a> {
+struct Normal<'a> {
     a: &'a CsMat<f64>,
     transposed: &'a CsMat<f64>,
     /// The preconditioner: per column, 1 / its squared norm.
@@ -99,7 +99,7 @@ struct Fit<'a> {
     progress: Progress,
 }
 
-impl Quadratic<1> for Fit<'_> {
+impl Quadratic<1> for Normal<'_> {
     fn descent(&mut self, descent: &mut Vec<[f64; 1]>) -> [f64; 1] {
         let gradient = product(self.transposed, &self.residual);
         let scaled = gradient.par_iter().zip(&self.scales).map(|(a, b)| [a * b]);

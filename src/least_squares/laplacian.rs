@@ -1,6 +1,10 @@
 //! Solves Lx = currents by conjugate gradients, where L = AᵀΣ⁻¹A is a graph's weighted Laplacian.
 //!
 //! Variances are the graph's *lengths*, so they are in units of the typical one.
+//!
+//! A matrix's rows share no edge, so each is the weighted mean of its columns, plus its own current.
+//! Such *outer* nodes are eliminated, and the iteration runs on the *core* that is left. A round
+//! costs the same there, and does the work of two.
 
 use std::array::from_fn;
 
@@ -41,6 +45,9 @@ pub enum Until {
 /// noise does not slow the descent; those that exact edges tie together move only as one.
 pub struct Laplacian<'a> {
     graph: &'a Graph,
+    /// The outer nodes come first. For each, its resistance to the core.
+    outer: Vec<f64>,
+    /// On the nodes of the core.
     levels: Vec<Level>,
     /// About the least eigenvalue that M⁻¹L could have: that of two halves of the graph joined by
     /// its longest edge alone. An error in such a direction shows this faintly in the residual.
@@ -78,8 +85,12 @@ impl<'a> Laplacian<'a> {
         }
         let resistances = levels[0].resistances.iter().filter(|&&value| value > 0.0);
         let conductance: f64 = resistances.map(|resistance| resistance.recip()).sum();
+        // A cluster would have to move outer nodes too.
+        let has_clusters = levels.iter().any(|level| !level.clusters.is_empty());
+        let outer = if has_clusters { 0 } else { first_side(graph) };
         Self {
             graph,
+            outer: levels[0].resistances.drain(..outer).collect(),
             levels,
             faintest: (conductance * f64::from(most.max(1.0))).recip(),
         }
@@ -110,10 +121,11 @@ impl<'a> Laplacian<'a> {
         let (currents, squares): (Vec<[f64; 1]>, Vec<f64>) =
             is_wanted.par_iter().enumerate().map(start).unzip();
         let mut squares: f64 = squares.iter().sum();
-        let (mut progress, floor) = (
-            Progress::new(squares, graph.rows.count),
-            RESOLUTION * squares,
-        );
+        let floor = RESOLUTION * squares;
+        // The outer nodes have moved before the first round.
+        let gains = currents.iter().zip(&self.outer).map(|([c], r)| c * c * r);
+        squares = floor.max(squares - gains.sum::<f64>());
+        let mut progress = Progress::new(squares, graph.rows.count);
         let edges = graph.neighbours.len() as f64 / 2.0;
         let is_done = |[round]: [Round; 1]| {
             let now = squares;
@@ -155,21 +167,56 @@ impl<'a> Laplacian<'a> {
 
     fn iterate<const N: usize>(
         &self,
-        currents: Vec<[f64; N]>,
+        mut currents: Vec<[f64; N]>,
         rounds: usize,
         is_done: impl FnMut([Round; N]) -> bool,
         interrupt: &Interrupt,
     ) -> Result<(Vec<[f64; N]>, bool)> {
+        let (mut residual, mut x) = (currents.split_off(self.outer.len()), currents);
+        let zeros = vec![[0.0; N]; residual.len()];
+        for (x, resistance) in x.iter_mut().zip(&self.outer) {
+            *x = x.map(|current| resistance * current);
+        }
+        if !x.is_empty() {
+            add_lanes(&mut residual, [-1.0; N], &self.currents(&zeros, &x));
+        }
         let mut descent = Descent {
             laplacian: self,
-            x: vec![[0.0; N]; currents.len()],
-            residual: currents,
+            x: zeros,
+            residual,
             image: Vec::new(),
             is_done,
         };
         let converged = conjugate_gradients(&mut descent, rounds, interrupt)?;
-        Ok((descent.x, converged))
+        add_lanes(&mut x, [1.0; N], &self.means(&descent.x));
+        x.append(&mut descent.x);
+        Ok((x, converged))
     }
+
+    /// For each outer node, the weighted mean of its neighbours in the `core`.
+    fn means<const N: usize>(&self, core: &[[f64; N]]) -> Vec<[f64; N]> {
+        let mean = |(node, resistance): (usize, &f64)| {
+            current(self.graph, node, [0.0; N], core, self.outer.len()).map(|sum| -resistance * sum)
+        };
+        let nodes = self.outer.par_iter().enumerate();
+        nodes.with_min_len(NODES_PER_TASK).map(mean).collect()
+    }
+
+    /// Lx on the core, given x there and on the `outer` nodes.
+    fn currents<const N: usize>(&self, core: &[[f64; N]], outer: &[[f64; N]]) -> Vec<[f64; N]> {
+        let neighbours = if outer.is_empty() { core } else { outer };
+        let entry = |(at, &here)| current(self.graph, outer.len() + at, here, neighbours, 0);
+        let nodes = core.par_iter().enumerate();
+        nodes.with_min_len(NODES_PER_TASK).map(entry).collect()
+    }
+}
+
+/// The number of first nodes that hold exactly one end of every edge, or 0 if there is no such split.
+fn first_side(graph: &Graph) -> usize {
+    let looks_back = |&node: &u32| graph.around(node).next().is_some_and(|arc| arc.0 < node);
+    let first = (0..graph.nodes() as u32).find(looks_back);
+    let split = first.filter(|&first| 2 * graph.arcs(first).start == graph.neighbours.len());
+    split.unwrap_or(0) as usize
 }
 
 /// Per node, the least one that exact observations tie it to. Empty if there are none.
@@ -187,13 +234,20 @@ pub fn conductance(graph: &Graph, arc: usize) -> f64 {
     f64::from(graph.length(arc).recip())
 }
 
-/// A node's entry of Lx. It sums differences, which precise edges cannot round away.
+/// The current out of a node whose potential is `here`, where `x` holds those of the nodes from
+/// `first` on. It sums differences, which precise edges cannot round away.
 #[inline]
-fn current<const N: usize>(graph: &Graph, x: &[[f64; N]], node: u32) -> [f64; N] {
-    let (here, arcs) = (x[node as usize], graph.arcs(node));
+fn current<const N: usize>(
+    graph: &Graph,
+    node: usize,
+    here: [f64; N],
+    x: &[[f64; N]],
+    first: usize,
+) -> [f64; N] {
+    let arcs = graph.arcs(node as u32);
     let others = graph.neighbours[arcs.clone()]
         .iter()
-        .map(|&next| &x[next as usize]);
+        .map(|&next| &x[next as usize - first]);
     match graph.is_even() {
         true => others.fold([0.0; N], |sum, there| {
             from_fn(|k| sum[k] + (here[k] - there[k]))
@@ -205,6 +259,7 @@ fn current<const N: usize>(graph: &Graph, x: &[[f64; N]], node: u32) -> [f64; N]
     }
 }
 
+/// The iteration on the core.
 struct Descent<'a, const N: usize, F> {
     laplacian: &'a Laplacian<'a>,
     x: Vec<[f64; N]>,
@@ -225,13 +280,7 @@ impl<const N: usize, F: FnMut([Round; N]) -> bool> Quadratic<N> for Descent<'_, 
     }
 
     fn curvature(&mut self, p: &[[f64; N]]) -> [f64; N] {
-        let graph = self.laplacian.graph;
-        let nodes = (0..graph.nodes() as u32)
-            .into_par_iter()
-            .with_min_len(NODES_PER_TASK);
-        nodes
-            .map(|node| current(graph, p, node))
-            .collect_into_vec(&mut self.image);
+        self.image = self.laplacian.currents(p, &self.laplacian.means(p));
         dot_lanes(p, &self.image)
     }
 
@@ -240,15 +289,10 @@ impl<const N: usize, F: FnMut([Round; N]) -> bool> Quadratic<N> for Descent<'_, 
     }
 
     fn advance(&mut self, stride: [f64; N], p: &[[f64; N]]) {
+        let back = stride.map(|stride| -stride);
         rayon::join(
             || add_lanes(&mut self.x, stride, p),
-            || {
-                add_lanes(
-                    &mut self.residual,
-                    stride.map(|stride| -stride),
-                    &self.image,
-                )
-            },
+            || add_lanes(&mut self.residual, back, &self.image),
         );
     }
 }

@@ -1,21 +1,16 @@
 //! How much more memory this process can take before it is refused or killed.
 
 use std::path::Path;
-use std::sync::OnceLock;
 
 /// Assumed where the platform does not say: what a small laptop has to spare.
 const UNKNOWN_BYTES: u64 = 4_000_000_000;
 
-/// The bytes that were free on first use, within every limit that applies to this process.
+/// The bytes that are free now, within every limit that applies to this process. It reads a dozen
+/// small files, so a caller in a loop should keep the answer.
 pub fn free_memory() -> f64 {
-    static FREE: OnceLock<u64> = OnceLock::new();
     let read = |path: &Path| std::fs::read_to_string(path).ok();
-    let limits = || {
-        [cgroup_room(&read), process_room(&read)]
-            .into_iter()
-            .flatten()
-    };
-    *FREE.get_or_init(|| limits().fold(machine_room(), u64::min)) as f64
+    let limits = [cgroup_room(&read), process_room(&read)];
+    limits.into_iter().flatten().fold(machine_room(), u64::min) as f64
 }
 
 fn machine_room() -> u64 {

@@ -10,7 +10,7 @@ use super::whitened::{Whitened, product};
 use super::{Cost, add_multiple, dot, threads_for};
 use crate::model::line;
 
-/// A pivot below this share of the first is zero.
+/// A pivot below this share of the first is zero: rounding leaves about 1e-13 of a true zero.
 const RANK: f64 = 1e-11;
 /// A target is estimable if this share of it, at most, lies outside the span of the rows.
 const OUTSIDE: f64 = 1e-8;

@@ -7,11 +7,11 @@ use sprs::CsMat;
 use super::cholesky::{self, Analysis, Cholesky};
 use super::schur::{self, Schur};
 use super::{Budget, Cost, Stored};
+use crate::context::Interrupt;
 use crate::error::{ErrorKind, Result};
 use crate::model::{Graph, Link, Part, Parts, SparseVector, Ties, line, merge, stack};
-use crate::options::Interrupt;
 
-/// A dense solve this cheap is taken without ordering for a sparse one.
+/// A dense solve this cheap, that of any small part, is taken without ordering for a sparse one.
 const NEGLIGIBLE_FLOPS: f64 = 1.1e9;
 /// Each round solves again for what rounding left of the residuals.
 const ROUNDS: usize = 3;

@@ -11,11 +11,12 @@ use rayon::prelude::*;
 use sprs::CsMat;
 
 use super::{Cost, add_multiple, threads_for};
+use crate::context::Interrupt;
 use crate::error::Result;
 use crate::model::{line, merge};
-use crate::options::Interrupt;
 
-const PANEL: usize = 64;
+/// Nodes that are eliminated between two matrix products: few enough for their columns to stay in cache.
+const STRIP: usize = 64;
 /// A variance this far below the terms that it was summed from is computed again from the root.
 pub const CANCELLED: f64 = 1e-5;
 
@@ -233,9 +234,9 @@ impl Schur {
 fn eliminate(matrix: &mut Mat<f64>, interrupt: &Interrupt) -> Result<Vec<f64>> {
     let size = matrix.nrows();
     let mut pivots: Vec<f64> = Vec::with_capacity(size);
-    for start in (0..size).step_by(PANEL) {
+    for start in (0..size).step_by(STRIP) {
         interrupt.check()?;
-        let end = size.min(start + PANEL);
+        let end = size.min(start + STRIP);
         for j in start..end {
             let mut column = matrix.col_as_slice(j)[j + 1..].to_vec();
             for k in start..j {
@@ -248,7 +249,7 @@ fn eliminate(matrix: &mut Mat<f64>, interrupt: &Interrupt) -> Result<Vec<f64>> {
             pivots.push(column.iter().sum());
             matrix.col_as_slice_mut(j)[j + 1..].copy_from_slice(&column);
         }
-        let panel = Mat::from_fn(size - end, end - start, |i, k| {
+        let strip = Mat::from_fn(size - end, end - start, |i, k| {
             matrix[(end + i, start + k)] / pivots[start + k].sqrt()
         });
         let rest = matrix.submatrix_mut(end, end, size - end, size - end);
@@ -257,9 +258,9 @@ fn eliminate(matrix: &mut Mat<f64>, interrupt: &Interrupt) -> Result<Vec<f64>> {
             rest,
             Block::TriangularLower,
             Accum::Add,
-            &panel,
+            &strip,
             whole,
-            panel.transpose(),
+            strip.transpose(),
             whole,
             1.0,
             threads,

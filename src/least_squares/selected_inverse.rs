@@ -3,13 +3,15 @@
 use std::ops::Range;
 
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure as Block};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
+use rayon::prelude::*;
 
-use super::dot;
+use super::{dot, threads_for};
+use crate::context::Interrupt;
 use crate::error::Result;
-use crate::options::Interrupt;
 
 /// The layout of a factor. A supernode is a run of columns that is stored as one dense block.
 #[derive(Clone, Copy)]
@@ -70,46 +72,55 @@ impl<'a> Supernodes<'a> {
     }
 }
 
-/// Stored like the factor.
-pub struct SelectedInverse(Vec<f64>);
+/// A block for each supernode, laid out like the factor's. Of its square, only the lower triangle is set.
+pub struct SelectedInverse(Vec<Vec<f64>>);
 
 impl SelectedInverse {
-    /// With the block of a supernode J split into its square D and the rows R below, and
-    /// Y = L_RJ D⁻¹, from the last supernode back: Z_RJ = −Z_RR Y and Z_JJ = D⁻ᵀD⁻¹ − YᵀZ_RJ.
+    /// A block needs only those above it in the elimination tree, so each level is done in parallel.
     pub fn new(supernodes: Supernodes, factor: &[f64], interrupt: &Interrupt) -> Result<Self> {
-        let mut inverse = Self(vec![0.0; factor.len()]);
-        for s in (0..supernodes.count()).rev() {
+        let mut depths = vec![0u32; supernodes.count()];
+        for s in (0..depths.len()).rev() {
+            depths[s] = supernodes.parent(s).map_or(0, |parent| depths[parent] + 1);
+        }
+        let mut order = Vec::from_iter(0..depths.len());
+        order.sort_by_key(|&s| depths[s]);
+        let mut inverse = Self(vec![Vec::new(); depths.len()]);
+        for level in order.chunk_by(|&a, &b| depths[a] == depths[b]) {
             interrupt.check()?;
-            let (width, height, below) = (
-                supernodes.columns(s).len(),
-                supernodes.height(s),
-                supernodes.below(s),
-            );
-            let block =
-                MatRef::from_column_major_slice(&factor[supernodes.range(s)], height, width);
-            let (square, lower) = block.split_at_row(width);
-            let mut inverted = Mat::zeros(width, width);
-            invert_lower_triangular(inverted.as_mut(), square, Par::Seq);
-            let known = inverse.gather(supernodes, below);
-            let y = lower * &inverted;
-            let side = -(known * &y);
-            let top = inverted.transpose() * &inverted - y.transpose() * &side;
-            let block = MatMut::from_column_major_slice_mut(
-                &mut inverse.0[supernodes.range(s)],
-                height,
-                width,
-            );
-            let (mut square, mut lower) = block.split_at_row_mut(width);
-            square.copy_from(top);
-            lower.copy_from(side);
+            let block = |&s: &usize| (s, inverse.block(supernodes, factor, s));
+            for (s, block) in level.par_iter().map(block).collect::<Vec<_>>() {
+                inverse.0[s] = block;
+            }
         }
         Ok(inverse)
     }
 
+    /// With the factor's block for the columns J split into its square D and the rows R below, and
+    /// Y = L_RJ D⁻¹: Z_RJ = −Z_RR Y and Z_JJ = D⁻ᵀD⁻¹ − YᵀZ_RJ.
+    fn block(&self, supernodes: Supernodes, factor: &[f64], s: usize) -> Vec<f64> {
+        let (width, height) = (supernodes.columns(s).len(), supernodes.height(s));
+        let block = MatRef::from_column_major_slice(&factor[supernodes.range(s)], height, width);
+        let ((square, below), threads) = (block.split_at_row(width), threads_for(height));
+        let (mut root, mut y) = (Mat::zeros(width, width), Mat::zeros(height - width, width));
+        invert_lower_triangular(root.as_mut(), square, threads);
+        matmul(&mut y, Accum::Replace, below, &root, 1.0, threads);
+
+        let mut values = vec![0.0; height * width];
+        let block = MatMut::from_column_major_slice_mut(&mut values, height, width);
+        let (mut top, mut side) = block.split_at_row_mut(width);
+        let known = self.gather(supernodes, supernodes.below(s));
+        matmul(&mut side, Accum::Replace, known, &y, -1.0, threads);
+        let (lower, whole) = (Block::TriangularLower, Block::Rectangular);
+        for (a, b, sign) in [(&root, root.as_ref(), 1.0), (&y, side.as_ref(), -1.0)] {
+            let (a, add) = (a.transpose(), Accum::Add);
+            triangular::matmul(&mut top, lower, add, a, whole, b, whole, sign, threads);
+        }
+        values
+    }
+
     pub fn diagonal(&self, supernodes: Supernodes, place: usize) -> f64 {
         let s = supernodes.owners[place] as usize;
-        self.0[supernodes.range(s).start
-            + (place - supernodes.columns(s).start) * (supernodes.height(s) + 1)]
+        self.0[s][(place - supernodes.columns(s).start) * (supernodes.height(s) + 1)]
     }
 
     /// vᵀZv for each v on the rows of supernode `s`, with a bound on the sum of its terms' magnitudes.
@@ -186,9 +197,9 @@ impl SelectedInverse {
             offsets.extend(
                 later.map(|place| columns.len() + below.partition_point(|row| row < place)),
             );
-            let block = &self.0[supernodes.range(s)];
+            let (block, height) = (&self.0[s], supernodes.height(s));
             for j in 0..run.len() {
-                let column = &block[offsets[j] * supernodes.height(s)..];
+                let column = &block[offsets[j] * height..];
                 (j..offsets.len()).for_each(|i| visit(first + i, first + j, column[offsets[i]]));
             }
             first += run.len();

@@ -8,11 +8,12 @@ use crate::error::{ErrorKind, Result};
 
 /// Smaller factorisations are quicker to make again than to keep.
 const WORTH_KEEPING: f64 = 64e3;
-/// Beyond this total, no more small parts are kept.
+/// Beyond this total, no more small parts are kept: each takes a moment to factor again.
 const ROOM: f64 = 512e6;
 /// Small parts are factored this many at a time, which bounds their memory.
 const AT_ONCE: usize = 32;
 
+/// A factorisation that knows its size.
 pub trait Stored: Send + Sync {
     fn bytes(&self) -> f64;
 }

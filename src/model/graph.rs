@@ -13,6 +13,7 @@ use crate::error::Result;
 
 /// Stands in for the variance 0, in the typical unit, wherever variances only guide a search.
 const LEAST_LENGTH: f64 = 1e-15;
+/// With that, it keeps sums and ratios of lengths within f32.
 const GREATEST_LENGTH: f64 = 1e15;
 
 /// A row, with the direction in which it is crossed.

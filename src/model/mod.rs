@@ -1,4 +1,7 @@
 //! Checked data: from what the caller gave to rows, their noise, and the graph that they form.
+//!
+//! After pooling, the rows satisfy b = Ax + Uε, with ε independent and of one variance. [`Rows`]
+//! holds b and U, and A is a [`Graph`] or a [`SparseSystem`]. Later stages rely on the checks here.
 
 pub mod covariance;
 mod foreign;
@@ -26,7 +29,7 @@ pub use ties::Ties;
 
 /// Rows are numbered in 31 bits, and so are unknowns, which a double cover doubles.
 pub const MAX_COUNT: usize = i32::MAX as usize;
-/// The most columns of b.
+/// The most columns of b. Each target holds a number for each, so more would crowd out the targets.
 pub const MAX_SIGNALS: usize = 1024;
 /// Values beyond this could overflow when they are weighted and squared.
 pub const MAX_VALUE: f64 = 1e100;

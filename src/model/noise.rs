@@ -29,6 +29,12 @@ impl Noise {
         !matches!(self, Self::Equal | Self::Weight(_))
     }
 
+    /// Whether an observation has the weight 0, and so counts for nothing.
+    #[inline]
+    pub(crate) fn is_weightless(&self, index: usize) -> bool {
+        matches!(self, Self::Weight(weights) if weights.get(index) == Some(&0.0))
+    }
+
     pub(crate) fn is_complex(&self) -> bool {
         matches!(self, Self::Covariance(matrix) if matrix.complex)
     }

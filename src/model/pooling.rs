@@ -1,4 +1,4 @@
-//! Pools repeated observations into rows, by precision.
+//! Pools repeated observations into rows: b = Σ (bᵢ / σᵢ²) / Σ (1 / σᵢ²), which loses no information.
 
 use rayon::prelude::*;
 use sprs::CsMat;

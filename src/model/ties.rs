@@ -3,13 +3,13 @@
 /// Union-find with offsets.
 pub struct Ties {
     /// Per member, its parent and its own position less the parent's.
-    links: Vec<(usize, f64)>,
+    parents: Vec<(usize, f64)>,
 }
 
 impl Ties {
     pub fn new(count: usize) -> Self {
         Self {
-            links: (0..count).map(|member| (member, 0.0)).collect(),
+            parents: (0..count).map(|member| (member, 0.0)).collect(),
         }
     }
 
@@ -17,12 +17,12 @@ impl Ties {
     pub fn find(&mut self, mut member: usize) -> (usize, f64) {
         let mut position = 0.0;
         loop {
-            let (parent, offset) = self.links[member];
+            let (parent, offset) = self.parents[member];
             if parent == member {
                 return (member, position);
             }
-            let (grandparent, more) = self.links[parent];
-            self.links[member] = (grandparent, offset + more);
+            let (grandparent, more) = self.parents[parent];
+            self.parents[member] = (grandparent, offset + more);
             position += offset + more;
             member = grandparent;
         }
@@ -34,15 +34,17 @@ impl Ties {
         let between_roots = at_from + step - at_to;
         match a.cmp(&b) {
             std::cmp::Ordering::Equal => return Some(at_to - at_from),
-            std::cmp::Ordering::Less => self.links[b] = (a, between_roots),
-            std::cmp::Ordering::Greater => self.links[a] = (b, -between_roots),
+            std::cmp::Ordering::Less => self.parents[b] = (a, between_roots),
+            std::cmp::Ordering::Greater => self.parents[a] = (b, -between_roots),
         }
         None
     }
 
     /// The sets, each in ascending order, by their least members.
     pub fn groups(mut self) -> impl Iterator<Item = Vec<usize>> {
-        let mut members: Vec<_> = (0..self.links.len()).map(|m| (self.find(m).0, m)).collect();
+        let mut members: Vec<_> = (0..self.parents.len())
+            .map(|m| (self.find(m).0, m))
+            .collect();
         members.sort_unstable();
         let mut members = members.into_iter().peekable();
         std::iter::from_fn(move || {

@@ -3,14 +3,13 @@
 //! Such a target touches a whole part, so no circuit is short. All of a part's targets together
 //! cost one factorisation, or else one set of probes.
 
-use super::exact_graph::Correlated;
 use super::global::is_quick_to_factor;
 use super::graph::GraphProblem;
 use super::run::Run;
 use crate::batch::{Answers, Route};
 use crate::error::{Error, ErrorKind, Result};
 use crate::least_squares::{Exactly, Resistances};
-use crate::model::{Part, SparseVector};
+use crate::model::Part;
 use crate::options::Method;
 
 /// Under correlated noise each target is a dense vector. This many of them take 400 MB.
@@ -123,7 +122,7 @@ impl GraphProblem {
         let Some(correlated) = &mut self.exact.correlated else {
             return Ok(());
         };
-        let mut targets: Vec<(u32, SparseVector)> = Vec::new();
+        let mut targets = Vec::new();
         for nodes in numbers.iter().map(|&part| parts.nodes(&parts.list[part])) {
             if nodes.len() > MOST_CORRELATED_NODES {
                 let cause = format!(
@@ -134,20 +133,15 @@ impl GraphProblem {
             }
             let members = nodes.iter().filter(|&&node| is_member(node));
             let share = (members.clone().count() as f64).recip();
-            let mean = members.map(|&node| (node, -share));
-            targets.extend(nodes.iter().map(|&node| {
-                (
-                    node,
-                    correlated.combination(graph, mean.clone().chain([(node, 1.0)])),
-                )
-            }));
+            let mean = members.map(move |&node| (node, -share));
+            targets.extend(
+                nodes
+                    .iter()
+                    .map(|&node| (node, mean.clone().chain([(node, 1.0)]))),
+            );
         }
-        let Correlated { system, exact, .. } = correlated;
-        let targets = targets.iter().map(|(node, w)| (*node, w));
-        let outcome = exact.answer(system, run, targets, Exactly::Always, answers);
-        outcome
-            .map(drop)
-            .map_err(|error| error.renumber(|row| graph.pooling.first(row)))
+        correlated.answer((graph, run, answers), targets.into_iter(), Exactly::Always)?;
+        Ok(())
     }
 
     fn add_rough_solution(&self, part: &Part, is_member: &impl Fn(u32) -> bool, answers: &Answers) {

@@ -8,12 +8,13 @@ use super::global::{Global, too_slow};
 use super::job::Job;
 use super::local::Local;
 use super::run::Run;
-use crate::batch::Route;
+use crate::batch::{Answers, Route};
 use crate::error::{Error, Result};
 use crate::least_squares::{Exactly, Plan, Resistances, SMALL_PART, Store};
 use crate::model::{Graph, Link, Part, Parts, SparseSystem, SparseVector, merge, stack};
 use crate::options::Method;
 
+/// The least-squares solutions of a graph's parts, as far as targets have needed them.
 #[derive(Default)]
 pub struct ExactGraph {
     store: Store<Resistances>,
@@ -37,13 +38,20 @@ impl Correlated {
         vector(graph, &self.is_ground, ends)
     }
 
-    /// A weighted sum of nodes, on the columns of the system.
-    pub fn combination(
-        &self,
-        graph: &Graph,
-        nodes: impl Iterator<Item = (u32, f64)>,
-    ) -> SparseVector {
-        combination(graph, &self.is_ground, nodes)
+    /// Answers (slot, weighted sum of nodes) pairs, and returns the slots that `exactly` leaves out.
+    pub fn answer(
+        &mut self,
+        (graph, run, answers): (&Graph, &Run, &Answers),
+        targets: impl Iterator<Item = (u32, impl IntoIterator<Item = (u32, f64)>)>,
+        exactly: Exactly,
+    ) -> Result<Vec<u32>> {
+        let on_columns = |(slot, nodes)| (slot, combination(graph, &self.is_ground, nodes));
+        let targets: Vec<_> = targets.map(on_columns).collect();
+        let targets = targets.iter().map(|(slot, w)| (*slot, w));
+        let outcome = self
+            .exact
+            .answer(&self.system, run, targets, exactly, answers);
+        outcome.map_err(|error| error.renumber(|row| graph.pooling.first(row)))
     }
 
     fn new(graph: &Graph, parts: &Parts) -> Self {
@@ -75,19 +83,20 @@ impl Correlated {
 
 /// `x[to] − x[from]` on the columns of [`Correlated::system`].
 fn vector(graph: &Graph, is_ground: &[bool], [from, to]: [u32; 2]) -> SparseVector {
-    combination(graph, is_ground, [(to, 1.0), (from, -1.0)].into_iter())
+    combination(graph, is_ground, [(to, 1.0), (from, -1.0)])
 }
 
 fn combination(
     graph: &Graph,
     is_ground: &[bool],
-    nodes: impl Iterator<Item = (u32, f64)>,
+    nodes: impl IntoIterator<Item = (u32, f64)>,
 ) -> SparseVector {
     let column = |(node, weight): (u32, f64)| match graph.mirrored && node % 2 == 1 {
         true => (node ^ 1, -weight),
         false => (node, weight),
     };
     let mut vector = nodes
+        .into_iter()
         .filter(|entry| !is_ground[entry.0 as usize])
         .map(column)
         .collect();
@@ -157,25 +166,9 @@ impl ExactGraph {
         if slots.is_empty() {
             return Ok(Vec::new());
         }
-        if let Some(Correlated {
-            system,
-            exact,
-            is_ground,
-            ..
-        }) = &mut self.correlated
-        {
-            let targets: Vec<_> = slots
-                .iter()
-                .map(|&slot| (slot, vector(graph, is_ground, job.ends(slot))))
-                .collect();
-            let outcome = exact.answer(
-                system,
-                run,
-                targets.iter().map(|(slot, w)| (*slot, w)),
-                exactly,
-                answers,
-            );
-            return outcome.map_err(|error| error.renumber(|row| graph.pooling.first(row)));
+        if let Some(correlated) = &mut self.correlated {
+            let target = |&slot: &u32| (slot, job.ends(slot).into_iter().zip([-1.0, 1.0]));
+            return correlated.answer((graph, run, answers), slots.iter().map(target), exactly);
         }
         let part_of = |slot: &u32| parts.number(job.ends(*slot)[0]);
         let solve = |solved: &mut Resistances, part: usize, slots: &&[u32]| {
@@ -231,14 +224,9 @@ impl ExactGraph {
         run: &Run,
         ends: [u32; 2],
     ) -> Result<Vec<(usize, f64)>> {
-        if let Some(Correlated {
-            system,
-            exact,
-            is_ground,
-            ..
-        }) = &mut self.correlated
-        {
-            return exact.weights(system, run, &vector(graph, is_ground, ends));
+        if let Some(correlated) = &mut self.correlated {
+            let w = correlated.vector(graph, ends);
+            return correlated.exact.weights(&correlated.system, run, &w);
         }
         let part = parts.of(ends[0]);
         let response = match self.global.response((graph, parts, run), ends)? {

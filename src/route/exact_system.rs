@@ -12,7 +12,10 @@ use crate::options::Method;
 
 /// Factorisations of this many parts are all kept for the targets, so a test on them costs nothing.
 const FEW_PARTS: usize = 32;
+/// A part with no longer side is too small to share among threads, so several are factored at once.
+const TINY_SIDE: usize = 500;
 
+/// The factorisations of a system's parts.
 #[derive(Default)]
 pub struct ExactSystem {
     store: Store<LeastSquares>,
@@ -57,11 +60,8 @@ impl ExactSystem {
             LeastSquares::new(system, &system.parts[part], run.budget(exactly.flops()))
         };
         let is_tiny = |part: usize| {
-            system.parts[part]
-                .rows
-                .len()
-                .max(system.parts[part].columns.len())
-                <= 500
+            let part = &system.parts[part];
+            part.rows.len().max(part.columns.len()) <= TINY_SIDE
         };
         self.store.map(jobs, exactly, is_tiny, build, work)
     }

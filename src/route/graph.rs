@@ -49,6 +49,8 @@ impl GraphProblem {
         self.rough[to as usize * signals + signal] - self.rough[from as usize * signals + signal]
     }
 
+    /// Routes each target, and solves it by least squares or by circuits. A method hands on to
+    /// the next one the targets that it cannot serve well.
     pub(super) fn solve(
         &mut self,
         run: &Run,
@@ -70,48 +72,52 @@ impl GraphProblem {
             _ if effort.is_last_resort => Exactly::Cheap,
             _ => Exactly::Small,
         };
-        let all: Vec<u32> = (0..targets.len() as u32).collect();
-        let [whole, mut near, mut far] = run.time("batch", || {
-            job.sort(&all, |slot| {
-                match obvious_route(parts, targets[slot as usize]) {
-                    Some(route) => {
-                        answers.mark(slot, route);
-                        3
-                    }
-                    None => {
-                        let part = parts.of(targets[slot as usize][0]);
-                        let is_whole = exactly != Exactly::Small
-                            || method == Method::Auto && part.unknowns() <= SMALL_PART;
-                        if is_whole {
-                            0
-                        } else {
-                            2 - usize::from(near::suits(part))
-                        }
-                    }
-                }
-            })
-        });
-        let refused = self.exact.answer(job, &whole, exactly)?;
+        let is_auto = method == Method::Auto;
+        let [whole, mut near, mut far] = run.time("batch", || route(job, exactly));
+
+        // Least squares on whole parts.
+        let too_costly = self.exact.answer(job, &whole, exactly)?;
         if effort.is_last_resort {
             return Ok(());
         }
-        let [also_near, also_far] = job.sort(&refused, |slot| {
+        let [also_near, also_far] = job.sort(&too_costly, |slot| {
             usize::from(!near::suits(parts.of(job.ends(slot)[0])))
         });
         near.extend(also_near);
         far.extend(also_far);
 
-        let mut left = near::answer(job, near, effort.near, method == Method::Auto)?;
-        if method == Method::Auto {
-            let refused = self.exact.answer(job, &left, Exactly::Cheap)?;
-            if !refused.is_empty() {
+        // Circuits from a neighbourhood: found, batched and solved as they come.
+        let mut left = near::answer(job, near, effort.near, is_auto)?;
+        if is_auto {
+            let too_costly = self.exact.answer(job, &left, Exactly::Cheap)?;
+            if !too_costly.is_empty() {
                 run.log().warn("some far pairs lie on a mesh that is not cheap to factor, and circuits are weak for those; see option `efficiency`");
             }
-            left = near::answer(job, refused, effort.near, false)?;
+            left = near::answer(job, too_costly, effort.near, false)?;
         }
+
+        // Circuits up the forests, which serve any pair.
         far.extend(left);
         self.far.answer(job, &far, effort)
     }
+}
+
+/// The slots for least squares, for near circuits and for far ones. The rest need no solving.
+fn route(job: Job, exactly: Exactly) -> [Vec<u32>; 3] {
+    let [whole, near, far, done] = [0, 1, 2, 3];
+    let is_auto = job.run.options.method == Method::Auto;
+    job.sort(&Vec::from_iter(0..job.targets.len() as u32), |slot| {
+        let ends = job.targets[slot as usize];
+        if let Some(route) = obvious_route(job.parts, ends) {
+            job.answers.mark(slot, route);
+            return done;
+        }
+        match job.parts.of(ends[0]) {
+            part if exactly != Exactly::Small || is_auto && part.unknowns() <= SMALL_PART => whole,
+            part if near::suits(part) => near,
+            _ => far,
+        }
+    })
 }
 
 /// The route of a target that needs no solving.

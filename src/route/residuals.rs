@@ -18,7 +18,7 @@ const ROWS_PER_TASK: usize = 1 << 14;
 const TRIAL_ROUNDS: usize = 200;
 
 /// What least squares adds to the rough solution, by node and signal.
-pub struct Fit {
+pub struct Fitted {
     pub potentials: Vec<f64>,
     has_converged: bool,
 }
@@ -41,6 +41,10 @@ impl GraphProblem {
 
     /// See [`Problem::sample_residuals`](super::Problem::sample_residuals).
     pub(super) fn some_residuals(&mut self, run: &Run, enough: f64) -> Result<Residuals> {
+        // Here the targets need the whole fit anyway, and a sample could miss a wrong fixed node.
+        if self.exact.is_preferred || run.options.method == Method::Global {
+            return self.all_residuals(run);
+        }
         let mut total = if let Some(Correlated { system, exact, .. }) = &mut self.exact.correlated {
             exact.sample_residuals(system, run)?
         } else if let Some(rows) = sample::graph_rows(&self.graph) {
@@ -56,7 +60,7 @@ impl GraphProblem {
     /// only fall further. Otherwise the fit is done properly.
     fn bounded_residuals(&mut self, run: &Run, enough: f64) -> Result<Residuals> {
         let (graph, unit) = (&self.graph, self.graph.rows.sd_unit.powi(2));
-        let mut fit = Fit {
+        let mut fit = Fitted {
             potentials: vec![0.0; graph.nodes() * graph.rows.signals],
             has_converged: true,
         };
@@ -75,7 +79,7 @@ impl GraphProblem {
         Ok(self.residuals_of(&fit))
     }
 
-    fn residuals_of(&self, fit: &Fit) -> Residuals {
+    fn residuals_of(&self, fit: &Fitted) -> Residuals {
         let rows = &self.graph.rows;
         let sum = |first: usize| {
             let mut sum = Residuals::none(rows.signals);
@@ -120,8 +124,9 @@ impl GraphProblem {
         ((0..self.graph.nodes()).filter(is_free).count() - floating) >> usize::from(mirrored)
     }
 
-    /// Correlations are ignored.
-    pub fn fit(&mut self, run: &Run) -> Result<Fit> {
+    /// Least squares on every part: factored where that is quick, else by iteration. Correlations
+    /// are ignored.
+    pub fn fit(&mut self, run: &Run) -> Result<Fitted> {
         let (list, method) = (&self.parts.list, run.options.method);
         let exactly = if method == Method::Exact {
             Exactly::Always
@@ -157,7 +162,7 @@ impl GraphProblem {
                 .fit_exactly(run, &large, Exactly::Cheap, &mut potentials)?
                 .is_empty();
         self.graph.symmetrise(&mut potentials);
-        Ok(Fit {
+        Ok(Fitted {
             potentials,
             has_converged,
         })

@@ -1,6 +1,6 @@
 //! What the methods need besides their data: the options, the back end and the log.
 
-use std::sync::MutexGuard;
+use std::sync::{MutexGuard, OnceLock};
 
 use crate::backend::Solver;
 use crate::context::{Context, Log};
@@ -17,6 +17,8 @@ pub struct Run {
     pub options: Options,
     pub context: Context,
     pub solver: Solver,
+    /// The bytes that an exact solve may use, as they were when the first one was planned.
+    memory: OnceLock<f64>,
 }
 
 impl Run {
@@ -26,6 +28,7 @@ impl Run {
             options: options.clone(),
             context: Context::new(options.threads)?,
             solver: Solver::new(options)?,
+            memory: OnceLock::new(),
         })
     }
 
@@ -44,7 +47,8 @@ impl Run {
     }
 
     pub fn budget(&self, flops: f64) -> Budget {
-        Budget::new(flops, self.options.max_memory)
+        let bytes = || Budget::bytes(self.options.max_memory);
+        Budget::new(flops, *self.memory.get_or_init(bytes))
     }
 
     /// The report, as far as the log and the back end know it.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::noise_units::to_log_scale;
 use super::observations::{Fixed, Numbering, Observations};
 use crate::error::{Error, Result};
-use crate::model::{Edges, MAX_SIGNALS, MAX_VALUE, Noise, Whitening, signs};
+use crate::model::{Edges, MAX_SIGNALS, MAX_VALUE, Whitening, signs};
 use crate::options::{Model, NoiseUnits, Options, Zeros};
 
 /// What becomes of an observation.
@@ -198,7 +198,7 @@ impl<'a> Checked<'a> {
 fn fate(observations: &Observations, index: usize, takes_logs: bool, bars_zeros: bool) -> Fate {
     let values = observations.values_of(index);
     let most = if takes_logs { f64::MAX } else { MAX_VALUE };
-    if matches!(&observations.noise, Noise::Weight(weights) if weights.get(index) == Some(&0.0)) {
+    if observations.noise.is_weightless(index) {
         Fate::Weightless
     } else if values.iter().any(|value| value.is_nan()) {
         if values.iter().all(|value| value.is_nan()) {

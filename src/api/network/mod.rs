@@ -64,7 +64,11 @@ impl Network {
             let (checked, problem) = run.time("graph", || {
                 let mut checked = Checked::new(model, observations, options)?;
                 checked.add_fixed(fixed)?;
-                let problem = checked.with_edges(GraphProblem::new)?;
+                let mut problem = checked.with_edges(GraphProblem::new)?;
+                // Most nodes are far from every fixed one, where circuits are weak.
+                if !fixed.is_empty() {
+                    problem.prefer_exact();
+                }
                 Ok((checked, problem))
             })?;
             checked.notes().for_each(|note| run.log().note(&note));
@@ -223,6 +227,11 @@ impl Network {
             Model::Multiplicative => value.abs().ln(),
             _ => value,
         }
+    }
+
+    /// What least squares adds to the rough solution, by node and signal.
+    pub(crate) fn fit(&mut self) -> Result<Vec<f64>> {
+        Ok(self.pipeline.problem.fit(&self.pipeline.run)?.potentials)
     }
 
     /// What least squares, given as `fit`, leaves of an observation of the first signal.

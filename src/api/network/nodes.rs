@@ -55,9 +55,15 @@ pub fn fixed_nodes(
     let pipeline = &mut network.pipeline;
     if let Some(scale) = estimated {
         pipeline.scale = scale;
+        // The only warning so far is that of the χ² test. The scale fits the observations, so the
+        // usual advice to estimate it would not help.
+        if let Some(warning) = pipeline.run.log().warnings.first_mut() {
+            *warning =
+                "the fixed nodes disagree with the observations more than their sd allows, so the \
+                error bars are too short; check their values, or give them a larger sd"
+                    .into();
+        }
     }
-    // Most nodes are far from every fixed one, and circuits are weak over long distances.
-    pipeline.problem.prefer_exact();
     let ground = network.numbering.nodes() as u32;
     let targets: Vec<_> = (0..ground).map(|node| [ground, node]).collect();
     let mut estimates = pipeline.install(|pipeline| pipeline.estimate(&targets))?;

@@ -38,18 +38,14 @@ pub fn dual(
         );
         return Err(Error::input(cause));
     }
-    if let Noise::Weight(weights) = noise
-        && let Some(index) = weights.iter().position(|&weight| weight == 0.0)
-    {
+    if let Some(index) = (0..a.columns).find(|&index| noise.is_weightless(index)) {
         return Err(
             Error::input("the dual problem needs every entry of b, so no weight may be 0")
                 .at_observation(index),
         );
     }
     let is_complex = a.complex || w.complex || b.is_some_and(|b| b.complex) || noise.is_complex();
-    let (y, signals) = b.map_or(Ok(Default::default()), |b| {
-        signals_of(b, a.columns, is_complex)
-    })?;
+    let (y, signals) = signals_of(b, a.columns, is_complex)?;
     let real = a.real_form(is_complex);
     let root: CsMat<f64> = match noise.whitening(a.columns, is_complex, |_| true)? {
         Whitening::Correlated(root) => root,

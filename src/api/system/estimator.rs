@@ -64,7 +64,7 @@ impl Estimator {
                 "b is complex, but the system was prepared as a real one",
             ));
         }
-        let (values, signals) = signals_of(b, self.rows, self.is_complex)?;
+        let (values, signals) = signals_of(Some(b), self.rows, self.is_complex)?;
         let answers = Answers::new(self.targets.len(), signals);
         let mut estimates = Estimates::blank(self.targets.len(), signals, &Options::default());
         self.threads.install(|| {

@@ -20,6 +20,9 @@ pub use dual::dual;
 pub use estimator::Estimator;
 pub use supplied::{CircuitKernel, circuit_kernel};
 
+/// A b of this many bytes is not worth asking the operating system about.
+const SURELY_FREE: f64 = 16e6;
+
 /// A system b = Ax + noise, prepared for any number of targets Σⱼ wⱼxⱼ.
 ///
 /// ```
@@ -38,8 +41,11 @@ pub struct System {
     is_complex: bool,
 }
 
-/// The columns of `b`, by real row and signal.
-fn signals_of(b: &Matrix, rows: usize, is_complex: bool) -> Result<(Vec<f64>, usize)> {
+/// The columns of `b`, by real row and signal; and the number of signals.
+fn signals_of(b: Option<&Matrix>, rows: usize, is_complex: bool) -> Result<(Vec<f64>, usize)> {
+    let Some(b) = b else {
+        return Ok((Vec::new(), 0));
+    };
     if b.rows != rows {
         return Err(Error::input(format!(
             "b has {} rows, but {rows} are needed",
@@ -54,7 +60,8 @@ fn signals_of(b: &Matrix, rows: usize, is_complex: bool) -> Result<(Vec<f64>, us
     }
     let width = 1 + usize::from(is_complex);
     let signals = width * b.columns;
-    if 16.0 * (width * rows) as f64 * signals as f64 > free_memory() {
+    let bytes = 16.0 * (width * rows) as f64 * signals as f64;
+    if bytes > SURELY_FREE && bytes > free_memory() {
         return Err(Error::new(
             ErrorKind::TooLarge,
             format!("a b of {rows} x {} does not fit in memory", b.columns),
@@ -93,11 +100,8 @@ impl System {
         a.check_side(a.rows.max(a.columns))?;
         let is_complex = a.complex || b.is_some_and(|b| b.complex) || noise.is_complex();
         let width = 1 + usize::from(is_complex);
-        let (values, signals) = b.map_or(Ok(Default::default()), |b| {
-            signals_of(b, a.rows, is_complex)
-        })?;
-        let is_used =
-            |row: usize| !matches!(noise, Noise::Weight(weights) if weights.get(row) == Some(&0.0));
+        let (values, signals) = signals_of(b, a.rows, is_complex)?;
+        let is_used = |row: usize| !noise.is_weightless(row);
         let equations = Equations {
             a: a.real_form(is_complex),
             used: (0..width * a.rows)

@@ -79,11 +79,7 @@ pub fn circuit_kernel(
         entries,
         complex,
     };
-    if let Noise::Weight(weights) = noise
-        && let Some((_, row, _)) = lambda
-            .entries()
-            .find(|entry| weights.get(entry.1) == Some(&0.0))
-    {
+    if let Some((_, row, _)) = lambda.entries().find(|entry| noise.is_weightless(entry.1)) {
         return Err(Error::input("a circuit uses this row, which has weight 0").at_observation(row));
     }
     let rows = Rows::new(

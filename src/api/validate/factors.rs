@@ -1,13 +1,12 @@
 //! Validates the model of several factors.
 
-use super::folds::{Folds, MOST};
+use super::folds::{Folds, MOST, USUAL_FOLDS};
 use super::predictions::{COVERAGE_MATTERS, Predictions, blunder_limit, worst};
 use super::validation::{Suspect, ValidateOptions, Validation};
 use crate::api::fill::Factors;
 use crate::api::network::Observations;
 use crate::error::Result;
 use crate::factors::FillOptions;
-use crate::model::Noise;
 use crate::options::{Options, Status};
 use crate::results::quantile;
 
@@ -30,9 +29,10 @@ pub fn validate_factors(
         Factors::new(observations, model, options)?.report(),
         &observations.values,
     );
-    let is_weightless = |index: usize| matches!(&observations.noise, Noise::Weight(weights) if weights[index] == 0.0);
-    let used = (0..values.len()).filter(|&index| !values[index].is_nan() && !is_weightless(index));
-    let folds = Folds::new(observations, used.collect(), true, MOST, settings);
+    let is_used =
+        |&index: &usize| !values[index].is_nan() && !observations.noise.is_weightless(index);
+    let used = (0..values.len()).filter(is_used).collect();
+    let folds = Folds::new(observations, used, true, (MOST, USUAL_FOLDS), settings);
     let (mut predictions, mut suspects) = (Predictions::default(), Vec::new());
     let reach = quantile(options.level, None);
     for (hidden, kept) in folds.iter() {

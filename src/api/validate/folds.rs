@@ -12,7 +12,9 @@ pub const MOST: f64 = 100_000.0;
 /// Each fold fits all observations again. This many observations over all fits take some seconds.
 const FITTED: f64 = 2e7;
 /// As many folds as the default share can need are always allowed.
-const USUAL_FOLDS: f64 = 10.0;
+pub const USUAL_FOLDS: f64 = 10.0;
+/// Even a small fit can take a twentieth of a second, so this many take some seconds too.
+pub const MOST_FOLDS: f64 = 200.0;
 
 /// The folds of the observations that count. Repeats of a pair share a fold.
 pub struct Folds<'a> {
@@ -28,17 +30,18 @@ pub struct Folds<'a> {
 }
 
 impl<'a> Folds<'a> {
-    /// A fold gets about `most` of the `used` observations at most.
+    /// A fold gets about `most` of the `used` observations at most, and there are at most
+    /// `most_folds`.
     pub fn new(
         observations: &'a Observations,
         used: Vec<usize>,
         is_matrix: bool,
-        most: f64,
+        (most, most_folds): (f64, f64),
         options: &ValidateOptions,
     ) -> Self {
         let total = used.len() as f64;
         let (wanted, asked) = ((ENOUGH / total).min(1.0), options.holdout.min(most / total));
-        let share = asked.max(wanted / (FITTED / total).clamp(USUAL_FOLDS, ENOUGH));
+        let share = asked.max(wanted / (FITTED / total).clamp(USUAL_FOLDS, most_folds));
         let raised = || {
             format!(
                 "option `holdout` was raised to {share:.1e}, since a smaller share needs too many fits"

@@ -1,6 +1,6 @@
 //! Validates the models of a [`Network`].
 
-use super::folds::{ENOUGH, Folds, MOST};
+use super::folds::{ENOUGH, Folds, MOST, MOST_FOLDS};
 use super::predictions::{COVERAGE_MATTERS, Predictions};
 use super::structure::Structure;
 use super::suspects::suspects;
@@ -34,13 +34,8 @@ pub fn validate(
         } else {
             MOST
         };
-        let folds = Folds::new(
-            observations,
-            network.used().collect(),
-            is_matrix,
-            most,
-            settings,
-        );
+        let used = network.used().collect();
+        let folds = Folds::new(observations, used, is_matrix, (most, MOST_FOLDS), settings);
         let mut trial = Trial {
             whole: &network,
             observations,
@@ -50,20 +45,14 @@ pub fn validate(
         folds
             .iter()
             .try_for_each(|(hidden, kept)| trial.add_fold(&folds, &hidden, &kept))?;
-        let (
-            faults,
-            Trial {
-                predictions,
-                structure,
-                ..
-            },
-        ) = (trial.faults(options.level), trial);
+        let (faults, second_factor) = (trial.faults(options.level), trial.structure.share());
+        let predictions = trial.predictions;
 
         let suspects = suspects(&mut network, observations, settings.top)?;
         let mut report = network.report();
         report.notes.extend(folds.note);
         let mut validation = predictions.into_validation(options.level, faults, suspects, report);
-        validation.second_factor = structure.share();
+        validation.second_factor = second_factor;
         validation.advice = (is_matrix && validation.verdict == Verdict::Poor).then(|| {
             "option `model = factors` fits several factors, where this model has one".into()
         });

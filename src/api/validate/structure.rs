@@ -27,11 +27,7 @@ pub struct Structure {
 impl Structure {
     /// `held_out` has the pair, the value and the standard deviation of its prediction error.
     pub fn add(&mut self, network: &mut Network, held_out: &[([u32; 2], f64, f64)]) -> Result<()> {
-        let fit = network
-            .pipeline
-            .problem
-            .fit(&network.pipeline.run)?
-            .potentials;
+        let fit = network.fit()?;
         let factors = second_factor(network, &fit);
         for &(pair, value, sd) in held_out {
             let [from, to] = network

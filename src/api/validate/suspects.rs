@@ -62,11 +62,7 @@ pub fn suspects(
 
 /// Ranks by the least-squares residual, with v guessed from the strengths of the two ends.
 fn screen(network: &mut Network, observations: &Observations, count: usize) -> Result<Vec<usize>> {
-    let fit = network
-        .pipeline
-        .problem
-        .fit(&network.pipeline.run)?
-        .potentials;
+    let fit = network.fit()?;
     let (network, graph) = (&*network, network.graph());
     let score = |index: usize| {
         let (pair, own) = (
