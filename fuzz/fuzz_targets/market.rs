@@ -1,17 +1,16 @@
-//! Matrix Market: whatever is accepted fits its size, and survives a trip through the general form.
+//! Matrix Market and plain vectors: whatever is accepted fits its size, and survives a trip through
+//! the general form.
 
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
-use matreg_fuzz::read::{MatrixFile, matrix_market_from_bytes};
-use matreg_fuzz::{NAME, check_refusal, use_one_thread};
+use matreg_fuzz::read::{self, MatrixFile};
+use matreg_fuzz::{attempt, start};
 
-fuzz_target!(init: use_one_thread(), |data: &[u8]| {
+fuzz_target!(init: start(), |data: &[u8]| {
     if let [form, rest @ ..] = data {
-        match matrix_market_from_bytes(NAME, &[banner(*form).as_bytes(), rest].concat()) {
-            Ok(matrix) => check(&matrix),
-            Err(error) => check_refusal(&error),
-        }
+        let bytes = [banner(*form).as_bytes(), rest].concat();
+        attempt(&bytes, read::matrix_or_vector).inspect(check);
     }
 });
 
@@ -38,6 +37,6 @@ fn check(matrix: &MatrixFile) {
         general += &format!("{} {} {value:e}\n", row + 1, column + 1);
     }
     assert!(matrix.imaginary.iter().all(|parts| parts.len() == count));
-    let again = matrix_market_from_bytes(NAME, general.as_bytes()).unwrap();
+    let again = attempt(general.as_bytes(), read::matrix).unwrap();
     assert_eq!(again.entries, matrix.entries);
 }

@@ -3,20 +3,37 @@
 #[path = "../../src/error.rs"]
 #[allow(dead_code)]
 mod error;
+#[path = "../../src/labels/mod.rs"]
+pub mod labels;
 #[path = "../../src/read/mod.rs"]
-#[allow(clippy::len_without_is_empty)]
 pub mod read;
 
 pub use error::{Error, ErrorKind};
-use read::Dialect;
+use read::{Dialect, Source};
 
 /// The name of every input in messages.
 pub const NAME: &str = "input";
 
-/// Keeps all work on the fuzzer's thread, so that coverage repeats.
-pub fn use_one_thread() {
+/// Keeps all work on the fuzzer's thread, so that coverage repeats. The readers catch the panics of
+/// two libraries, so only a panic that escapes them is a finding.
+pub fn start() {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1);
     pool.use_current_thread().build_global().unwrap();
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !read::is_caught(panic) {
+            abort(panic);
+        }
+    }));
+}
+
+/// What `read` makes of `bytes`, unless it refuses them as it should.
+pub fn attempt<'a, T>(
+    bytes: &'a [u8],
+    read: impl FnOnce(Source<'a>) -> Result<T, Error>,
+) -> Option<T> {
+    let outcome = Source::from_bytes(NAME, bytes).and_then(read);
+    outcome.inspect_err(check_refusal).ok()
 }
 
 /// The dialect that `choice` stands for. Half of all choices leave everything to detection.
@@ -24,7 +41,8 @@ pub fn dialect(choice: u8) -> Dialect {
     let mut dialect = Dialect::default();
     let pick = |names: [&str; 4]| Some(names[usize::from(choice >> 4 & 3)].to_owned());
     match choice & 15 {
-        8 | 9 => dialect.separator = pick([",", "tab", "space", "::"]),
+        8 => dialect.missing = vec!["-".into(), "-999".into()],
+        9 => dialect.separator = pick([",", "tab", "space", "::"]),
         10 => dialect.encoding = pick(["utf-8", "utf-16be", "cp1251", "shift_jis"]),
         11 => dialect.decimal = Some(','),
         12 => dialect.decimal = Some('.'),

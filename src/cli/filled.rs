@@ -88,11 +88,12 @@ impl<'a> FilledWriter<'a> {
 
     pub fn write(&self, fills: Fills) -> Result<()> {
         let keeps_lines = self.original.is_text() && !self.outputs.escape_formulas;
+        let separator = self.original.separator();
         match self.format {
             Format::Csv | Format::Text if keeps_lines => self.copy(fills),
-            Format::Tsv if keeps_lines && self.original.has_tabs() => self.copy(fills),
+            Format::Tsv if keeps_lines && separator == Some(b'\t') => self.copy(fills),
             Format::Parquet if self.original.is_parquet() => self.copy(fills),
-            Format::Csv | Format::Text => self.delimited(fills, b','),
+            Format::Csv | Format::Text => self.delimited(fills, separator.unwrap_or(b',')),
             Format::Tsv => self.delimited(fills, b'\t'),
             Format::Xlsx => self.sheet(fills),
             Format::Parquet => self.columns(fills),
@@ -244,7 +245,7 @@ mod tests {
     #[test]
     fn a_fill_keeps_a_hundredth_of_its_error_and_stays_in_its_interval() {
         let anywhere = || f64::MIN..=f64::MAX;
-        assert_eq!(round_fill(3.14159, 0.5, anywhere()), 3.142);
+        assert_eq!(round_fill(7.65487, 0.5, anywhere()), 7.655);
         assert_eq!(round_fill(123_456.7, 90_000.0, anywhere()), 123_457.0);
         assert_eq!(round_fill(5.999_999_999_999_998, 1e-15, anywhere()), 6.0);
         assert_eq!(round_fill(1.234_567e-30, 2e-32, anywhere()), 1.2346e-30);

@@ -51,15 +51,14 @@ pub fn main() -> ExitCode {
     }
 }
 
-/// These libraries meet a damaged file or a lost device with a panic, which is caught and explained.
+/// A library may meet a damaged file or a lost device with a panic, which is caught and explained.
 fn silence_caught_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        let file = panic.location().map_or("", |place| place.file());
-        if !["parquet-", "calamine-", "wgpu"]
-            .iter()
-            .any(|library| file.contains(library))
-        {
+        let is_device = panic
+            .location()
+            .is_some_and(|at| at.file().contains("wgpu"));
+        if !is_device && !crate::read::is_caught(panic) {
             usual(panic);
         }
     }));

@@ -92,6 +92,9 @@ impl<'a> Session<'a> {
     /// Answers every other node against `reference`.
     pub fn against(&mut self, reference: &str) -> Result<()> {
         let from = self.input.expect_id(0, reference, "--reference")?;
+        if let Estimator::Network(network) = &mut self.estimator {
+            network.expect_reference();
+        }
         let (nodes, window) = (
             self.input.ids(0).labels().len() as u32,
             self.window(LISTED_WINDOW),

@@ -178,7 +178,7 @@ impl<'a> Summary<'a> {
         let is_tested = !fit.held_out_error.is_nan();
         lines.extend(is_tested.then(|| {
             format!(
-                "error on {}: {}, against {} for column means; the {} intervals held {:.1}% of them",
+                "error on {}, in SDs of the column: {}, against {} for column means; the {} intervals held {:.1}% of them",
                 counted(fit.held_out_cells, "held-out cell"),
                 rounded(fit.held_out_error, 3),
                 rounded(fit.column_means_error, 3),

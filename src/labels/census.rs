@@ -2,6 +2,9 @@
 
 use super::words::quote;
 
+/// In bytes. Anything longer after a number is more likely a street than a flag or a unit.
+const LONGEST_FLAG: usize = 3;
+
 /// What has been seen of one column. Gaps do not count.
 #[derive(Clone, Debug, Default)]
 pub struct Census {
@@ -48,11 +51,17 @@ impl Census {
         };
         let unsigned = word.trim_matches(['%', '$', '\u{a3}', '\u{20ac}']);
         let is_amount = unsigned != word && unsigned.replace(',', "").trim().parse::<f64>().is_ok();
+        let is_flagged = word.rsplit_once(' ').is_some_and(|(number, flag)| {
+            flag.len() <= LONGEST_FLAG && number.replace(',', "").parse::<f64>().is_ok()
+        });
         let doubt =
             |text: String| Finding::Words(Some(format!("{text}, so it passes through as text")));
         match (self.numbers, self.words, quote(word)) {
             (0, _, word) if is_amount => doubt(format!(
                 "holds amounts such as {word}, whose sign is not read"
+            )),
+            (0, _, word) if is_flagged => doubt(format!(
+                "holds numbers with a flag or a unit, such as {word}"
             )),
             (0, ..) => Finding::Words(None),
             (numbers, words, _) if numbers >= words || !self.is_varied => Finding::Spoilt,

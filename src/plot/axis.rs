@@ -1,81 +1,133 @@
-//! Frames, labelled ticks and colour bars.
+//! One side of a chart, as a coordinate on which plotters draws its axis, ticks and labels.
 
-use plotters::style::text_anchor::HPos;
+use std::ops::Range;
 
-use super::colour::{ColourMap, INK};
-use super::figure::{Area, Figure, LARGE, MEDIUM, SMALL, text_width};
+use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+
 use super::scale::Scale;
+use super::text::{MEDIUM, SMALL, font};
 
-/// A share of the way along an axis, and its label.
-pub(super) type Tick = (f64, String);
+/// The length of a tick. Its label stands twice as far from the axis.
+pub(super) const TICK: i32 = 4;
 
-const TICK: i32 = 4;
-/// From an axis to its labels.
-pub(super) const GAP: i32 = 7;
-/// The height of a colour bar with its labels and its name.
-pub(super) const BAR_HEIGHT: i32 = 56;
-
-pub(super) fn widest(ticks: &[Tick]) -> i32 {
-    ticks
-        .iter()
-        .map(|(_, text)| text_width(text, SMALL))
-        .max()
-        .unwrap_or(0)
+#[derive(Clone)]
+pub(super) struct Axis {
+    pub name: String,
+    /// Values on `scale`, with their labels.
+    pub ticks: Vec<(f64, String)>,
+    /// The labels read from bottom to top.
+    pub is_turned: bool,
+    scale: Scale,
+    /// The share of its length that stays free at each end.
+    padding: f64,
 }
 
-pub(super) fn along(share: f64, length: i32) -> i32 {
-    (share * f64::from(length)).round() as i32
+impl Axis {
+    /// From 0 to 1, with these `ticks`.
+    pub fn listing(name: &str, ticks: Vec<(f64, String)>) -> Self {
+        Self {
+            name: name.to_owned(),
+            ticks,
+            is_turned: false,
+            scale: Scale::UNIT,
+            padding: 0.0,
+        }
+    }
+
+    pub fn bare() -> Self {
+        Self::listing("", Vec::new())
+    }
+
+    pub fn of(scale: Scale, name: &str) -> Self {
+        Self {
+            scale,
+            ..Self::listing(&scale.title(name), scale.ticks())
+        }
+    }
+
+    /// Keeps the outermost dots clear of the frame.
+    pub fn padded(self) -> Self {
+        Self {
+            padding: 0.04,
+            ..self
+        }
+    }
+
+    /// Drops ticks until their labels have room side by side in `width`.
+    pub fn thinned(self, width: i32) -> Self {
+        let step = (self.crowding() - 1) / width + 1;
+        let ticks = self
+            .ticks
+            .iter()
+            .step_by(step.max(1) as usize)
+            .cloned()
+            .collect();
+        Self { ticks, ..self }
+    }
+
+    /// Turns the labels, unless they have room side by side in `width`.
+    pub fn turned(self, width: i32) -> Self {
+        Self {
+            is_turned: self.crowding() > width,
+            ..self
+        }
+    }
+
+    /// The room for the labels and the name, on the left of a chart.
+    pub fn room_beside(&self) -> i32 {
+        self.room(self.widest())
+    }
+
+    /// The same below a chart.
+    pub fn room_below(&self) -> i32 {
+        self.room(if self.is_turned { self.widest() } else { SMALL })
+    }
+
+    fn room(&self, labels: i32) -> i32 {
+        2 * TICK
+            + labels
+            + if self.name.is_empty() {
+                0
+            } else {
+                MEDIUM + 2 * TICK
+            }
+    }
+
+    fn crowding(&self) -> i32 {
+        (self.widest() + TICK) * self.ticks.len() as i32
+    }
+
+    fn widest(&self) -> i32 {
+        let width = |tick: &(f64, String)| font(SMALL).box_size(&tick.1).map_or(0, |size| size.0);
+        self.ticks.iter().map(width).max().unwrap_or(0) as i32
+    }
 }
 
-impl Figure {
-    pub fn frame(&mut self, area: Area) {
-        let (left, top, right, bottom) = (area.left, area.top, area.right(), area.bottom());
-        let corners = [(left, top), (right, top), (right, bottom), (left, bottom)];
-        for side in 0..4 {
-            self.line(&[corners[side], corners[(side + 1) % 4]], INK, 1);
-        }
+impl Ranged for Axis {
+    type FormatOption = NoDefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, (start, end): (i32, i32)) -> i32 {
+        let share = self.padding + (1.0 - 2.0 * self.padding) * self.scale.share(*value);
+        start + (share.clamp(0.0, 1.0) * f64::from(end - start)).round() as i32
     }
 
-    pub fn panel(&mut self, area: Area, title: &str) {
-        self.frame(area);
-        self.text(title, (area.centre().0, area.top - 18), HPos::Center, LARGE);
+    fn key_points<Hint: KeyPointHint>(&self, _: Hint) -> Vec<f64> {
+        self.ticks.iter().map(|tick| tick.0).collect()
     }
 
-    /// Ticks down the left edge, from the top.
-    pub fn left_ticks(&mut self, area: Area, ticks: &[Tick], are_labelled: bool) {
-        for (share, text) in ticks {
-            let y = area.top + along(*share, area.height);
-            self.line(&[(area.left - TICK, y), (area.left, y)], INK, 1);
-            if are_labelled {
-                self.text(text, (area.left - GAP, y), HPos::Right, SMALL);
-            }
-        }
+    fn range(&self) -> Range<f64> {
+        self.scale.low..self.scale.high
     }
+}
 
-    /// Ticks along the lower edge. A level label that would touch the one before is left out.
-    pub fn bottom_ticks(&mut self, area: Area, ticks: &[Tick], are_turned: bool) {
-        let (y, mut free) = (area.bottom(), 0);
-        for (share, text) in ticks {
-            let x = area.left + along(*share, area.width);
-            self.line(&[(x, y), (x, y + TICK)], INK, 1);
-            let half = text_width(text, SMALL) / 2;
-            if are_turned {
-                self.turned_text(text, (x, y + GAP), HPos::Right, SMALL);
-            } else if x - half >= free {
-                self.text(text, (x, y + GAP + SMALL / 2), HPos::Center, SMALL);
-                free = x + half + TICK;
-            }
-        }
-    }
-
-    /// A colour bar that is as wide as `above` and starts at `top`.
-    pub fn colour_bar(&mut self, above: Area, top: i32, map: ColourMap, scale: Scale, name: &str) {
-        let bar = Area::new((above.left, top), above.width, 12);
-        let colours = (0..256).map(|step| map.at(f64::from(step) / 255.0));
-        self.raster(bar, 256, colours.collect());
-        self.frame(bar);
-        self.bottom_ticks(bar, &scale.ticks(), false);
-        let below = (bar.centre().0, top + BAR_HEIGHT - MEDIUM / 2 - 2);
-        self.text(&scale.title(name), below, HPos::Center, MEDIUM);
+impl ValueFormatter<f64> for Axis {
+    /// plotters would centre a turned label on the axis, across the chart, so those are drawn apart.
+    fn format_ext(&self, value: &f64) -> String {
+        let tick = self
+            .ticks
+            .iter()
+            .find(|tick| tick.0 == *value && !self.is_turned);
+        tick.map(|tick| tick.1.clone()).unwrap_or_default()
     }
 }

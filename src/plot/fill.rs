@@ -4,15 +4,16 @@
 
 use std::path::Path;
 
-use plotters::style::text_anchor::HPos;
+use indicatif::HumanCount;
 
-use super::axis::{GAP, Tick, along, widest};
+use super::axis::Axis;
 use super::bins::MOST_SINGLE;
+use super::chart::{BORDER, Chart, Figure, Mark, TITLE};
 use super::colour::{FILL, GUIDE, INK, INTERVAL};
-use super::figure::{Area, Figure, MEDIUM, Point, SMALL, grouped, shorten, text_width};
 use super::render;
 use super::scale::Scale;
 use super::table::{Captions, LONGEST_ID, LONGEST_NAME, TablePlot};
+use super::text::{shorten, size_text};
 use crate::Estimates;
 use crate::error::Result;
 
@@ -21,8 +22,6 @@ const WIDEST_SCORE: f64 = 2.5;
 /// More rows than these in the close-up would let their intervals touch.
 const CLOSE_UP_ROWS: usize = 160;
 const CLOSE_UP_HEIGHT: i32 = 240;
-/// The room between the close-up's frame and its outermost marks.
-const PADDING: i32 = 12;
 
 /// A table and the estimates of its gaps.
 pub struct FilledTable<'a> {
@@ -50,10 +49,10 @@ pub fn fill(path: &Path, table: &FilledTable) -> Result<()> {
 impl FilledTable<'_> {
     fn figure(&self) -> Figure {
         let mut figure = self.overview().figure();
-        if let Some(column) = self.most_filled_column() {
-            let (left, (right, top)) = (figure.rasters[0].area.left, figure.size);
-            self.draw_close_up(&mut figure, column, (left, top + 48), right - 32);
-        }
+        let close_up = self
+            .most_filled_column()
+            .map(|column| self.close_up(column, &figure));
+        figure.charts.extend(close_up);
         figure
     }
 
@@ -76,7 +75,6 @@ impl FilledTable<'_> {
         let mut plot = TablePlot::new([&shown[0], &shown[1]], ["", ""], "", false);
         plot.captions = Captions {
             panels: ["With its gaps", "Filled", "How sure each fill is"],
-            axes: Default::default(),
             values: "SDs above the column's mean",
             errors: "standard error, in SDs of the column".into(),
             note: Some(self.note([rows.len(), columns.len()])),
@@ -104,8 +102,11 @@ impl FilledTable<'_> {
             .iter()
             .filter(|x| x.is_finite())
             .count();
-        let [whole, part] = [size, shown].map(|sides| sides.map(grouped).join(" × "));
-        let note = format!("{} of the {whole} cells were filled.", grouped(filled));
+        let [whole, part] = [size, shown].map(size_text);
+        let note = format!(
+            "{} of the {whole} cells were filled.",
+            HumanCount(filled as u64)
+        );
         match shown == size {
             true => note,
             false => format!("{note} The picture shows {part} of them, evenly spaced."),
@@ -162,89 +163,56 @@ impl FilledTable<'_> {
             .filter(|ends| ends.iter().all(|end| end.is_finite()))
     }
 
-    fn draw_close_up(&self, figure: &mut Figure, column: usize, (left, top): Point, right: i32) {
+    /// It lies below `figure`, and is as wide.
+    fn close_up(&self, column: usize, figure: &Figure) -> Chart {
         let rows = self.close_up_rows(column);
-        let heights = rows.iter().flat_map(|&row| {
-            let ends = self.interval(row, column).into_iter().flatten();
-            ends.chain([self.completed(row, column)])
-        });
-        let scale = Scale::spanning(heights, false).unwrap_or(Scale::UNIT);
-        let ticks: Vec<Tick> = scale
-            .ticks()
-            .into_iter()
-            .map(|(share, text)| (1.0 - share, text))
-            .collect();
-        let left = left.max(widest(&ticks) + 2 * GAP);
-        let frame = Area::new((left, top), right - left, CLOSE_UP_HEIGHT);
-        let inner = Area::new(
-            (left, top + PADDING),
-            frame.width,
-            frame.height - 2 * PADDING,
-        );
         let share = |position: usize| (position as f64 + 1.0) / (rows.len() as f64 + 1.0);
-        let place = |position, value| {
-            (
-                left + along(share(position), inner.width),
-                inner.bottom() - along(scale.share(value), inner.height),
-            )
-        };
-
-        let name = shorten(self.column_names[column], LONGEST_NAME);
-        figure.panel(frame, &format!("The column with the most fills: {name}"));
-        figure.left_ticks(inner, &ticks, true);
+        let (mut heights, mut line, mut marks, mut dots) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (position, &row) in rows.iter().enumerate() {
+            let (x, y) = (share(position), self.completed(row, column));
             if let Some(ends) = self.interval(row, column) {
-                figure.line(&ends.map(|end| place(position, end)), INTERVAL, 4);
+                heights.extend(ends);
+                marks.push(Mark::Line(ends.map(|end| (x, end)).into(), INTERVAL, 4));
+            }
+            if y.is_finite() {
+                heights.push(y);
+                line.push((x, y));
+                let colour = self.slot(row, column).map_or(INK, |_| FILL);
+                dots.push(Mark::Dot((x, y), colour.into()));
             }
         }
-        let completed = rows
-            .iter()
-            .map(|&row| self.completed(row, column))
-            .enumerate();
-        let points = Vec::from_iter(completed.filter(|point| point.1.is_finite()));
-        if self.in_order {
-            figure.line(
-                &Vec::from_iter(points.iter().map(|&(x, y)| place(x, y))),
-                GUIDE,
-                1,
-            );
-            let labelled = evenly(rows.len(), 8).into_iter();
-            let labels = labelled.map(|x| (share(x), shorten(self.row_names[rows[x]], LONGEST_ID)));
-            figure.bottom_ticks(frame, &Vec::from_iter(labels), false);
-        } else {
-            let name = format!("{} rows, sorted by their value in this column", rows.len());
-            figure.text(
-                &name,
-                (frame.centre().0, frame.bottom() + 16),
-                HPos::Center,
-                MEDIUM,
-            );
-        }
-        for (position, value) in points {
-            let is_filled = self.slot(rows[position], column).is_some();
-            figure.dot(
-                place(position, value),
-                3,
-                if is_filled { FILL } else { INK },
-            );
-        }
-        self.draw_key(figure, (left + GAP, frame.bottom() + 44));
-        figure.size.1 = frame.bottom() + 64;
-    }
+        marks.extend(self.in_order.then_some(Mark::Line(line, GUIDE, 1)));
+        marks.append(&mut dots);
 
-    fn draw_key(&self, figure: &mut Figure, (x, y): Point) {
-        figure.dot((x, y), 3, INK);
-        figure.text("observed", (x + 2 * GAP, y), HPos::Left, SMALL);
-        let x = x + text_width("observed", SMALL) + 6 * GAP;
-        figure.line(&[(x, y - 9), (x, y + 9)], INTERVAL, 4);
-        figure.dot((x, y), 3, FILL);
         let percent = (1e4 * self.level).round() / 100.0;
-        figure.text(
-            &format!("filled, with its {percent}% interval"),
-            (x + 2 * GAP, y),
-            HPos::Left,
-            SMALL,
+        let key = format!("black: observed; orange: filled, with its {percent}% interval");
+        let label = |at: usize| (share(at), shorten(self.row_names[rows[at]], LONGEST_ID));
+        let x = match self.in_order {
+            true => Axis::listing(&key, evenly(rows.len(), 8).into_iter().map(label).collect()),
+            false => Axis::listing(
+                &format!("{} rows, sorted by value; {key}", rows.len()),
+                Vec::new(),
+            ),
+        };
+        let scale = Scale::spanning(heights.into_iter(), false).unwrap_or(Scale::UNIT);
+        let y = Axis::of(scale, "").padded();
+        let left = figure.charts[0].corner.0.max(BORDER + y.room_beside());
+        let (corner, width) = (
+            (left, figure.bottom() + BORDER + TITLE),
+            figure.right() - left,
         );
+        let name = shorten(self.column_names[column], LONGEST_NAME);
+        let title = format!("The column with the most fills: {name}");
+        Chart {
+            marks,
+            ..Chart::new(
+                corner,
+                (width, CLOSE_UP_HEIGHT),
+                &title,
+                [x.thinned(width), y],
+            )
+        }
     }
 }
 
@@ -275,7 +243,6 @@ fn mean_and_sd(values: impl Iterator<Item = f64>) -> [f64; 2] {
 mod tests {
     use super::*;
     use crate::plot::colour::MISSING;
-    use crate::plot::figure::Mark;
 
     /// The picture of a table whose every gap is estimated as `guess`, give or take half of it.
     fn figure(values: &[f64], columns: usize, guess: f64, in_order: bool) -> Figure {
@@ -304,13 +271,8 @@ mod tests {
 
     fn intervals(figure: &Figure) -> usize {
         let is_interval = |mark: &&Mark| matches!(mark, Mark::Line(_, INTERVAL, _));
-        // The key has one too.
-        figure
-            .marks
-            .iter()
-            .filter(is_interval)
-            .count()
-            .saturating_sub(1)
+        let marks = figure.charts.iter().flat_map(|chart| &chart.marks);
+        marks.filter(is_interval).count()
     }
 
     #[test]
@@ -322,7 +284,7 @@ mod tests {
             nan,
             true,
         );
-        let colours = &figure.rasters[0].cells;
+        let colours = &figure.charts[0].cells;
         assert!(colours.chunks(2).all(|row| row[0] == row[1]));
         assert!(colours[0] != colours[2] && colours[6] == MISSING);
         assert_eq!(intervals(&figure), 0);
@@ -335,7 +297,7 @@ mod tests {
         for in_order in [false, true] {
             let figure = figure(&values, 1, 77_000.0, in_order);
             let gaps = |panel: usize| {
-                figure.rasters[panel]
+                figure.charts[panel]
                     .cells
                     .iter()
                     .filter(|&&cell| cell == MISSING)
@@ -351,6 +313,6 @@ mod tests {
     #[test]
     fn a_constant_column_is_drawn() {
         let figure = figure(&[0.0, f64::NAN, 0.0], 1, 0.0, false);
-        assert!(figure.rasters[1].cells.iter().all(|&cell| cell != MISSING));
+        assert!(figure.charts[1].cells.iter().all(|&cell| cell != MISSING));
     }
 }

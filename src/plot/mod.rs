@@ -1,16 +1,17 @@
 //! Pictures of results, as PNG or SVG.
 //!
-//! [`table`], [`fill`](mod@fill) and [`validation`](mod@validation) lay out a [`figure`], and
-//! [`render`] makes a file of it.
+//! [`table`], [`fill`](mod@fill) and [`validation`](mod@validation) lay out [`chart`]s, and
+//! [`render`] makes a file of them.
 
 mod axis;
 mod bins;
+mod chart;
 mod colour;
-mod figure;
 mod fill;
 mod render;
 mod scale;
 mod table;
+mod text;
 mod validation;
 
 pub use fill::{FilledTable, fill};

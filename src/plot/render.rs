@@ -1,13 +1,16 @@
-//! Makes a PNG or an SVG file of a figure.
+//! Makes a PNG or an SVG file of a figure. plotters draws all but the coloured cells.
 
 use std::path::Path;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use plotters::coord::Shift;
 use plotters::prelude::*;
-use plotters::style::text_anchor::{Pos, VPos};
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use super::axis::TICK;
+use super::chart::{BORDER, Chart, Figure, Mark, Point, TITLE};
 use super::colour::INK;
-use super::figure::{Figure, Mark, Point, Raster, font};
+use super::text::{LARGE, MEDIUM, SMALL, font};
 use crate::error::{Error, ErrorKind, Result};
 use crate::write::{Destination, PlotFormat};
 
@@ -26,23 +29,33 @@ pub(super) fn save(figure: &Figure, path: &Path) -> Result<()> {
     Destination::save(Some(path), &bytes)
 }
 
-fn png(figure: &Figure) -> Drawn<Vec<u8>> {
-    let [width, height] = [figure.size.0, figure.size.1].map(|side| (side * ZOOM) as usize);
-    let mut pixels = vec![[u8::MAX; 3]; width * height];
-    for raster in &figure.rasters {
-        stretch(raster, &mut pixels, width);
-    }
-    let backend =
-        BitMapBackend::with_buffer(pixels.as_flattened_mut(), (width as u32, height as u32));
-    draw(&figure.marks, backend.into_drawing_area(), PlotFormat::Png).map_err(|e| e.to_string())?;
-    encode(&pixels, width)
+fn size(figure: &Figure, zoom: i32) -> (u32, u32) {
+    let note = if figure.note.is_empty() {
+        0
+    } else {
+        SMALL + BORDER
+    };
+    let size = [figure.right() + 3 * BORDER, figure.bottom() + note + BORDER];
+    size.map(|side| (side * zoom) as u32).into()
 }
 
-fn stretch(raster: &Raster, pixels: &mut [[u8; 3]], stride: usize) {
-    let [left, top, width, height] = raster.area.numbers().map(|n| (n * ZOOM) as usize);
-    let (rows, columns) = (raster.cells.len() / raster.columns, raster.columns);
+fn png(figure: &Figure) -> Drawn<Vec<u8>> {
+    let (width, height) = size(figure, ZOOM);
+    let mut pixels = vec![[u8::MAX; 3]; (width * height) as usize];
+    for chart in figure.charts.iter().filter(|chart| !chart.cells.is_empty()) {
+        stretch(chart, &mut pixels, width as usize);
+    }
+    let backend = BitMapBackend::with_buffer(pixels.as_flattened_mut(), (width, height));
+    draw(figure, backend.into_drawing_area(), ZOOM).map_err(|error| error.to_string())?;
+    encode(&pixels, width as usize)
+}
+
+fn stretch(chart: &Chart, pixels: &mut [[u8; 3]], stride: usize) {
+    let [(left, top), (width, height)] =
+        [chart.corner, chart.size].map(|(x, y)| ((x * ZOOM) as usize, (y * ZOOM) as usize));
+    let (rows, columns) = (chart.cells.len() / chart.columns, chart.columns);
     for (y, line) in pixels.chunks_mut(stride).skip(top).take(height).enumerate() {
-        let cells = &raster.cells[y * rows / height * columns..];
+        let cells = &chart.cells[y * rows / height * columns..];
         for (x, pixel) in line.iter_mut().skip(left).take(width).enumerate() {
             *pixel = cells[x * columns / width].rgb().into();
         }
@@ -59,17 +72,17 @@ fn encode(pixels: &[[u8; 3]], width: usize) -> Drawn<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Rasters are embedded as images, since a rectangle for each cell would take megabytes.
+/// The cells are embedded as images, since a rectangle for each would take megabytes.
 fn svg(figure: &Figure) -> Drawn<String> {
     let mut text = String::new();
-    let size = (figure.size.0 as u32, figure.size.1 as u32);
-    let root = SVGBackend::with_string(&mut text, size).into_drawing_area();
-    draw(&figure.marks, root, PlotFormat::Svg)?;
+    let backend = SVGBackend::with_string(&mut text, size(figure, 1));
+    draw(figure, backend.into_drawing_area(), 1)?;
+
     let mut beneath = String::from("\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>");
-    for raster in &figure.rasters {
-        let [left, top, width, height] = raster.area.numbers();
-        let pixels: Vec<_> = raster.cells.iter().map(|cell| cell.rgb().into()).collect();
-        let data = base64(&encode(&pixels, raster.columns)?);
+    for chart in figure.charts.iter().filter(|chart| !chart.cells.is_empty()) {
+        let ((left, top), (width, height)) = (chart.corner, chart.size);
+        let pixels = Vec::from_iter(chart.cells.iter().map(|cell| cell.rgb().into()));
+        let data = BASE64_STANDARD.encode(encode(&pixels, chart.columns)?);
         beneath += &format!(
             "\n<image x=\"{left}\" y=\"{top}\" width=\"{width}\" height=\"{height}\" \
              preserveAspectRatio=\"none\" image-rendering=\"optimizeSpeed\" \
@@ -81,111 +94,96 @@ fn svg(figure: &Figure) -> Drawn<String> {
     Ok(text)
 }
 
-fn base64(bytes: &[u8]) -> String {
-    const DIGITS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    let mut text = String::new();
-    for chunk in bytes.chunks(3) {
-        let bits = (0..3).fold(0, |bits, i| {
-            bits << 8 | usize::from(*chunk.get(i).unwrap_or(&0))
-        });
-        let digit = |place| char::from(DIGITS[bits >> (18 - 6 * place) & 63]);
-        text.extend((0..4).map(|place| {
-            if place <= chunk.len() {
-                digit(place)
-            } else {
-                '='
-            }
-        }));
-    }
-    text
-}
-
 fn draw<B: DrawingBackend>(
-    marks: &[Mark],
+    figure: &Figure,
     root: DrawingArea<B, Shift>,
-    format: PlotFormat,
-) -> std::result::Result<(), DrawingAreaErrorKind<B::ErrorType>> {
-    // A label's top lies size / `rise` above its middle. The back ends put the baseline at different
-    // depths below that top.
-    let (zoom, rise) = match format {
-        PlotFormat::Png => (ZOOM, 5),
-        PlotFormat::Svg => (1, 3),
+    zoom: i32,
+) -> DrawResult<(), B> {
+    let style = |size: i32, anchor| {
+        font(size * zoom)
+            .color(&INK)
+            .pos(Pos::new(anchor, VPos::Center))
     };
-    let place = |&(x, y): &Point| (x * zoom, y * zoom);
-    for mark in marks {
-        match mark {
-            Mark::Line(points, colour, width) => {
-                let style = colour.stroke_width(width * zoom as u32);
-                root.draw(&PathElement::new(
-                    Vec::from_iter(points.iter().map(place)),
-                    style,
-                ))?;
-            }
-            Mark::Dot(at, radius, colour) => {
-                root.draw(&Circle::new(place(at), radius * zoom, colour.filled()))?;
-            }
-            Mark::Label(label) => {
-                let ((x, y), size) = (place(&label.at), label.size * zoom);
-                let style = font(size)
-                    .color(&INK)
-                    .pos(Pos::new(label.anchor, VPos::Top));
-                let (style, top) = match label.is_turned {
-                    true => (
-                        style.transform(FontTransform::Rotate270),
-                        (x - size / rise, y),
-                    ),
-                    false => (style, (x, y - size / rise)),
-                };
-                root.draw_text(&label.text, &style, top)?;
-            }
+    let scaled = |(x, y): Point| (x * zoom, y * zoom);
+    // In pixels, plotters centres text by its baseline.
+    let drop = if zoom == ZOOM { SMALL * zoom / 3 } else { 0 };
+    for chart in &figure.charts {
+        let Chart {
+            corner: (left, top),
+            size: (width, height),
+            x,
+            y,
+            ..
+        } = chart;
+        let (beside, below) = (y.room_beside(), x.room_below());
+        let outer = root.clone().shrink(
+            scaled((left - beside, *top)),
+            scaled((width + beside, height + below)),
+        );
+        let mut context = ChartBuilder::on(&outer)
+            .y_label_area_size(beside * zoom)
+            .x_label_area_size(below * zoom)
+            .build_cartesian_2d(x.clone(), y.clone())?;
+        let pen = INK.stroke_width(zoom as u32);
+        context
+            .configure_mesh()
+            .disable_mesh()
+            .axis_style(pen)
+            .set_all_tick_mark_size(TICK * zoom)
+            .label_style(style(SMALL, HPos::Center))
+            .y_label_offset(drop)
+            .axis_desc_style(style(MEDIUM, HPos::Center))
+            .x_desc(&x.name)
+            .y_desc(&y.name)
+            .draw()?;
+        let frame = [(left - 1, *top), (left + width, top + height)].map(scaled);
+        root.draw(&Rectangle::new(frame, pen))?;
+        let above = scaled((left + width / 2, top - TITLE / 2 + TICK));
+        root.draw_text(&chart.title, &style(LARGE, HPos::Center), above)?;
+        for (value, label) in x.ticks.iter().filter(|_| x.is_turned) {
+            let turned = style(SMALL, HPos::Right).transform(FontTransform::Rotate270);
+            let across = context.backend_coord(&(*value, 0.0)).0 + drop;
+            root.draw_text(label, &turned, (across, (top + height + 2 * TICK) * zoom))?;
+        }
+        let area = context.plotting_area();
+        for mark in &chart.marks {
+            match *mark {
+                Mark::Text(at, anchor, text) => {
+                    area.draw(&Text::new(text, at, style(SMALL, anchor)))
+                }
+                Mark::Dot(at, colour) => area.draw(&Circle::new(at, 3 * zoom, colour.filled())),
+                Mark::Line(ref points, colour, width) => area.draw(&PathElement::new(
+                    &points[..],
+                    colour.stroke_width(width * zoom as u32),
+                )),
+            }?;
         }
     }
+    let below = scaled((2 * BORDER, figure.bottom() + BORDER + SMALL / 2));
+    root.draw_text(&figure.note, &style(SMALL, HPos::Left), below)?;
     root.present()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plot::figure::Area;
-    use plotters::style::text_anchor::HPos;
-
-    #[test]
-    fn base64_pads_its_last_group() {
-        let texts = [&b"f"[..], b"fo", b"foobar", b"\xfb\xff\xfe"].map(base64);
-        assert_eq!(texts, ["Zg==", "Zm8=", "Zm9vYmFy", "+//+"]);
-    }
-
-    #[test]
-    fn markup_and_control_characters_never_reach_an_svg() {
-        let mut figure = Figure {
-            size: (99, 99),
-            ..Figure::default()
-        };
-        figure.text("<a>&\"\0\x1b\u{ffff}\r", (9, 9), HPos::Left, 12);
-        let text = svg(&figure).unwrap();
-        assert!(
-            text.contains("&lt;a&gt;&amp;&quot;\u{fffd}\u{fffd}\u{fffd} \n"),
-            "{text}"
-        );
-    }
+    use crate::plot::axis::Axis;
 
     #[test]
     fn a_png_has_each_cell_in_its_place() {
-        let mut figure = Figure {
-            size: (4, 3),
-            ..Figure::default()
-        };
-        let area = Area::new((1, 1), 2, 2);
-        figure.raster(area, 2, vec![RED, GREEN, BLUE, BLACK]);
+        let mut chart = Chart::new((30, 40), (20, 20), "", [Axis::bare(), Axis::bare()]);
+        (chart.columns, chart.cells) = (2, vec![RED, GREEN, BLUE, BLACK]);
+        let mut figure = Figure::default();
+        figure.charts.push(chart);
         let bytes = std::io::Cursor::new(png(&figure).unwrap());
         let mut reader = png::Decoder::new(bytes).read_info().unwrap();
-        let mut pixels = vec![[0; 3]; (12 * ZOOM * ZOOM) as usize];
+        let (width, height) = reader.info().size();
+        let mut pixels = vec![[0; 3]; (width * height) as usize];
         reader.next_frame(pixels.as_flattened_mut()).unwrap();
-        let at = |(x, y)| pixels[((y * 4 * ZOOM + x) * ZOOM) as usize];
-        let expected = [WHITE, RED, GREEN, BLUE, BLACK, WHITE].map(|c| <[u8; 3]>::from(c.rgb()));
+        let at = |(x, y)| pixels[((y * width as i32 + x) * ZOOM) as usize];
         assert_eq!(
-            [(0, 1), (1, 1), (2, 1), (1, 2), (2, 2), (3, 2)].map(at),
-            expected
+            [(25, 45), (35, 45), (45, 45), (35, 55), (45, 55), (55, 55)].map(at),
+            [WHITE, RED, GREEN, BLUE, BLACK, WHITE].map(|c| <[u8; 3]>::from(c.rgb()))
         );
     }
 }

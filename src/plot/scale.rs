@@ -9,8 +9,8 @@ const MOST_TICKS: usize = 8;
 /// A range of finite numbers that is not empty.
 #[derive(Clone, Copy)]
 pub(super) struct Scale {
-    low: f64,
-    high: f64,
+    pub low: f64,
+    pub high: f64,
     is_log: bool,
 }
 
@@ -57,7 +57,7 @@ impl Scale {
         (warp(value) - warp(self.low)) / (warp(self.high) - warp(self.low))
     }
 
-    /// The shares and the texts of some round numbers, in order.
+    /// Some round numbers in order, with their texts.
     pub fn ticks(self) -> Vec<(f64, String)> {
         let by_decades = self.is_log.then(|| self.decade_ticks()).flatten();
         let ticks = by_decades.unwrap_or_else(|| self.even_ticks());
@@ -67,10 +67,7 @@ impl Scale {
             _ if are_plain || tick == 0.0 => format!("{tick}"),
             _ => format!("{tick:e}"),
         };
-        ticks
-            .into_iter()
-            .map(|tick| (self.share(tick), text(tick)))
-            .collect()
+        ticks.into_iter().map(|tick| (tick, text(tick))).collect()
     }
 
     fn even_ticks(self) -> Vec<f64> {

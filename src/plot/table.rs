@@ -4,15 +4,15 @@ use std::path::Path;
 
 use plotters::style::text_anchor::HPos;
 
-use super::axis::{BAR_HEIGHT, GAP, Tick, widest};
+use super::axis::Axis;
 use super::bins::{Bin, Bins};
-use super::colour::{ColourMap, ERRORS, MISSING, VALUES};
-use super::figure::{Area, Figure, MEDIUM, SMALL, grouped, shorten};
+use super::chart::{BORDER, Chart, Figure, Mark, PANEL, TITLE};
+use super::colour::{ERRORS, MISSING, VALUES};
 use super::render;
 use super::scale::Scale;
+use super::text::{shorten, size_text};
 use crate::error::Result;
 
-const PANEL: i32 = 400;
 const BETWEEN_PANELS: i32 = 28;
 const MOST_LABELS: usize = 25;
 pub(super) const LONGEST_ID: usize = 26;
@@ -23,7 +23,6 @@ const WIDE_SPREAD: f64 = 20.0;
 /// The words on the picture.
 pub(super) struct Captions {
     pub panels: [&'static str; 3],
-    pub axes: [String; 2],
     pub values: &'static str,
     pub errors: String,
     /// In place of the size of the table.
@@ -33,7 +32,8 @@ pub(super) struct Captions {
 /// A picture of a table that is fed cell by cell. Its memory does not grow with the table.
 pub struct TablePlot {
     bins: Bins,
-    ticks: [Vec<Tick>; 2],
+    /// For the rows and the columns.
+    axes: [Axis; 2],
     pub(super) captions: Captions,
     log_scale: bool,
     /// The least and the greatest value, which means would hide.
@@ -51,19 +51,19 @@ impl TablePlot {
         log_scale: bool,
     ) -> Self {
         let bins = Bins::new(ids.map(|ids| u32::try_from(ids.len()).unwrap_or(u32::MAX)));
-        let ticks = [0, 1].map(|side| {
+        let axes = [0, 1].map(|side| {
             let stride = ids[side].len().div_ceil(MOST_LABELS).max(1);
+            // Rows run downwards.
+            let place = |index| [1.0 - bins.share(0, index), bins.share(1, index)][side];
             let labelled = ids[side].iter().enumerate().step_by(stride);
-            labelled
-                .map(|(i, id)| (bins.share(side, i), shorten(id, LONGEST_ID)))
-                .collect()
+            let ticks = labelled.map(|(index, id)| (place(index), shorten(id, LONGEST_ID)));
+            Axis::listing(&shorten(axis_names[side], LONGEST_NAME), ticks.collect())
         });
         Self {
             bins,
-            ticks,
+            axes,
             captions: Captions {
                 panels: ["Observed", "Completed", "Error of the estimates"],
-                axes: axis_names.map(|name| shorten(name, LONGEST_NAME)),
                 values: "value",
                 errors: shorten(error_name, LONGEST_NAME),
                 note: None,
@@ -128,90 +128,60 @@ impl TablePlot {
         let value_scale = Scale::spanning(values, self.log_scale && has_one_sign);
         let error_scale = error_scale(&errors);
 
-        let mut figure = Figure::default();
-        let [row_name, _] = &self.captions.axes;
-        let margin = if row_name.is_empty() { 12 } else { 36 } + widest(&self.ticks[0]) + GAP;
-        let corner = |index| (margin + index * (PANEL + BETWEEN_PANELS), 40);
-        let areas = [0, 1, 2].map(|index| Area::new(corner(index), PANEL, PANEL));
-        self.paint(&mut figure, areas[0], &observed, VALUES, value_scale);
-        self.paint(&mut figure, areas[1], &completed, VALUES, value_scale);
-        self.paint(&mut figure, areas[2], &errors, ERRORS, error_scale);
-        let top = self.draw_axes(&mut figure, areas) + 16;
-        if let Some(scale) = value_scale {
-            let both = Area::new(corner(0), 2 * PANEL + BETWEEN_PANELS, PANEL);
-            figure.colour_bar(both, top, VALUES, scale, self.captions.values);
+        let layers = [
+            (observed, VALUES, value_scale),
+            (completed, VALUES, value_scale),
+            (errors, ERRORS, error_scale),
+        ];
+        let mut charts = Vec::new();
+        for (index, (layer, map, scale)) in layers.into_iter().enumerate() {
+            let colour = |cell: &Option<f64>| {
+                let cell = cell.zip(scale);
+                cell.map_or(MISSING, |(value, scale)| map.at(scale.share(value)))
+            };
+            let mut chart = self.panel(index);
+            (chart.columns, chart.cells) = (self.bins.shape[1], layer.iter().map(colour).collect());
+            let blank = Mark::Text((0.5, 0.5), HPos::Center, "no values");
+            chart
+                .marks
+                .extend(layer.iter().all(Option::is_none).then_some(blank));
+            charts.push(chart);
         }
-        if let Some(scale) = error_scale {
-            figure.colour_bar(areas[2], top, ERRORS, scale, &self.captions.errors);
-        }
-        let key = Area::new((margin, top + BAR_HEIGHT + 8), 14, 14);
-        self.draw_key(&mut figure, key);
-        figure.size = (areas[2].right() + 32, key.bottom() + 12);
-        figure
-    }
-
-    fn paint(
-        &self,
-        figure: &mut Figure,
-        area: Area,
-        layer: &[Option<f64>],
-        map: ColourMap,
-        scale: Option<Scale>,
-    ) {
-        let colour = |cell: &Option<f64>| {
-            cell.zip(scale)
-                .map_or(MISSING, |(value, scale)| map.at(scale.share(value)))
-        };
-        figure.raster(area, self.bins.shape[1], layer.iter().map(colour).collect());
-        if layer.iter().all(Option::is_none) {
-            figure.text("no values", area.centre(), HPos::Center, MEDIUM);
+        let (both, Captions { values, errors, .. }) = (2 * PANEL + BETWEEN_PANELS, &self.captions);
+        charts.extend(value_scale.map(|scale| charts[0].colour_bar(both, VALUES, scale, values)));
+        charts.extend(error_scale.map(|scale| charts[2].colour_bar(PANEL, ERRORS, scale, errors)));
+        let note = self.captions.note.clone().unwrap_or_else(|| self.note());
+        Figure {
+            charts,
+            note: format!("Pale grey: no value. {note}"),
         }
     }
 
-    /// Gives the lowest point that the labels reach.
-    fn draw_axes(&self, figure: &mut Figure, areas: [Area; 3]) -> i32 {
-        let [rows, columns] = &self.ticks;
-        let are_turned = (widest(columns) + GAP) * columns.len() as i32 > PANEL;
-        let depth = if are_turned { widest(columns) } else { SMALL };
-        let name_height = if self.captions.axes[1].is_empty() {
-            0
-        } else {
-            14
-        };
-        let below = areas[0].bottom() + GAP + depth + name_height;
-        for (area, title) in areas.into_iter().zip(self.captions.panels) {
-            figure.panel(area, title);
-            figure.left_ticks(area, rows, area.left == areas[0].left);
-            figure.bottom_ticks(area, columns, are_turned);
-            figure.text(
-                &self.captions.axes[1],
-                (area.centre().0, below),
-                HPos::Center,
-                MEDIUM,
-            );
-        }
-        figure.turned_text(
-            &self.captions.axes[0],
-            (18, areas[0].centre().1),
-            HPos::Center,
-            MEDIUM,
-        );
-        below + MEDIUM / 2
+    /// Only the first has the names of the rows.
+    fn panel(&self, index: usize) -> Chart {
+        let [rows, columns] = self.axes.clone();
+        let left = BORDER + rows.room_beside() + index as i32 * (PANEL + BETWEEN_PANELS);
+        let axes = [
+            columns.turned(PANEL),
+            if index == 0 { rows } else { Axis::bare() },
+        ];
+        Chart::new(
+            (left, TITLE),
+            (PANEL, PANEL),
+            self.captions.panels[index],
+            axes,
+        )
     }
 
-    fn draw_key(&self, figure: &mut Figure, swatch: Area) {
-        figure.raster(swatch, 1, vec![MISSING]);
-        figure.frame(swatch);
-        let y = swatch.centre().1;
-        figure.text("no value", (swatch.right() + GAP, y), HPos::Left, SMALL);
-        let size = |sides: [u32; 2]| sides.map(|n| grouped(n as usize)).join(" × ");
-        let mut note = format!("The table has {} cells.", size(self.bins.table));
-        if !self.bins.are_single_cells() {
-            let group = size(self.bins.group);
-            note += &format!(" Each patch is the mean of the values in a block of {group} cells.");
+    fn note(&self) -> String {
+        let [table, group] =
+            [self.bins.table, self.bins.group].map(|sides| size_text(sides.map(|n| n as usize)));
+        match self.bins.are_single_cells() {
+            true => format!("The table has {table} cells."),
+            false => format!(
+                "The table has {table} cells. Each patch is the mean of the values in a block of {group} cells."
+            ),
         }
-        let note = self.captions.note.as_ref().unwrap_or(&note);
-        figure.text(note, (swatch.right() + 100, y), HPos::Left, SMALL);
     }
 }
 
@@ -240,12 +210,12 @@ mod tests {
         plot.observe(0, 1, 100.0);
         plot.estimate(1, 0, 10_000.0, 0.5);
         plot.estimate(1, 1, f64::NAN, 0.75);
-        let rasters = plot.figure().rasters;
+        let charts = plot.figure().charts;
         let [low, middle, high] = [0.0, 0.5, 1.0].map(|share| VALUES.at(share));
-        assert_eq!(rasters[0].cells, [low, middle, MISSING, MISSING]);
-        assert_eq!(rasters[1].cells, [low, middle, high, MISSING]);
+        assert_eq!(charts[0].cells, [low, middle, MISSING, MISSING]);
+        assert_eq!(charts[1].cells, [low, middle, high, MISSING]);
         assert_eq!(
-            rasters[2].cells,
+            charts[2].cells,
             [MISSING, MISSING, ERRORS.at(0.0), ERRORS.at(1.0)]
         );
         let text = svg(&plot);

@@ -2,24 +2,20 @@
 
 use std::path::Path;
 
+use indicatif::HumanCount;
 use plotters::style::text_anchor::HPos;
 use plotters::style::{Color, WHITE};
 
-use super::axis::{BAR_HEIGHT, GAP, Tick, along, widest};
+use super::axis::Axis;
+use super::chart::{BORDER, Chart, Figure, Mark, PANEL, TITLE};
 use super::colour::{ACCENT, GUIDE, VALUES};
-use super::figure::{Area, Figure, MEDIUM, Point, SMALL, grouped};
 use super::render;
 use super::scale::Scale;
 use crate::error::Result;
 
-const PANEL: i32 = 400;
-/// The room between the frame and the outermost points.
-const PADDING: i32 = 10;
 /// More dots than these would hide each other, so they are counted in squares instead.
 const MOST_DOTS: usize = 2000;
 const SQUARES: usize = 95;
-/// The height of the labels and the name below a panel.
-const AXIS_HEIGHT: i32 = 54;
 
 /// Writes the picture as PNG or SVG, by the extension of `path`.
 ///
@@ -35,95 +31,76 @@ pub fn validation(
 }
 
 fn figure(pairs: &[(f64, f64)], calibration: &[(f64, f64)], log_scale: bool) -> Figure {
-    let mut figure = Figure::default();
     let pairs = finite(pairs);
-    let values = pairs
-        .iter()
-        .flat_map(|&(actual, predicted)| [actual, predicted]);
+    let values = pairs.iter().flat_map(|&pair| <[f64; 2]>::from(pair));
     let scale = Scale::spanning(values, log_scale).unwrap_or(Scale::UNIT);
-    let title = format!("Predicted against actual (n = {})", grouped(pairs.len()));
-    let scatter = Square::draw(&mut figure, 0, scale, &title, ["actual", "predicted"]);
-    let mut bottom = scatter.frame.bottom() + AXIS_HEIGHT;
-    if pairs.len() > MOST_DOTS {
-        draw_density(&mut figure, &scatter, &pairs, bottom);
-        bottom += BAR_HEIGHT + 8;
-    } else {
-        for &pair in &pairs {
-            figure.dot(scatter.place(pair), 3, ACCENT.mix(0.5));
-        }
-    }
+    let title = format!(
+        "Predicted against actual (n = {})",
+        HumanCount(pairs.len() as u64)
+    );
+    let mut scatter = square(
+        0,
+        scale,
+        &title,
+        ["actual", "predicted"],
+        pairs.len() <= MOST_DOTS,
+    );
+    let bar = (pairs.len() > MOST_DOTS).then(|| paint_density(&mut scatter, scale, &pairs));
+    let dots = pairs.iter().filter(|_| bar.is_none());
+    scatter
+        .marks
+        .extend(dots.map(|&pair| Mark::Dot(pair, ACCENT.mix(0.5))));
 
-    let (left, names) = (
-        scatter.frame.right() + 24,
+    let (title, names) = (
+        "Calibration of the intervals",
         ["nominal level", "observed coverage"],
     );
-    let curve = Square::draw(
-        &mut figure,
-        left,
-        Scale::UNIT,
-        "Calibration of the intervals",
-        names,
-    );
-    draw_calibration(&mut figure, &curve, calibration);
-    figure.size = (curve.frame.right() + 24, bottom);
-    figure
+    let mut curve = square(scatter.right() + BORDER, Scale::UNIT, title, names, true);
+    let mut points = finite(calibration);
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    curve
+        .marks
+        .extend(points.iter().map(|&point| Mark::Dot(point, ACCENT.into())));
+    curve.marks.extend(match points.len() {
+        0 => vec![Mark::Text((0.3, 0.7), HPos::Center, "no intervals")],
+        _ => vec![
+            Mark::Text((0.0, 0.95), HPos::Left, "intervals too wide"),
+            Mark::Text((1.0, 0.05), HPos::Right, "intervals too narrow"),
+            Mark::Line(points, ACCENT, 2),
+        ],
+    });
+    Figure {
+        charts: [scatter, curve].into_iter().chain(bar).collect(),
+        note: String::new(),
+    }
 }
 
 fn finite(points: &[(f64, f64)]) -> Vec<(f64, f64)> {
+    let points = points.iter().copied();
     points
-        .iter()
-        .copied()
         .filter(|(x, y)| x.is_finite() && y.is_finite())
         .collect()
 }
 
-/// A panel with one scale on both axes, so that its diagonal is agreement.
-struct Square {
-    frame: Area,
-    /// The part that the scale spans.
-    inner: Area,
-    scale: Scale,
-}
-
-impl Square {
-    /// Draws the axes and the diagonal, with nothing further left than `left`.
-    fn draw(figure: &mut Figure, left: i32, scale: Scale, title: &str, names: [&str; 2]) -> Self {
-        let ticks = scale.ticks();
-        let frame = Area::new((left + 36 + widest(&ticks) + GAP, 40), PANEL, PANEL);
-        let side = PANEL - 2 * PADDING;
-        let inner = Area::new((frame.left + PADDING, frame.top + PADDING), side, side);
-        let below = Area::new((inner.left, frame.top), side, PANEL);
-        let beside = Area::new((frame.left, inner.top), PANEL, side);
-        figure.panel(frame, title);
-        figure.bottom_ticks(below, &ticks, false);
-        let downwards: Vec<Tick> = ticks
-            .into_iter()
-            .map(|(share, text)| (1.0 - share, text))
-            .collect();
-        figure.left_ticks(beside, &downwards, true);
-        let ([x_name, y_name], (x, y)) = (names.map(|name| scale.title(name)), frame.centre());
-        figure.text(&x_name, (x, frame.bottom() + 34), HPos::Center, MEDIUM);
-        figure.turned_text(&y_name, (left + 18, y), HPos::Center, MEDIUM);
-        figure.line(
-            &[(frame.left, frame.bottom()), (frame.right(), frame.top)],
-            GUIDE,
-            1,
-        );
-        Self {
-            frame,
-            inner,
-            scale,
-        }
-    }
-
-    fn place(&self, (x, y): (f64, f64)) -> Point {
-        let offset = |value| along(self.scale.share(value).clamp(0.0, 1.0), self.inner.width);
-        (self.inner.left + offset(x), self.inner.bottom() - offset(y))
+/// A chart beyond `left` with one scale on both axes, so that its diagonal is agreement.
+fn square(left: i32, scale: Scale, title: &str, names: [&str; 2], has_dots: bool) -> Chart {
+    let axes = names.map(|name| Axis::of(scale, name));
+    let [x, y] = if has_dots {
+        axes.map(Axis::padded)
+    } else {
+        axes
+    };
+    let corner = (left + BORDER + y.room_beside(), TITLE);
+    let diagonal = vec![(scale.low, scale.low), (scale.high, scale.high)];
+    Chart {
+        marks: vec![Mark::Line(diagonal, GUIDE, 1)],
+        ..Chart::new(corner, (PANEL, PANEL), title, [x.thinned(PANEL), y])
     }
 }
 
-fn draw_density(figure: &mut Figure, square: &Square, pairs: &[(f64, f64)], bar_top: i32) {
-    let bin = |value| ((square.scale.share(value) * SQUARES as f64) as usize).min(SQUARES - 1);
+/// Gives the colour bar.
+fn paint_density(chart: &mut Chart, scale: Scale, pairs: &[(f64, f64)]) -> Chart {
+    let bin = |value| ((scale.share(value) * SQUARES as f64) as usize).min(SQUARES - 1);
     let mut counts = vec![0.0; SQUARES * SQUARES];
     for &(x, y) in pairs {
         counts[(SQUARES - 1 - bin(y)) * SQUARES + bin(x)] += 1.0;
@@ -131,48 +108,12 @@ fn draw_density(figure: &mut Figure, square: &Square, pairs: &[(f64, f64)], bar_
     // A range up to 10 at least has whole numbers for ticks.
     let ends = [1.0, counts.iter().copied().fold(10.0, f64::max)];
     let scale = Scale::spanning(ends.into_iter(), true).unwrap_or(Scale::UNIT);
-    let colour = |count: f64| {
-        if count > 0.0 {
-            VALUES.at(scale.share(count))
-        } else {
-            WHITE
-        }
+    let colour = |count: f64| match count {
+        0.0 => WHITE,
+        _ => VALUES.at(scale.share(count)),
     };
-    figure.raster(
-        square.inner,
-        SQUARES,
-        counts.into_iter().map(colour).collect(),
-    );
-    figure.colour_bar(square.frame, bar_top, VALUES, scale, "points in a square");
-}
-
-fn draw_calibration(figure: &mut Figure, square: &Square, calibration: &[(f64, f64)]) {
-    let mut points = Vec::from_iter(finite(calibration).into_iter().map(|p| square.place(p)));
-    points.sort_unstable_by_key(|&(x, _)| x);
-    if points.is_empty() {
-        return figure.text(
-            "no intervals",
-            square.place((0.3, 0.7)),
-            HPos::Center,
-            MEDIUM,
-        );
-    }
-    figure.text(
-        "intervals too wide",
-        square.place((0.03, 0.95)),
-        HPos::Left,
-        SMALL,
-    );
-    figure.text(
-        "intervals too narrow",
-        square.place((0.97, 0.05)),
-        HPos::Right,
-        SMALL,
-    );
-    figure.line(&points, ACCENT, 2);
-    points
-        .into_iter()
-        .for_each(|point| figure.dot(point, 4, ACCENT));
+    (chart.columns, chart.cells) = (SQUARES, counts.into_iter().map(colour).collect());
+    chart.colour_bar(PANEL, VALUES, scale, "points in a square")
 }
 
 #[cfg(test)]
@@ -205,7 +146,7 @@ mod tests {
     #[test]
     fn a_prediction_that_is_too_high_lies_at_the_top_left() {
         let figure = figure(&vec![(0.0, 1.0); MOST_DOTS + 1], &[], false);
-        let cells = &figure.rasters[0].cells;
+        let cells = &figure.charts[0].cells;
         assert_eq!(cells[0], VALUES.at(1.0));
         assert!(cells[1..].iter().all(|&cell| cell == WHITE));
     }

@@ -17,6 +17,8 @@ pub(super) struct Columnar {
     pub row_ids: RowIds,
     /// In order.
     pub ignored: Vec<usize>,
+    /// The header as it is written, if it has no field above the row names.
+    pub short_header: Option<String>,
 }
 
 impl Columnar {
@@ -27,7 +29,9 @@ impl Columnar {
         labels: &LabelColumns,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        if has_header && sample.lacks_corner() {
+        let short_header =
+            (has_header && sample.lacks_corner()).then(|| sample.first.text.to_owned());
+        if short_header.is_some() {
             let first = quote(sample.first.get(0));
             notes.push(format!(
                 "the header is one field short, so {first} is taken as a column ID, as R reads it"
@@ -64,6 +68,7 @@ impl Columnar {
             names,
             row_ids,
             ignored,
+            short_header,
         })
     }
 }

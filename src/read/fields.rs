@@ -24,6 +24,13 @@ pub(super) enum Separator {
 }
 
 impl Separator {
+    pub fn byte(self) -> Option<u8> {
+        match self {
+            Self::Byte(byte) => Some(byte),
+            _ => None,
+        }
+    }
+
     /// Appends it to a line.
     pub fn push_to(self, line: &mut String) {
         match self {
@@ -177,16 +184,18 @@ impl<'a> Splitter<'a> {
         self.take(end.map_or(self.rest.len(), |end| end + 1))
     }
 
-    /// Takes the next line if no field is empty, quoted or padded, as is usual in large files.
+    /// Takes the next line if it is not blank and no field is quoted or padded, as is usual in large
+    /// files.
     #[inline]
     fn bare_line(&mut self, fields: &mut Vec<Cow<'a, str>>) -> bool {
-        let Separator::Byte(separator) = self.separator else {
+        let (Separator::Byte(separator), false) = (self.separator, self.rest.starts_with('\n'))
+        else {
             return false;
         };
         let (bytes, mut start) = (self.rest.as_bytes(), 0);
-        while let Some(length @ 1..) = find_end(separator, &bytes[start..])
+        while let Some(length) = find_end(separator, &bytes[start..])
             && let end = start + length
-            && matches!((bytes[start], bytes[end - 1]), (b'$'..=b'~', b'!'..=b'~'))
+            && (length == 0 || matches!((bytes[start], bytes[end - 1]), (b'$'..=b'~', b'!'..=b'~')))
         {
             fields.push(Cow::Borrowed(&self.rest[start..end]));
             start = end + 1;

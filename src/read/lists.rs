@@ -5,7 +5,7 @@ use super::fields::Record;
 use super::header::is_spoilt_number;
 use super::lines::Lines;
 use super::market::MatrixFile;
-use super::number::{Numbers, is_value};
+use super::number::{Fault, Numbers, is_value};
 use super::options::Dialect;
 use super::sample::{Form, Sample};
 use super::text::Text;
@@ -88,10 +88,15 @@ impl List {
         if_missing: Option<f64>,
     ) -> std::result::Result<f64, String> {
         let cell = record.get(self.shape.margin + column);
-        let number = self
-            .numbers
-            .read(cell)
-            .map_err(|fault| fault.describe(cell))?;
+        let number = self.numbers.read(cell).map_err(|fault| match fault {
+            // No option describes a list.
+            Fault::Ambiguous | Fault::OtherMark => format!(
+                "{} is ambiguous; write it as in a CSV file with commas between the fields, \
+                 a decimal point and no mark between thousands",
+                quote(cell)
+            ),
+            _ => fault.describe(cell),
+        })?;
         let number = if number.is_nan() {
             if_missing
         } else {

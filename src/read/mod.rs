@@ -78,6 +78,12 @@ pub fn table(source: Source, options: &TableOptions) -> Result<Table> {
     Ok(Table { name, ..table })
 }
 
+/// Whether `panic` comes from a library whose panics the readers catch, and report as damage.
+pub fn is_caught(panic: &std::panic::PanicHookInfo) -> bool {
+    let file = panic.location().map_or("", |place| place.file());
+    file.contains("parquet-") || file.contains("calamine-")
+}
+
 /// Reads a matrix or a vector in any Matrix Market form.
 pub fn matrix(source: Source) -> Result<MatrixFile> {
     let text = source.into_text(&Dialect::default());

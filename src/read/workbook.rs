@@ -20,6 +20,9 @@ use crate::labels::{find_headed, list_columns, quote};
 /// holds a sheet in about as much memory again.
 const MOST_BYTES: u64 = 512 << 20;
 
+/// The limit on the cells from A1 to the last row and column, since the empty ones take memory too.
+const MOST_CELLS: u64 = 50_000_000;
+
 /// The cells of one sheet.
 pub(super) struct Sheet {
     pub name: String,
@@ -49,10 +52,7 @@ impl Sheet {
         let sheets = workbook.sheets_metadata().to_vec();
         let names = Vec::from_iter(sheets.iter().map(|sheet| sheet.name.as_str()));
         let mut read = |at: usize| match workbook.worksheet_range(names[at]) {
-            Ok(cells) => Ok(Self {
-                name: names[at].to_owned(),
-                cells,
-            }),
+            Ok(cells) => Self::new(names[at], cells),
             Err(error) => {
                 let cause = error.to_string().replace(char::is_control, " ");
                 Err(format!(
@@ -76,11 +76,25 @@ impl Sheet {
             let sheet = read(at)?;
             if sheet.cells.used_cells().next().is_some() && only.replace(sheet).is_some() {
                 return Err(format!(
-                    "several of the sheets {all} hold data; pick one with --sheet"
+                    "several of the sheets {all} hold data, and only one can be read; pick it with --sheet"
                 ));
             }
         }
         only.ok_or_else(|| "no sheet holds data".to_owned())
+    }
+
+    fn new(name: &str, cells: Range<Data>) -> std::result::Result<Self, String> {
+        let (row, column) = cells.end().unwrap_or_default();
+        let [rows, columns] = [row, column].map(|last| u64::from(last) + 1);
+        if rows.saturating_mul(columns) > MOST_CELLS {
+            return Err(format!(
+                "the sheet {} reaches to row {rows} and column {columns}, over the limit of \
+                 {MOST_CELLS} cells; clear any stray cells, or save it as CSV",
+                quote(name)
+            ));
+        }
+        let name = name.to_owned();
+        Ok(Self { name, cells })
     }
 
     /// The sheet as lines of tab-separated fields, in which an error cell is empty.

@@ -78,7 +78,7 @@ impl Potentials {
             Results::create(self.common.outputs.output.as_deref(), header, &self.common)?;
         let mut is_wanted = vec![true; names.len()];
         let (mut estimates, report) = match &self.fixed {
-            Some(path) => self.from_known_nodes(path, input, &mut is_wanted)?,
+            Some(path) => self.tie_to_known_nodes(path, input, &mut is_wanted)?,
             None => {
                 let mut network = input.network(Model::Potentials)?;
                 (
@@ -102,7 +102,7 @@ impl Potentials {
         summary.finish(report, &self.common)
     }
 
-    fn from_known_nodes(
+    fn tie_to_known_nodes(
         &self,
         path: &Path,
         input: &Input,

@@ -64,9 +64,10 @@ impl Validate {
         let (observations, options) = (&input.observations, &input.options);
         let outcome = match model {
             Some(model) => api::validate(model, observations, &how, options),
-            None => Err(crate::Error::input(
-                "validate takes the rank-one models only",
-            )),
+            None => {
+                let factors = self.factors.options(Some(self.seed));
+                api::validate_factors(observations, &factors, &how, options)
+            }
         };
         let validation = outcome.map_err(|error| input.locate(error))?;
         summary.progress.clear();

@@ -4,7 +4,6 @@ use super::splice::KeptLines;
 use super::table::{Fills, Grid};
 use crate::error::Result;
 use crate::read::cell::Cell;
-use crate::read::fields::Separator;
 #[cfg(feature = "parquet")]
 use crate::read::parquet::ParquetFile;
 use crate::read::workbook::Sheet;
@@ -13,7 +12,7 @@ use crate::read::workbook::Sheet;
 pub struct Original(Form);
 
 enum Form {
-    Text(KeptLines),
+    Text(Box<KeptLines>),
     /// With the number of empty columns on the left.
     Sheet(Sheet, usize),
     #[cfg(feature = "parquet")]
@@ -22,7 +21,7 @@ enum Form {
 
 impl Original {
     pub(super) fn text(lines: KeptLines) -> Self {
-        Self(Form::Text(lines))
+        Self(Form::Text(lines.into()))
     }
 
     pub(super) fn sheet(sheet: Sheet, lines: &KeptLines) -> Self {
@@ -39,9 +38,12 @@ impl Original {
         matches!(self.0, Form::Text(_))
     }
 
-    /// Whether it is a text file with tabs between its fields.
-    pub fn has_tabs(&self) -> bool {
-        matches!(&self.0, Form::Text(lines) if lines.shape.separator == Separator::Byte(b'\t'))
+    /// The character between its fields, if it is a text file that has one.
+    pub fn separator(&self) -> Option<u8> {
+        match &self.0 {
+            Form::Text(lines) => lines.shape.separator.byte(),
+            _ => None,
+        }
     }
 
     /// Whether it is a Parquet file.
@@ -83,11 +85,7 @@ impl Original {
         send: impl FnMut(&[u8]) -> Result<()> + Send,
     ) -> Result<()> {
         match &self.0 {
-            Form::Text(
-                lines @ KeptLines {
-                    style: Some(style), ..
-                },
-            ) => lines.splice(style, grid, fills, send),
+            Form::Text(lines) => lines.splice(grid, fills, send),
             #[cfg(feature = "parquet")]
             Form::Parquet(file) => {
                 let mut filled = vec![Vec::new(); grid.modelled.len()];

@@ -22,6 +22,8 @@ pub(super) struct KeptLines {
     /// Each with the rows that it holds.
     pub blocks: Vec<(Block, Range<usize>)>,
     pub shape: Shape,
+    /// Cell by cell, it gets the empty field that it lacks.
+    pub short_header: Option<String>,
     pub numbers: Numbers,
     /// `None` for the rows of a sheet.
     pub style: Option<Style>,
@@ -31,11 +33,11 @@ impl KeptLines {
     /// Sends the file in pieces.
     pub fn splice(
         &self,
-        style: &Style,
         grid: &Grid,
         fills: Fills,
         mut send: impl FnMut(&[u8]) -> Result<()> + Send,
     ) -> Result<()> {
+        let style = self.style.as_ref().expect("a text file has a style");
         let mut ready = vec![style.preamble()];
         let mut send_all = |pieces: &[Vec<u8>]| pieces.iter().try_for_each(|piece| send(piece));
         for blocks in self.blocks.chunks(BLOCKS_AT_ONCE) {
@@ -100,6 +102,9 @@ impl KeptLines {
                         visit(record.line, &[Cell::text(record.text)])?
                     }
                     Ok(true) => {
+                        if self.short_header.as_deref() == Some(record.text) {
+                            record.fields.insert(0, "".into());
+                        }
                         let cells = record.fields.iter().map(|text| {
                             Cell::number_or_code(text, self.numbers.decimal.read(text).ok())
                         });

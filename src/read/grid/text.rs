@@ -76,6 +76,7 @@ pub(super) fn read(
     let kept = KeptLines {
         blocks,
         shape: columnar.shape,
+        short_header: columnar.short_header,
         numbers,
         style: text.into_style(),
     };
@@ -114,7 +115,7 @@ impl Parser {
             RowIds::Column(column) => (Some(column), true),
         };
         let is_candidate = |column: &usize| {
-            !columnar.ignored.contains(column) && !(is_certain && id == Some(*column))
+            !(columnar.ignored.contains(column) || is_certain && id == Some(*column))
         };
         let candidates = Vec::from_iter((0..columnar.names.len()).filter(is_candidate));
         let numeric = Vec::from_iter(

@@ -81,6 +81,31 @@ impl Folder {
         outcome
     }
 
+    /// The run must succeed with a warning that has all these `parts`, even if it is quiet, and
+    /// must have it in its report.
+    #[track_caller]
+    pub fn warns(&self, words: &str, parts: &[&str]) -> Outcome {
+        let outcome = self.run(&format!("{words} --quiet --report warned.json"));
+        let is_it = |line: &&str| parts.iter().all(|part| line.contains(part));
+        let warning = outcome.err.lines().find(is_it);
+        let warning = warning.and_then(|line| line.strip_prefix("warning: "));
+        let reported = self.json("warned.json")["warnings"].take();
+        assert!(
+            warning.is_some_and(|warning| reported.as_array().unwrap().contains(&warning.into())),
+            "{words}: expected {parts:?} in {} and in {reported}",
+            outcome.err
+        );
+        outcome
+    }
+
+    /// The run must succeed without a warning.
+    #[track_caller]
+    pub fn is_silent(&self, words: &str) -> Outcome {
+        let outcome = self.run(&format!("{words} --quiet"));
+        assert_eq!(outcome.err, "", "{words}");
+        outcome
+    }
+
     /// The run must end with status 2, no results, and a message that has all these `parts`.
     #[track_caller]
     pub fn refuses(&self, words: &str, parts: &[&str]) {
@@ -125,6 +150,19 @@ impl Outcome {
             .position(|header| header == name)
             .expect(name);
         lines.map(|mut line| line.nth(at).unwrap()).collect()
+    }
+
+    /// The column called `name` must hold these numbers.
+    #[track_caller]
+    pub fn has(&self, name: &str, expected: &[f64], tolerance: f64) {
+        let found = self.numbers(name);
+        let is_close = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance;
+        assert!(
+            found.len() == expected.len() && found.iter().zip(expected).all(is_close),
+            "expected {name} {expected:?} in {}{}",
+            self.out,
+            self.err
+        );
     }
 
     /// NaN for an empty cell.
