@@ -1,14 +1,17 @@
-"""Estimates with exact error bars for millions of targets of a sparse linear system.
+"""Fills the gaps of tables, and estimates targets of sparse linear systems, with error bars.
 
-`impute`, `potentials`, `sums` and `solve` answer one question; `Network` and `System` are prepared
-once for many. `MatregImputer` needs scikit-learn, and `matreg.dask` needs Dask.
+`fill` gives a table back with its gaps filled. `impute`, `potentials`, `sums`, `solve` and `dual`
+answer one question, and `Network` and `System` are prepared once for many. `validate` and `explain`
+check the answers. `MatregImputer` needs scikit-learn, and `matreg.dask` needs Dask.
 """
 
 from typing import TYPE_CHECKING
 
 from . import _native
-from ._commands import impute, potentials, solve, sums
+from ._checks import Explanation, Validation
+from ._commands import dual, explain, impute, potentials, solve, sums, validate
 from ._errors import DeviceError, InputError, MatregError, MatregWarning, TooLargeError
+from ._fill import fill
 from ._network import Network
 from ._result import Result
 from ._system import System
@@ -16,6 +19,7 @@ from ._system import System
 # `MatregImputer` is left out, so that `from matreg import *` works without scikit-learn.
 __all__ = [
     "DeviceError",
+    "Explanation",
     "InputError",
     "MatregError",
     "MatregWarning",
@@ -23,10 +27,15 @@ __all__ = [
     "Result",
     "System",
     "TooLargeError",
+    "Validation",
+    "dual",
+    "explain",
+    "fill",
     "impute",
     "potentials",
     "solve",
     "sums",
+    "validate",
 ]
 __version__: str = _native.VERSION
 

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ._frames import Floats
 from ._network import Network
 
-Floats = NDArray[np.float64]
-
+# About 200 MB of targets and results.
 _PAIRS_AT_ONCE = 1 << 22
 
 

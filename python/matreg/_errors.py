@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import FrameType
 
@@ -44,20 +44,31 @@ class MatregWarning(UserWarning):
 _KINDS = {"input": InputError, "too-large": TooLargeError, "device": DeviceError}
 
 
-def _respell(message: str) -> str:
-    """Turns the command line's options into keyword arguments."""
-    message = re.sub(r"--(model|method|backend|zeros) ([a-z]+)", r'\1="\2"', message)
-    return re.sub(r"--([a-z][a-z-]+)", lambda name: name[1].replace("-", "_"), message)
+def about_labels(message: str, names: Sequence[object] = ()) -> str:
+    """A message about the columns called `names`, or about IDs, as Python would write them."""
+
+    def spell(found: re.Match[str]) -> str:
+        if found["quoted"] is not None:
+            return repr(found["quoted"])
+        if found["number"] is not None:
+            return f"_column={names[int(found['number']) - 1]!r}"
+        return "columns=[A, B, VALUE]"
+
+    pattern = r'`(?P<quoted>[^`]*)`|_column=(?P<number>\d+)|columns="A,B,VALUE"'
+    return re.sub(pattern, spell, message)
 
 
 @contextmanager
-def translated(describe: Callable[[int], str]) -> Iterator[None]:
+def translated(
+    describe: Callable[[int], str] = "observation {}".format,
+    spell: Callable[[str], str] = str,
+) -> Iterator[None]:
     """Raises the library's failures as our exceptions. `describe` names an observation."""
     try:
         yield
     except _native.Failure as failure:
         kind, message, index = failure.args
-        message = _respell(message)
+        message = spell(message)
         if index is not None:
             message = f"{describe(index)}: {message.removeprefix(f'observation {index}: ')}"
         raise _KINDS.get(kind, MatregError)(message) from None
@@ -69,4 +80,4 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     while frame is not None and os.path.dirname(frame.f_code.co_filename) == package:
         frame, level = frame.f_back, level + 1
-    warnings.warn(_respell(message), MatregWarning, stacklevel=level)
+    warnings.warn(message, MatregWarning, stacklevel=level)

@@ -1,7 +1,7 @@
 """One view of pandas, Polars and NumPy columns. It never imports a frame library itself."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Number
 from typing import Any
 
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from ._errors import InputError
 
+Floats = NDArray[np.float64]
+
 
 def is_from(library: str, value: Any, kind: str = "DataFrame") -> bool:
     return library in sys.modules and isinstance(value, getattr(sys.modules[library], kind))
@@ -17,6 +19,12 @@ def is_from(library: str, value: Any, kind: str = "DataFrame") -> bool:
 
 def is_frame(value: Any) -> bool:
     return isinstance(value, Mapping) or is_from("pandas", value) or is_from("polars", value)
+
+
+def check_in_memory(data: Any, kinds: str) -> None:
+    if not (is_frame(data) or isinstance(data, np.ndarray | list | tuple)):
+        kind = f"{type(data).__module__}.{type(data).__name__}".removeprefix("builtins.")
+        raise TypeError(f"data must be {kinds} in memory, not {kind}")
 
 
 def as_array(values: Any) -> NDArray[Any]:
@@ -39,13 +47,20 @@ def is_numeric(column: Any) -> bool:
     return column.dtype.kind in "iuf"
 
 
+def is_text(column: Any) -> bool:
+    """Whether it holds strings or any other objects, which might spell numbers."""
+    if is_from("polars", column, "Series"):
+        return str(column.dtype) in ("String", "Object")
+    return column.dtype.kind in "OUT" and str(column.dtype) != "category"
+
+
 def is_float(column: Any) -> bool:
     if is_from("polars", column, "Series"):
         return bool(column.dtype.is_float())
     return bool(column.dtype.kind == "f")
 
 
-def numbers(values: Any, what: str) -> NDArray[np.float64]:
+def numbers(values: Any, what: str) -> Floats:
     """Real numbers, with NaN for the missing ones. They may share memory with `values`."""
     if is_from("polars", values, "Series"):
         values = values.to_numpy()
@@ -62,15 +77,24 @@ def numbers(values: Any, what: str) -> NDArray[np.float64]:
 
 
 class Frame:
-    """Named columns of one length. Those of an array are named by their positions from 0."""
+    """Named columns of one length. Those of an array are named by their positions from 0.
 
-    def __init__(self, data: Any) -> None:
+    `with_index` puts the named levels of a pandas index first, where a file would have them.
+    """
+
+    def __init__(self, data: Any, with_index: bool = False) -> None:
         self.index: Any = None
+        self.index_width = 0
+        self._header: Any = None
         self.names: list[Any]
         self.columns: list[Any]
         if is_from("pandas", data):
             self.names, self.columns = list(data.columns), [column for _, column in data.items()]
-            self.index = data.index
+            self.index, self._header = data.index, data.columns
+            levels = [name for name in data.index.names if with_index and name is not None]
+            levels = [name for name in levels if name not in self.names]
+            self.names[:0], self.index_width = levels, len(levels)
+            self.columns[:0] = [data.index.get_level_values(name).to_series() for name in levels]
         elif is_from("polars", data):
             self.names, self.columns = data.columns, data.get_columns()
         elif isinstance(data, Mapping):
@@ -87,6 +111,23 @@ class Frame:
         if len(shapes) > 1 or any(len(shape) != 1 for shape in shapes):
             raise InputError(f"columns must be 1-D and of one length, not {sorted(shapes)}")
 
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def heading(self, needed: int) -> tuple[list[str], int, int]:
+        """The names as text, the width of a margin that only numbers the rows, and the index's.
+
+        A column is a margin only if `needed` others follow it.
+        """
+        has_margin = self.has_unnamed_first and is_numeric(self.columns[0])
+        margin = int(has_margin and len(self.names) > needed)
+        return [str(name) for name in self.names], margin, self.index_width
+
+    @property
+    def has_unnamed_first(self) -> bool:
+        """pandas and Polars give these names to an empty first cell in a file's header."""
+        return str(self.names[0]) in ("", "Unnamed: 0") if self.names else False
+
     def position(self, name: Any) -> int:
         count = self.names.count(name)
         if count != 1:
@@ -94,8 +135,23 @@ class Frame:
             raise InputError(f"there is {amount} column {name!r} among {self.names[:8]}")
         return self.names.index(name)
 
-    def numbers(self, position: int) -> NDArray[np.float64]:
-        return numbers(self.columns[position], f"column {self.names[position]!r}")
+    def positions(self, names: Any) -> list[int]:
+        """Of a list of names, of one name, or of several with commas between them."""
+        if not isinstance(names, str) and isinstance(names, Iterable):
+            return [self.position(name) for name in names]
+        is_list = isinstance(names, str) and names not in self.names
+        return [self.position(name) for name in (names.split(",") if is_list else [names])]
+
+    def row_labels(self, id_position: int | None, are_numbered: bool = False) -> Any:
+        """The column at `id_position`, or else the index, or else the positions from 0."""
+        if id_position is not None:
+            return self.columns[id_position]
+        return np.arange(len(self)) if are_numbered or self.index is None else self.index
+
+    def column_labels(self, positions: list[int]) -> Any:
+        if self._header is not None:
+            return self._header[positions]
+        return as_array([self.names[position] for position in positions])
 
     def describe_row(self, position: int) -> str:
         label = position if self.index is None else self.index[position : position + 1].tolist()[0]

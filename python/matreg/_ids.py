@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
+from . import _native
+from ._errors import InputError, about_labels
 from ._frames import is_from
 
 UNKNOWN = 2**32 - 1
@@ -21,6 +22,10 @@ class Coded(NamedTuple):
 
     labels: NDArray[Any]
     codes: NDArray[np.integer[Any]]
+
+    @classmethod
+    def each(cls, labels: NDArray[Any]) -> Self:
+        return cls(labels, np.arange(len(labels)))
 
     def expand(self) -> NDArray[Any]:
         return np.take(self.labels, self.codes)
@@ -35,13 +40,21 @@ def text(label: Any) -> str:
     if isinstance(label, datetime.date) and getattr(label, "tzinfo", None) is None:
         label = label.to_datetime64() if hasattr(label, "to_datetime64") else np.datetime64(label)
     if isinstance(label, np.datetime64):
-        return str(np.datetime_as_string(label, unit="auto"))
+        day, _, time = str(np.datetime_as_string(label, unit="auto")).partition("T")
+        return f"{day} {time}{':00' * (2 - time.count(':'))}" if time else day
     return str(label)
+
+
+def plain(label: Any) -> Any:
+    """A NumPy number or string as Python's own, which messages show without its type."""
+    return label.item() if isinstance(label, np.number | np.str_) else label
 
 
 def encode(column: Any, describe_row: Callable[[int], str]) -> Coded:
     """The distinct labels of a column, none of which may be missing."""
     if is_from("polars", column, "Series"):
+        if column.dtype.is_nested():
+            raise InputError(f"column {column.name!r} is of type {column.dtype}, and holds no IDs")
         coded = _encode_polars(column)
     elif not isinstance(column, np.ndarray):
         coded = _encode_pandas(column)
@@ -51,15 +64,22 @@ def encode(column: Any, describe_row: Callable[[int], str]) -> Coded:
         coded = _encode_array(np.asarray(column))
     labels = coded.labels
     if labels.dtype.kind not in "iub":
-        is_blank = np.array([_is_blank(label) for label in labels], dtype=bool)
-        if is_blank.any():
-            raise InputError(
-                f"{describe_row(int(is_blank[coded.codes].argmax()))}: an ID is missing"
-            )
+        is_absent = np.array([is_blank(label) for label in labels], dtype=bool)
+        if is_absent.any():
+            row = int(is_absent[coded.codes].argmax())
+            raise InputError(f"{describe_row(row)}: an ID is missing")
     return coded
 
 
-def _is_blank(label: Any) -> bool:
+def distinct_labels(column: Any) -> bool:
+    """Whether every cell of a column has a label, and no two the same."""
+    try:
+        return len(encode(column, str).labels) == len(column)
+    except (InputError, TypeError):
+        return False
+
+
+def is_blank(label: Any) -> bool:
     try:
         return bool(label == "" if isinstance(label, str) else label is None or label != label)
     except TypeError:  # pandas.NA is neither equal nor unequal to itself.
@@ -107,11 +127,6 @@ def _is_whole(labels: NDArray[Any]) -> bool:
     return labels.dtype.kind in "iu" and bool(labels.min(initial=0) >= 0)
 
 
-def _sort_key(name: str) -> tuple[float, str]:
-    """Mirrors `sort_key` in src/cli/ids.rs. Code points sort as their UTF-8 bytes do."""
-    return (len(name) if name.isascii() and name.isdigit() else float("inf"), name)
-
-
 class Ids:
     """The IDs of one side of a matrix, or of all nodes of a network, in the order of numbering."""
 
@@ -127,8 +142,9 @@ class Ids:
             return cls(np.delete(labels, np.flatnonzero(labels[1:] == labels[:-1])))
         by_text = {text(label): label for group in groups for label in group}
         kinds = {group.dtype for group in groups}
-        ordered = (by_text[name] for name in sorted(by_text, key=_sort_key))
-        return cls(np.fromiter(ordered, kinds.pop() if len(kinds) == 1 else object, len(by_text)))
+        kind = kinds.pop() if len(kinds) == 1 else object
+        labels = np.fromiter(by_text.values(), kind, len(by_text))
+        return cls(labels[_native.id_order(list(by_text))])
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -150,6 +166,24 @@ class Ids:
     def show(self, number: int) -> str:
         return repr(text(self.labels[number]))
 
+    def doubts(self) -> list[str]:
+        """Warnings about IDs that nearly match, or that seem to be totals."""
+        if self.labels.dtype.kind not in "OUT":
+            return []
+        return [about_labels(warning) for warning in _native.id_warnings(list(self._by_text))]
+
+    def find(self, label: Any, role: str) -> int:
+        """The number of a label that must be known. `role` says what it was given as."""
+        number = int(self.numbers(np.fromiter([label], object))[0])
+        if number == UNKNOWN:
+            raise InputError(f"{role} {self.describe_unknown(label)}")
+        return number
+
+    def describe_unknown(self, label: Any) -> str:
+        near = _native.near_match(list(self._by_text), text(label))
+        hint = f", whose IDs look like {self.show(0)}" if near is None else f"; is it {near!r}?"
+        return f"{text(label)!r} is not among the observations{hint}"
+
 
 def _unsigned(labels: NDArray[Any]) -> NDArray[np.uint64]:
     return labels.view(np.uint64) if labels.dtype == np.int64 else labels.astype(np.uint64)
@@ -160,3 +194,11 @@ def number_pairs(ids: Sequence[Ids], columns: Sequence[Coded]) -> NDArray[np.uin
     for side, (labels, codes) in enumerate(columns):
         pairs[:, side] = ids[side].numbers(labels)[codes]
     return pairs
+
+
+def number_sides(firsts: Any, seconds: Any, is_matrix: bool) -> tuple[Ids, Ids]:
+    """The rows and the columns of a matrix, or twice the nodes of a network."""
+    if is_matrix:
+        return Ids.among([firsts]), Ids.among([seconds])
+    nodes = Ids.among([firsts, seconds])
+    return nodes, nodes

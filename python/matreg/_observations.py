@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ._ids import Ids
+from ._engine import Source
+from ._ids import Ids, plain
 
 
 @dataclass
@@ -23,6 +24,9 @@ class Observations:
     signals: list[str] = field(default_factory=list)
     # The numbers of a wide table's rows and columns, in its own order.
     order: list[NDArray[np.uint32]] | None = None
+    # What reading had to say. It is said once, and not stored.
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -31,6 +35,17 @@ class Observations:
     def describe(self, index: int) -> str:
         first, second = self.pairs[index]
         return f"({self.ids[0].show(first)}, {self.ids[1].show(second)})"
+
+    def label(self, first: int, second: int) -> tuple[Any, Any]:
+        return plain(self.ids[0].labels[first]), plain(self.ids[1].labels[second])
+
+    def source(self) -> Source:
+        return Source(self.describe, self.label, self.notes, self.warnings)
+
+    def arrays(self, covariance: Any) -> dict[str, Any]:
+        """What the binding takes."""
+        noise = covariance or self.noise
+        return {"pairs": self.pairs, "values": self.values, "shape": self.shape, "noise": noise}
 
     def stored(self) -> dict[str, Any]:
         """Plain data for a pickle."""

@@ -63,7 +63,7 @@ class Result:
 
     @cached_property
     def status(self) -> NDArray[np.object_]:
-        """The words "ok", "not-estimable", "unknown-id" or "not-found"."""
+        """The words "ok", "not-estimable", "unknown-id", "not-found" or "out-of-range"."""
         return self._words("status").expand()
 
     @property
@@ -154,7 +154,9 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         ids = {name: tuple(coded) for name, coded in self._ids.items()}
+        is_new = "out-of-range" in self._words("status").labels[np.unique(self._columns["status"])]
         return stamp(
+            {"columns": self._columns} if is_new else None,
             columns=self._columns,
             ids=ids,
             signals=self._signals,

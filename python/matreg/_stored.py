@@ -1,4 +1,8 @@
-"""The version of our pickles. They hold built-in values and NumPy arrays, and no inner class."""
+"""The versions of our pickles. They hold built-in values and NumPy arrays, and no inner class.
+
+An object is stored in the oldest format that can hold it, so that older releases open what they
+can answer rightly and refuse the rest. Format 2 is format 1 with the further field `added`.
+"""
 
 from typing import Any
 
@@ -6,21 +10,31 @@ import numpy as np
 
 from ._errors import InputError
 
-FORMAT = 1
+_OPTIONS_OF_FORMAT_1 = {
+    *("method", "backend", "finder", "interval", "zeros", "circuits", "spread", "threads"),
+    *("max_memory", "noise_sd", "level", "max_std_error", "efficiency", "variance_only"),
+}
 
 
-def stamp(**fields: Any) -> dict[str, Any]:
-    return {"format": FORMAT, **fields}
+def stamp(added: dict[str, Any] | None = None, **fields: Any) -> dict[str, Any]:
+    """`added` has the fields that format 1 cannot hold."""
+    fields |= added or {}
+    names = list(added or ())
+    if not _OPTIONS_OF_FORMAT_1.issuperset(fields.get("options", ())):
+        names.append("options")
+    added = {name: fields.pop(name) for name in names}
+    return {"format": 2, **fields, "added": added} if added else {"format": 1, **fields}
 
 
 def open_state(state: dict[str, Any]) -> dict[str, Any]:
     fields = dict(state)
     version = fields.pop("format")
-    if version > FORMAT:
+    if version != 1 + ("added" in fields):
         raise InputError(
-            f"this pickle has format {version}, and this release of matreg reads formats up to "
-            f"{FORMAT}; upgrade matreg"
+            f"this pickle has format {version}, in a form that this release of matreg cannot read; "
+            "upgrade matreg"
         )
+    fields |= fields.pop("added", {})
     return {name: _aligned(value) for name, value in fields.items()}
 
 
@@ -30,4 +44,6 @@ def _aligned(value: Any) -> Any:
         return np.require(value, requirements="A")
     if type(value) is dict:
         return {name: _aligned(item) for name, item in value.items()}
-    return tuple(map(_aligned, value)) if type(value) is tuple else value
+    if type(value) in (tuple, list):
+        return type(value)(map(_aligned, value))
+    return value

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._engine import Engine
+from ._engine import Prepared
 from ._errors import InputError
 from ._frames import Frame, as_array, is_frame, is_from
 from ._ids import Coded
@@ -27,18 +27,10 @@ class System:
 
     def __init__(self, a: Any, b: Any = None, **options: Unpack[SystemOptions]) -> None:
         plain = plain_options(options, SystemOptions)
-        if not needs_values(plain):
-            b = None
-        elif b is None:
-            raise InputError("b is needed, unless variance_only=True")
         has_index = is_from("pandas", b) or is_from("pandas", b, "Series")
-        if has_index and is_from("pandas", a) and not a.index.equals(b.index):
+        values, signals = signals_of(b, plain)
+        if values and has_index and is_from("pandas", a) and not a.index.equals(b.index):
             raise InputError("a and b have different indexes; align them first")
-        values = None if b is None else entries(b, "b", (-1, 1))
-        signals = []
-        if values is not None and (is_frame(b) or np.ndim(b) == 2):
-            names = _names(b) or range(values["shape"][1])
-            signals = [str(name) for name in names]
         self._hold(entries(a, "a"), values, covariance_entries(options), _names(a), signals, plain)
         self._engine.prepare()
 
@@ -53,7 +45,7 @@ class System:
     ) -> None:
         self._a, self._b, self._covariance = a, b, covariance
         self._unknowns, self._signals, self._options = unknowns, signals, options
-        self._engine = Engine(partial(_native.System, a, b, covariance), "row {}".format, options)
+        self._engine = Prepared(partial(_native.System, a, b, covariance), options)
 
     def estimate(self, targets: Any = None) -> Result:
         """Estimates w·x for each row w of `targets`; by default, every unknown."""
@@ -69,7 +61,7 @@ class System:
             w = entries(targets, "targets", (1, -1))
             labels = np.array(targets.index.to_numpy()) if is_from("pandas", targets) else None
         places = np.arange(w["shape"][0])
-        columns, report = self._engine.estimate(w)
+        columns, report = self._engine.ask("estimate", w)
         ids = {"target": Coded(places if labels is None else labels, places)}
         return Result(columns, ids, self._signals, False, report)
 
@@ -88,6 +80,17 @@ class System:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._hold(**open_state(state))
+
+
+def signals_of(b: Any, options: dict[str, Any]) -> tuple[Entries | None, list[str]]:
+    """The entries of a right-hand side, and the names of its columns if it is not a vector."""
+    if not needs_values(options):
+        return None, []
+    if b is None:
+        raise InputError("b is needed, unless variance_only=True")
+    values = entries(b, "b", (-1, 1))
+    names = _names(b) or (range(values["shape"][1]) if np.ndim(b) == 2 else [])
+    return values, [str(name) for name in names]
 
 
 def _names(matrix: Any) -> list[Any] | None:

@@ -1,18 +1,17 @@
-"""The ways to say which pairs are wanted."""
+"""The ways to say which pairs are wanted, and which nodes are known."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError, warn
-from ._frames import Frame, is_frame
-from ._ids import UNKNOWN, Coded, encode, number_pairs, text
+from . import _native
+from ._errors import InputError, about_labels, translated, warn
+from ._frames import Frame, is_frame, is_from
+from ._gaps import Gaps
+from ._ids import UNKNOWN, Coded, encode, number_pairs
 from ._observations import Observations
-
-# Cells are listed about this many at a time, which keeps the index arrays in cache.
-_CELLS_AT_ONCE = 1 << 17
 
 
 class Targets(NamedTuple):
@@ -20,39 +19,35 @@ class Targets(NamedTuple):
     labels: Sequence[Coded]
 
 
-def id_positions(names: list[Any], *candidates: list[Any]) -> list[int]:
-    """The ID columns of a table of targets: those with known names, or else the first two."""
-    for wanted in candidates:
-        if wanted and all(isinstance(name, str) and names.count(name) == 1 for name in wanted):
-            return [names.index(name) for name in wanted]
-    if len(names) < 2:
-        raise InputError(f"targets need columns for two IDs, found {len(names)}")
-    return [0, 1]
+def id_positions(frame: Frame, observations: Observations, model: str) -> list[int]:
+    """Where a table of targets has its two IDs."""
+    observed = [name if isinstance(name, str) else "" for name in observations.id_names]
+    with translated(spell=lambda message: f"targets: {about_labels(message)}"):
+        places, doubts = _native.choose_target_columns(
+            frame.heading(2), model, observed or ["", ""]
+        )
+    for doubt in doubts:
+        warn(f"targets: {about_labels(doubt)}")
+    return places
 
 
-def listed(observations: Observations, targets: Any, result_names: list[str]) -> Targets:
-    frame = _as_frame(targets)
-    places = id_positions(frame.names, observations.id_names, result_names)
+def listed(observations: Observations, targets: Any, model: str) -> Targets:
+    frame = Frame(targets, with_index=True) if is_frame(targets) else _pairs_as_frame(targets)
     ends = [
         encode(frame.columns[place], lambda row: f"targets, {frame.describe_row(row)}")
-        for place in places
+        for place in id_positions(frame, observations, model)
     ]
     pairs = number_pairs(observations.ids, ends)
     for side, known in enumerate(observations.ids):
         is_unknown = pairs[:, side] == UNKNOWN
         if 2 * np.count_nonzero(is_unknown) > len(pairs):
-            stranger = text(ends[side].labels[ends[side].codes[is_unknown.argmax()]])
-            warn(
-                f"most targets have an unknown ID: {stranger!r} is not among the observations, "
-                f"whose {result_names[side]!r} IDs look like {known.show(0)}"
-            )
+            stranger = ends[side].labels[ends[side].codes[is_unknown.argmax()]]
+            warn(f"most targets have an unknown ID: {known.describe_unknown(stranger)}")
             break
     return Targets(pairs, ends)
 
 
-def _as_frame(targets: Any) -> Frame:
-    if is_frame(targets):
-        return Frame(targets)
+def _pairs_as_frame(targets: Any) -> Frame:
     if isinstance(targets, tuple) and len(targets) == 2 and not isinstance(targets[0], tuple):
         return Frame(dict(enumerate(targets)))
     if isinstance(targets, Iterator):
@@ -65,52 +60,45 @@ def _as_frame(targets: Any) -> Frame:
     return frame
 
 
-def cells(observations: Observations, which: str, in_use: NDArray[np.uint32]) -> Targets:
-    """Row by row, in a wide table's own order. `in_use` lists the cells that count as observed."""
-    if which not in ("missing", "observed", "all"):
-        raise InputError(f"cells: {which!r} is not one of missing, observed, all")
-    height, width = observations.shape
-    rows, columns = observations.order or [np.arange(n, dtype=np.uint32) for n in (height, width)]
-    observed = np.sort(np.argsort(rows)[in_use[:, 0]] * width + np.argsort(columns)[in_use[:, 1]])
-    observed = observed[np.diff(observed, prepend=-1) > 0]
-    if which == "observed":
-        pairs = np.column_stack([rows[observed // width], columns[observed % width]])
-    else:
-        pairs = _all_but(rows, columns, observed if which == "missing" else observed[:0])
-    return _numbered(observations, pairs)
-
-
-def _all_but(
-    rows: NDArray[np.uint32], columns: NDArray[np.uint32], left_out: NDArray[np.intp]
-) -> NDArray[np.uint32]:
-    """`left_out` holds sorted places in the flattened table."""
-    width = len(columns)
-    # A pair moves as one 64-bit word.
-    words = np.empty(len(rows) * width - len(left_out), dtype=np.uint64)
-    step, done = max(1, _CELLS_AT_ONCE // width), 0
-    block = np.empty((min(step, len(rows)), width, 2), dtype=np.uint32)
-    block[:, :, 1] = columns
-    for first in range(0, len(rows), step):
-        some = rows[first : first + step]
-        block[: len(some), :, 0] = some[:, None]
-        start, stop = np.searchsorted(left_out, [first * width, (first + step) * width])
-        kept = np.delete(block[: len(some)].view(np.uint64), left_out[start:stop] - first * width)
-        words[done : done + len(kept)] = kept
-        done += len(kept)
-    return words.view(np.uint32).reshape(-1, 2)
-
-
 def against(observations: Observations, reference: Any) -> Targets:
     nodes = observations.ids[0]
-    start = nodes.numbers(np.fromiter([reference], object))[0]
-    if start == UNKNOWN:
-        raise InputError(
-            f"reference {text(reference)!r} is not among the observations, "
-            f"whose IDs look like {nodes.show(0)}"
-        )
+    start = nodes.find(reference, "reference")
     others = np.delete(np.arange(len(nodes), dtype=np.uint32), start)
-    return _numbered(observations, np.column_stack([np.full_like(others, start), others]))
+    return numbered(observations, np.column_stack([np.full_like(others, start), others]))
 
 
-def _numbered(observations: Observations, pairs: NDArray[np.uint32]) -> Targets:
+def numbered(observations: Observations, pairs: NDArray[np.uint32]) -> Targets:
     return Targets(pairs, [Coded(observations.ids[s].labels, pairs[:, s]) for s in (0, 1)])
+
+
+def known_nodes(observations: Observations, fixed: Any) -> list[tuple[int, float, float]]:
+    """The number, the value and the standard deviation of each node in `fixed`."""
+    frame = _fixed_as_frame(fixed)
+    names = [str(name).strip().lower() for name in frame.names]
+    has_names = {"node", "value"} <= set(names)
+    node, value = (names.index("node"), names.index("value")) if has_names else (0, 1)
+    others = [place for place in range(len(names)) if place not in (node, value)]
+    if len(names) < 2 or not (has_names or [names[place] for place in others] in ([], ["sd"])):
+        raise InputError(f"fixed needs the columns node, value and perhaps sd, not {frame.names}")
+    for place in others:
+        if names[place] != "sd":
+            warn(f"fixed: column {frame.names[place]!r} is ignored; only 'sd' gives a node's error")
+    labels = encode(frame.columns[node], lambda row: f"fixed, {frame.describe_row(row)}").expand()
+    nodes = observations.ids[0].numbers(labels)
+    if UNKNOWN in nodes:
+        observations.ids[0].find(labels[np.argmax(nodes == UNKNOWN)], "the fixed node")
+    sds = Gaps().read(frame, names.index("sd")) if "sd" in names else np.zeros(len(nodes))
+    columns = nodes, Gaps().read(frame, value), np.where(np.isnan(sds), 0, sds)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _fixed_as_frame(fixed: Any) -> Frame:
+    is_by_node = isinstance(fixed, Mapping) and {"node", "value"} - set(fixed)
+    if not (is_by_node or is_from("pandas", fixed, "Series")):
+        if not is_frame(fixed):
+            raise TypeError(f"fixed must be a dict or a frame, not {type(fixed).__name__}")
+        return Frame(fixed, with_index=True)
+    rows = [(node, *known) if np.ndim(known) else (node, known, 0) for node, known in fixed.items()]
+    if any(len(row) != 3 for row in rows):
+        raise InputError("fixed must give each node a value, or a pair of a value and its sd")
+    return Frame({name: [row[k] for row in rows] for k, name in enumerate(["node", "value", "sd"])})

@@ -1,39 +1,62 @@
-"""Reads a matrix, dense or sparse, and writes a dense one back filled in."""
+"""Reads a matrix, dense or sparse."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from . import _native
 from ._errors import InputError
-from ._frames import Frame, as_array, is_float, is_frame, is_from, is_numeric, numbers
-from ._ids import Coded, encode, number_pairs
-from ._long import number_sides
+from ._frames import Floats, Frame, as_array, is_float, is_frame, is_numeric, numbers
+from ._gaps import Gaps
+from ._ids import Coded, encode, number_pairs, number_sides
 from ._observations import Observations
+from ._options import Reading
+
+_NOT_VALUES = "; name it with id= or ignore= if it holds no values"
 
 
 class Grid(NamedTuple):
+    """The values of a dense table, with the labels of their rows and columns."""
+
     rows: Any
     columns: Any
-    cells: NDArray[np.float64]
+    # NaN in the gaps. It may share memory with the table.
+    cells: Floats
+    # Where the columns of `cells` are in the table.
+    positions: list[int]
 
 
-def _grid(data: Any) -> Grid:
+def read_grid(data: Any, reading: Reading) -> Grid:
+    gaps = Gaps(reading.missing)
     if not is_frame(data):
-        cells = numbers(data, "the table")
-        if cells.ndim != 2:
-            raise InputError(f"a wide table has two dimensions, not the shape {cells.shape}")
-        return Grid(np.arange(cells.shape[0]), np.arange(cells.shape[1]), cells)
+        array = np.asanyarray(data) if isinstance(data, np.ndarray) else as_array(data)
+        if array.ndim != 2:
+            raise InputError(f"a wide table has two dimensions, not the shape {array.shape}")
+        if array.dtype.kind not in "OUT" and reading.id is None and reading.ignore is None:
+            rows, columns = map(np.arange, array.shape)
+            return Grid(rows, columns, gaps.screen(numbers(array, "the table")), columns.tolist())
     frame = Frame(data)
-    # Without an index, a first column that is not of numbers names the rows.
-    first = int(frame.index is None and bool(frame.names) and _names_rows(frame.columns[0]))
-    if first == len(frame.names):
+    ignored = [] if reading.ignore is None else frame.positions(reading.ignore)
+    may_have_ids = is_frame(data) or reading.id is not None
+    id_position = _id_position(frame, reading.id, ignored) if may_have_ids else None
+    positions = [p for p in range(len(frame.names)) if p != id_position and p not in ignored]
+    if not positions:
         raise InputError("the table has no column of values")
-    cells = np.column_stack([frame.numbers(place) for place in range(first, len(frame.names))])
-    if frame.index is not None:
-        return Grid(frame.index, data.columns, cells)
-    rows = frame.columns[0] if first else np.arange(len(cells))
-    return Grid(rows, as_array(frame.names[first:]), cells)
+    cells = np.column_stack([gaps.read(frame, place, _NOT_VALUES) for place in positions])
+    rows = frame.row_labels(id_position, reading.id == "none")
+    return Grid(rows, frame.column_labels(positions), cells, positions)
+
+
+def _id_position(frame: Frame, wanted: Any, ignored: list[int]) -> int | None:
+    """Without an index, a first column that is not of numbers names the rows."""
+    if wanted is not None:
+        return None if wanted == "none" else frame.position(wanted)
+    first = next((place for place in range(len(frame.names)) if place not in ignored), None)
+    if first == 0 and frame.has_unnamed_first:
+        return first
+    if first is None or frame.index is not None:
+        return None
+    return first if _names_rows(frame.columns[first]) else None
 
 
 def _names_rows(column: Any) -> bool:
@@ -44,21 +67,22 @@ def _names_rows(column: Any) -> bool:
         if not np.isnan(integers).any() and len(np.unique(integers)) == len(integers):
             raise InputError(
                 "the first column holds distinct integers, which could be row IDs or values; "
-                "cast it to text if they are IDs, and to floats if they are values"
+                'name it with id= if they are IDs, and pass id="none" if they are values'
             )
     return not is_numeric(column) and str(column.dtype) not in ("Null", "Boolean", "bool")
 
 
-def read_wide(data: Any, is_matrix: bool) -> Observations:
-    rows, columns, cells = _grid(data)
-    is_observed = ~np.isnan(cells)
-    sides = [encode(rows, "row {}".format), encode(columns, "column {}".format)]
-    return _observations(sides, np.nonzero(is_observed), cells[is_observed], is_matrix)
+def read_wide(grid: Grid, reading: Reading) -> Observations:
+    is_observed = ~np.isnan(grid.cells)
+    sides = [encode(grid.rows, "row {}".format), encode(grid.columns, "column {}".format)]
+    return _observations(sides, np.nonzero(is_observed), grid.cells[is_observed], reading)
 
 
-def read_sparse(matrix: Any, is_matrix: bool) -> Observations:
+def read_sparse(matrix: Any, reading: Reading) -> Observations:
     if matrix.ndim != 2:
         raise InputError(f"a wide table has two dimensions, not the shape {matrix.shape}")
+    if reading.id is not None or reading.ignore is not None:
+        raise InputError("id and ignore are for a dense table")
     if matrix.format in ("bsr", "dia"):
         raise InputError(
             f"the {matrix.format} format pads with zeros, which cannot be told from observed ones; "
@@ -74,35 +98,25 @@ def read_sparse(matrix: Any, is_matrix: bool) -> Observations:
                 "sum_duplicates() to add the entries, or pass a long table to keep them apart"
             )
     sides = [Coded(places, places) for places in map(np.arange, matrix.shape)]
-    values = np.array(numbers(stored.data, "the matrix"))
-    return _observations(sides, (stored.row, stored.col), values, is_matrix)
+    values = Gaps(reading.missing).screen(np.array(numbers(stored.data, "the matrix")))
+    return _observations(sides, (stored.row, stored.col), values, reading)
 
 
 def _observations(
-    sides: list[Coded], places: Any, values: NDArray[np.float64], is_matrix: bool
+    sides: list[Coded], places: Any, values: Floats, reading: Reading
 ) -> Observations:
-    ids = number_sides(sides[0].labels, sides[1].labels, is_matrix)
+    ids = number_sides(sides[0].labels, sides[1].labels, reading.is_matrix)
     order = [known.numbers(side.labels)[side.codes] for known, side in zip(ids, sides, strict=True)]
     for name, known, listed in zip(["row", "column"], ids, order, strict=True):
         counts = np.bincount(listed)
         if counts.max(initial=0) > 1:
-            raise InputError(f"the {name} ID {known.show(int(counts.argmax()))} occurs twice")
+            hint = '; id= names another column, and id="none" numbers the rows' * (name == "row")
+            raise InputError(f"the {name} ID {known.show(int(counts.argmax()))} occurs twice{hint}")
     ends = [Coded(side.labels, side.codes[at]) for side, at in zip(sides, places, strict=True)]
-    return Observations(ids, number_pairs(ids, ends), values.reshape(-1, 1), order=order)
-
-
-def filled(data: Any, estimates: NDArray[np.float64], skips_zeros: bool) -> Any:
-    """A copy of a dense table, with the estimates of its missing cells put in row by row."""
-    cells = np.array(_grid(data).cells)
-    is_missing = np.isnan(cells)
-    # A skipped zero has an estimate too, but it stays as it was observed.
-    has_estimate = is_missing | (cells == 0) if skips_zeros else is_missing
-    cells[is_missing] = estimates[is_missing[has_estimate]]
-    if is_from("pandas", data):
-        return type(data)(cells, index=data.index, columns=data.columns)
-    if not is_frame(data):
-        return cells
-    columns = dict(zip(Frame(data).names[-cells.shape[1] :], cells.T, strict=True))
-    if is_from("polars", data):
-        return data.with_columns(type(data)(columns, nan_to_null=True))
-    return {**data, **columns}
+    pairs, notes = number_pairs(ids, ends), []
+    may_repeat = not (reading.is_matrix or reading.has_covariance)
+    if may_repeat and _native.is_mirrored(pairs, values, reading.model):
+        is_kept = pairs[:, 0] <= pairs[:, 1]
+        pairs, values = pairs[is_kept], values[is_kept]
+        notes.append("every entry has its mirror image, and the two count as one observation")
+    return Observations(ids, pairs, values.reshape(-1, 1), order=order, notes=notes)

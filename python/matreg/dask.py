@@ -1,5 +1,9 @@
-"""Spreads the targets of a `Network` over a Dask cluster."""
+"""Work that is spread over a Dask cluster: the targets of a network, or the rows of a table.
 
+Wherever a Dask frame is taken, so is the path of a folder of Parquet files.
+"""
+
+import os
 import threading
 import uuid
 import weakref
@@ -8,20 +12,95 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ._errors import InputError
-from ._network import Model, Network
-from ._options import NetworkOptions
-from ._reading import ID_COLUMNS
+from . import _native, _partitions
+from ._errors import InputError, translated, warn
+from ._frames import Frame
+from ._network import Network
+from ._options import FillOptions, Model, NetworkOptions, Reading, check_word, plain_options
+from ._records import Records
 from ._result import Result
 from ._targets import id_positions
 
 try:
     import dask
     import dask.dataframe as dd
+    from fsspec.core import url_to_fs
 except ImportError as error:
     raise ImportError("matreg.dask needs dask[dataframe,distributed]") from error
 
-__all__ = ["estimate"]
+__all__ = ["estimate", "fill"]
+
+Folder = str | os.PathLike[str]
+
+# The first fit sees about this many rows or cells, whichever is less. The library takes no more
+# rows at a time, and the cells are 80 MB on the client.
+_SAMPLE_ROWS, _SAMPLE_CELLS = 30_000, 10_000_000
+# The sample's fit is close already, and each sweep reads the whole table.
+_SWEEPS = 3
+
+
+def fill(
+    data: Any,
+    *,
+    errors: bool | Folder = False,
+    output: Folder | None = None,
+    **options: Unpack[FillOptions],
+) -> Any:
+    """A lazy Dask frame like `data`, with its gaps filled from the model of several factors.
+
+    The fit happens at once, and no process holds more than a sample of the rows or a partition.
+    The options are those of `matreg.fill`, but the order of the rows is not used. With `errors`,
+    the frame comes in a pair with one that has a row for each gap. `output`, and `errors` if it is
+    a path, name new folders to which the frames are written as Parquet.
+    """
+    settings = {"model": "factors", "order": "none"} | plain_options(options, FillOptions)
+    check_word("model", settings["model"], ["factors"])
+    check_word("order", settings["order"], ["none"])
+    errors_output = None if isinstance(errors, bool) else errors
+    _check_folders(output, errors_output)
+    table = _as_dask_frame(data, "data")
+    sample, is_whole = _sample(table, Reading.of(options), options.get("seed") or 0)
+    job = _fit(table, sample, settings, sweeps=0 if is_whole else _SWEEPS)
+
+    # One task makes both frames of a partition, so that writing both fills it once.
+    shared = dask.delayed(job, traverse=False)
+    pairs = [dask.delayed(_partitions.fill, nout=2)(part, shared) for part in table.to_delayed()]
+    filled_meta, errors_meta = _partitions.likeness(sample)
+    filled = dd.from_delayed(
+        [pair[0] for pair in pairs], filled_meta, table.divisions, verify_meta=False
+    )
+    gaps = dd.from_delayed([pair[1] for pair in pairs], errors_meta, verify_meta=False)
+    _write((filled, output), (gaps, errors_output))
+    return (filled, gaps) if errors else filled
+
+
+def _sample(table: Any, reading: Reading, seed: int) -> tuple[Records, bool]:
+    """Rows from all over the table, and whether they are all of its rows."""
+    wanted = min(_SAMPLE_ROWS, _SAMPLE_CELLS / max(1, len(table.columns)))
+    share = min(1, wanted / max(1, len(table)))
+    draw = dask.delayed(_partitions.draw)
+    parts = [draw(part, share, [seed, number]) for number, part in enumerate(table.to_delayed())]
+    (rows,) = dask.compute(dask.delayed(_partitions.join)(parts))
+    sample = Records(rows, reading)
+    for message in sample.doubts():
+        warn(message)
+    return sample, share == 1
+
+
+def _fit(table: Any, sample: Records, settings: dict[str, Any], sweeps: int) -> _partitions.Job:
+    """Fits the sample, and then refines the columns from sums over all partitions."""
+    with translated(sample.describe):
+        imputer = _native.Imputer(sample.values, settings)
+    for _ in range(sweeps):
+        job = dask.delayed(
+            _partitions.Job(imputer.to_bytes(), sample.roles, settings), traverse=False
+        )
+        sums = [dask.delayed(_partitions.column_sums)(part, job) for part in table.to_delayed()]
+        while len(sums) > 1:
+            sums = [dask.delayed(sum)(sums[start : start + 8]) for start in range(0, len(sums), 8)]
+        with translated():
+            imputer.update(np.array(sums[0].compute()))
+    return _partitions.Job(imputer.to_bytes(), sample.roles, settings)
 
 
 def estimate(
@@ -31,20 +110,22 @@ def estimate(
     model: Model = "multiplicative",
     columns: Sequence[Any] | None = None,
     wide: bool | None = None,
+    output: Folder | None = None,
     **options: Unpack[NetworkOptions],
 ) -> Any:
     """A lazy Dask frame of results, with the partitions and the index of the Dask frame `targets`.
 
     `data` and the options are those of `Network`. `data` may also be a long Dask frame, which
     then never passes through the client. Each worker holds all of it, and prepares it once.
+    `output` names a new folder to which the results are written as Parquet.
     """
-    if not isinstance(targets, dd.DataFrame):
-        raise TypeError(f"targets must be a Dask frame, not {type(targets).__name__}")
-    job = uuid.uuid4().hex
+    _check_folders(output)
+    targets, job = _as_dask_frame(targets, "targets"), uuid.uuid4().hex
     key = f"matreg-network-{job}"
-    if isinstance(data, dd.DataFrame):
+    if isinstance(data, dd.DataFrame | str | os.PathLike):
         if wide:
             raise InputError("a Dask frame of observations must be long")
+        data = _as_dask_frame(data, "data")
         # Its empty likeness tells the names of the columns.
         local = Network._unprepared(data._meta, model, columns, False, options)
         (whole,) = data.repartition(npartitions=1).to_delayed()
@@ -54,12 +135,55 @@ def estimate(
         local = Network._unprepared(data, model, columns, wide, options)
         network = dask.delayed(local, name=key, traverse=False)
 
-    observations = local._observations
-    places = id_positions(list(targets.columns), observations.id_names, ID_COLUMNS[model])
-    pairs = targets[[targets.columns[place] for place in places]]
-    pairs.columns = ID_COLUMNS[model]
-    meta = _beside(pairs._meta, _no_results(model, observations.signals, local._options))
-    return pairs.map_partitions(_estimate_partition, network, job, meta=meta)
+    observations, names = local._observations, _native.id_names(model)
+    places = id_positions(Frame(targets._meta, with_index=True), observations, model)
+    chosen = dict(zip(names, places, strict=True))
+    meta = _beside(
+        _pairs(targets._meta, chosen), _no_results(model, observations.signals, local._options)
+    )
+    results = targets.map_partitions(_estimate_partition, chosen, network, job, meta=meta)
+    _write((results, output))
+    return results
+
+
+def _as_dask_frame(table: Any, name: str) -> Any:
+    if isinstance(table, str | os.PathLike):
+        try:
+            return dd.read_parquet(os.fspath(table))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{name}: cannot read {os.fspath(table)} as Parquet: {error}"
+            ) from None
+    if not isinstance(table, dd.DataFrame):
+        kind = type(table).__name__
+        raise TypeError(f"{name} must be a Dask frame or a folder of Parquet files, not {kind}")
+    return table
+
+
+def _check_folders(*folders: Folder | None) -> None:
+    """Old files in a folder would be read together with the new ones, or might be the input."""
+    places = [url_to_fs(os.fspath(folder)) for folder in folders if folder is not None]
+    for files, path in places:
+        if files.exists(path) and (not files.isdir(path) or files.ls(path)):
+            raise InputError(f"{path} exists and is not an empty folder; choose another name")
+    if len({path for _, path in places}) < len(places):
+        raise InputError("output and errors name the same folder")
+
+
+def _write(*outputs: tuple[Any, Folder | None]) -> None:
+    wanted = [(frame, os.fspath(folder)) for frame, folder in outputs if folder is not None]
+    dask.compute(*(frame.to_parquet(folder, compute=False) for frame, folder in wanted))
+
+
+def _pairs(targets: Any, places: dict[str, int]) -> Any:
+    """The two ID columns of a partition, under the result's names."""
+    frame = Frame(targets, with_index=True)
+    columns = {name: frame.columns[place].array for name, place in places.items()}
+    index = targets.index
+    if min(places.values()) < frame.index_width:
+        # A file cannot hold a column and an index of one name.
+        index = index.set_names([None] * index.nlevels)
+    return type(targets)(columns, index=index)
 
 
 def _no_results(model: str, signals: list[str], options: dict[str, Any]) -> Result:
@@ -98,5 +222,7 @@ class _Networks:
 _NETWORKS = _Networks()
 
 
-def _estimate_partition(pairs: Any, network: Network, job: str) -> Any:
-    return _beside(pairs, _NETWORKS.first_seen(job, network).estimate(pairs))
+def _estimate_partition(targets: Any, places: dict[str, int], network: Network, job: str) -> Any:
+    pairs = _pairs(targets, places)
+    ends = tuple(column for _, column in pairs.items())
+    return _beside(pairs, _NETWORKS.first_seen(job, network).estimate(ends))

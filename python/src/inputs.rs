@@ -1,20 +1,26 @@
 //! Python's arguments as the library's types.
 
-use std::str::FromStr;
-
-use matreg::{Complex64, Matrix, Noise, NoiseSd, Options};
-use numpy::{PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use matreg::{Complex64, Matrix, Noise, Observations};
+use numpy::{Element, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::outputs::failure_in;
 
-/// Borrows an array of two columns. The package makes these itself, so no other thread has them.
-pub fn pairs<'a>(array: &'a PyReadonlyArray2<'_, u32>) -> PyResult<&'a [[u32; 2]]> {
+/// Borrows a table row by row, and gives its width. As with NumPy's own functions, no other
+/// thread may write to it meanwhile.
+pub fn rows<'a, T: Element>(array: &'a PyReadonlyArray2<'_, T>) -> PyResult<(&'a [T], usize)> {
     let view = array.as_array();
-    match view.ncols() == 2 && view.is_standard_layout() {
-        true => Ok(array.as_slice()?.as_chunks().0),
-        false => Err(PyValueError::new_err("pairs need two columns, in C order")),
+    match view.is_standard_layout() {
+        true => Ok((array.as_slice()?, view.ncols())),
+        false => Err(PyValueError::new_err("the array must be in C order")),
+    }
+}
+
+pub fn pairs<'a>(array: &'a PyReadonlyArray2<'_, u32>) -> PyResult<&'a [[u32; 2]]> {
+    match rows(array)? {
+        (numbers, 2) => Ok(numbers.as_chunks().0),
+        _ => Err(PyValueError::new_err("pairs need two columns")),
     }
 }
 
@@ -73,56 +79,24 @@ pub fn noise(given: Option<NoiseArrays<'_>>) -> PyResult<Noise> {
     }
 }
 
-/// [`Options`], with `None` for the library's default.
+/// The fields of [`Observations`], with a column of `values` for each signal.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct Settings {
-    method: Option<String>,
-    backend: Option<String>,
-    circuits: Option<usize>,
-    spread: Option<usize>,
-    finder: Option<String>,
-    noise_sd: Option<f64>,
-    estimates_noise: bool,
-    level: Option<f64>,
-    interval: Option<String>,
-    zeros: Option<String>,
-    efficiency: Option<bool>,
-    max_std_error: Option<f64>,
-    max_memory: Option<u64>,
-    threads: Option<usize>,
+pub struct ObservationArrays<'py> {
+    pairs: PyReadonlyArray2<'py, u32>,
+    values: PyReadonlyArray2<'py, f64>,
+    shape: [usize; 2],
+    noise: Option<NoiseArrays<'py>>,
 }
 
-impl Settings {
-    pub fn options(self) -> PyResult<Options> {
-        let mut options = Options::default();
-        parse_into(&mut options.method, "method", self.method)?;
-        parse_into(&mut options.backend, "backend", self.backend)?;
-        parse_into(&mut options.finder, "finder", self.finder)?;
-        parse_into(&mut options.interval, "interval", self.interval)?;
-        parse_into(&mut options.zeros, "zeros", self.zeros)?;
-        options.noise_sd = match self.noise_sd {
-            Some(sd) => NoiseSd::Known(sd),
-            None if self.estimates_noise => NoiseSd::Estimate,
-            None => NoiseSd::Auto,
-        };
-        options.level = self.level.unwrap_or(options.level);
-        options.efficiency = self.efficiency.unwrap_or(options.efficiency);
-        options.circuits = self.circuits;
-        options.spread = self.spread;
-        options.max_std_error = self.max_std_error;
-        options.max_memory = self.max_memory;
-        options.threads = self.threads;
-        Ok(options)
+impl ObservationArrays<'_> {
+    pub fn observations(self) -> PyResult<Observations> {
+        let (pairs, (values, signals)) = (pairs(&self.pairs)?, rows(&self.values)?);
+        let copy = || Observations::new(pairs.to_vec(), values.to_vec());
+        let mut observations = self.pairs.py().detach(copy);
+        observations.signals = signals;
+        observations.shape = Some(self.shape);
+        observations.noise = noise(self.noise)?;
+        Ok(observations)
     }
-}
-
-fn parse_into<T>(option: &mut T, name: &str, word: Option<String>) -> PyResult<()>
-where
-    T: FromStr<Err = matreg::Error>,
-{
-    if let Some(word) = word {
-        *option = word.parse().map_err(|error| failure_in(name, &error))?;
-    }
-    Ok(())
 }

@@ -1,11 +1,15 @@
 //! The library's results and errors as Python objects.
 
-use matreg::{Error, ErrorKind, Estimates, Goal, Report, Status};
-use numpy::IntoPyArray;
+use matreg::{Error, ErrorKind, Estimates, Fit, Goal, Report, Spelling, Status, respell};
+use numpy::{IntoPyArray, PyArray2, PyArrayMethods};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 
+/// What a function of one call gives: its results, and its report.
+pub type Outcome<'py> = (Bound<'py, PyDict>, Bound<'py, PyDict>);
+
+/// Pickled results hold positions in these two lists, so a new value goes last.
 pub const STATUSES: [Status; 5] = [
     Status::Ok,
     Status::NotEstimable,
@@ -29,12 +33,25 @@ pub fn failure(error: Error) -> PyErr {
         ErrorKind::Device => "device",
         _ => "other",
     };
-    Failure::new_err((kind, error.to_string(), error.observation()))
+    let message = respell(&error.to_string(), Spelling::Keyword);
+    Failure::new_err((kind, message, error.observation()))
 }
 
 /// For a wrong argument that is not an observation.
 pub fn failure_in(argument: &str, error: &Error) -> PyErr {
-    Failure::new_err(("input", format!("{argument}: {error}"), None::<usize>))
+    let message = respell(&format!("{argument}: {error}"), Spelling::Keyword);
+    Failure::new_err(("input", message, None::<usize>))
+}
+
+/// Notes or warnings, with their options as keywords.
+pub fn messages(messages: &[String]) -> Vec<String> {
+    let spell = |message: &String| respell(message, Spelling::Keyword);
+    messages.iter().map(spell).collect()
+}
+
+pub fn pairs(py: Python<'_>, pairs: Vec<[u32; 2]>) -> PyResult<Bound<'_, PyArray2<u32>>> {
+    let count = pairs.len();
+    pairs.into_flattened().into_pyarray(py).reshape([count, 2])
 }
 
 /// The place of each value among the `known` ones.
@@ -74,9 +91,33 @@ pub fn columns(py: Python<'_>, estimates: Estimates) -> PyResult<Bound<'_, PyDic
     Ok(columns)
 }
 
-pub fn report(py: Python<'_>, report: Report) -> PyResult<Bound<'_, PyDict>> {
+pub fn fit<'py>(py: Python<'py>, fit: &Fit) -> PyResult<Bound<'py, PyDict>> {
+    let counts = [
+        ("rank", fit.rank),
+        ("held_out_cells", fit.held_out_cells),
+        ("empty_rows", fit.empty_rows),
+        ("empty_columns", fit.empty_columns),
+    ];
+    let fields = counts.into_py_dict(py)?;
+    fields.set_item("model", fit.model.as_str())?;
+    fields.set_item("scale", fit.scale.as_str())?;
+    fields.set_item("order", fit.order.as_str())?;
+    fields.set_item("held_out_error", fit.held_out_error)?;
+    fields.set_item("column_means_error", fit.column_means_error)?;
+    fields.set_item("held_out_coverage", fit.held_out_coverage)?;
+    fields.set_item("blunders", &fit.blunders)?;
+    Ok(fields)
+}
+
+/// One dict of both.
+pub fn report<'py>(
+    py: Python<'py>,
+    report: Report,
+    fitted: Option<&Fit>,
+) -> PyResult<Bound<'py, PyDict>> {
     let counts = [
         ("observations", report.observations as u64),
+        ("pooled_repeats", report.pooled_repeats as u64),
         ("parts", report.parts as u64),
         ("targets", report.targets),
         ("solved_on_gpu", report.solved_on_gpu),
@@ -93,7 +134,10 @@ pub fn report(py: Python<'_>, report: Report) -> PyResult<Bound<'_, PyDict>> {
     fields.set_item("degrees_of_freedom", report.degrees_of_freedom)?;
     fields.set_item("median_efficiency", report.median_efficiency)?;
     fields.set_item("seconds", report.seconds.into_py_dict(py)?)?;
-    fields.set_item("warnings", report.warnings)?;
-    fields.set_item("notes", report.notes)?;
+    fields.set_item("warnings", messages(&report.warnings))?;
+    fields.set_item("notes", messages(&report.notes))?;
+    if let Some(fitted) = fitted {
+        fields.update(fit(py, fitted)?.as_mapping())?;
+    }
     Ok(fields)
 }

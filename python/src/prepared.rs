@@ -7,8 +7,9 @@ use matreg::{Interrupt, Options};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
-use crate::waiting::{Pool, check_signals};
+use crate::waiting::{Pool, check_signals, wait_for};
 
+/// A thread that waits for its turn polls, so that it can see Ctrl-C meanwhile.
 const LOCK_RETRY: Duration = Duration::from_millis(1);
 
 pub struct Prepared<T> {
@@ -24,8 +25,7 @@ impl<T: Send> Prepared<T> {
         options: Options,
         build: impl FnOnce(&Options) -> matreg::Result<T> + Send,
     ) -> PyResult<Self> {
-        let pool = Pool::borrow(py)?;
-        let problem = py.detach(|| pool.run(&options.interrupt, || build(&options)))?;
+        let problem = wait_for(py, &options.interrupt, || build(&options))?;
         Ok(Self {
             problem: Some(Mutex::new(problem)),
             interrupt: options.interrupt,

@@ -13,6 +13,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::outputs::failure;
 
+/// Short enough that Ctrl-C feels immediate.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Every pool so far, with the process that has its threads.
@@ -26,6 +27,16 @@ fn pools(_: Python<'_>) -> MutexGuard<'static, Pools> {
 
 pub fn check_signals() -> PyResult<()> {
     Python::try_attach(|py| py.check_signals()).unwrap_or(Ok(()))
+}
+
+/// Does `work` without the GIL, until it is done or a signal handler raises and sets `interrupt`.
+pub fn wait_for<R: Send>(
+    py: Python<'_>,
+    interrupt: &Interrupt,
+    work: impl FnOnce() -> matreg::Result<R> + Send,
+) -> PyResult<R> {
+    let pool = Pool::borrow(py)?;
+    py.detach(|| pool.run(interrupt, work))
 }
 
 /// Threads that serve one call alone: in a shared pool, a short call could steal all of a long one.

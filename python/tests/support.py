@@ -68,3 +68,16 @@ def random_pairs(table, count):
     return pd.DataFrame(
         {name: rng.choice(table[name].unique(), count) for name in table.columns[:2]}
     )
+
+
+def table_of_factors(rows=400, columns=12, rank=3, missing=0.15, seed=0):
+    """A table with noise 0.1 around a known rank, and the same with gaps."""
+    rng = np.random.default_rng(seed)
+    truth = rng.normal(size=(rows, rank)) @ rng.normal(size=(rank, columns)) + 20
+    truth += 0.1 * rng.normal(size=truth.shape)
+    return truth, np.where(rng.random(truth.shape) < missing, np.nan, truth)
+
+
+def error_in_gaps(filled, truth, table):
+    """The root mean square."""
+    return np.sqrt(np.mean((np.asarray(filled) - truth)[np.isnan(table)] ** 2))

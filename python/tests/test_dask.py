@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from support import ratings
+from support import error_in_gaps, ratings, table_of_factors
 
 import matreg
 import matreg.dask
@@ -16,6 +16,7 @@ DATA = pd.DataFrame(ratings()).set_axis(["user", "item", "rating"], axis=1)
 TARGETS = pd.DataFrame(np.random.default_rng(3).integers(310, size=(24_000, 2)))
 TARGETS.columns = ["item", "user"]
 PARTITIONS = 24
+STATUS = pd.CategoricalDtype(matreg._native.STATUSES)
 
 
 @pytest.fixture(scope="module")
@@ -85,3 +86,68 @@ def test_a_worker_is_killed_mid_run(client, tmp_path, backend):
     lazy = matreg.dask.estimate(DATA, dd.from_pandas(TARGETS, PARTITIONS), backend=backend)
     assert_as_single_process(lazy.map_partitions(die_once, meta=lazy._meta), backend=backend)
     assert int(marker.read_text()) in workers
+
+
+def test_folders_of_parquet_files_in_and_out(client, tmp_path):
+    dd.from_pandas(DATA, 3).to_parquet(tmp_path / "data")
+    dd.from_pandas(TARGETS, 4).to_parquet(tmp_path / "targets")
+    folders = tmp_path / "data", str(tmp_path / "targets")
+    matreg.dask.estimate(*folders, wide=False, output=tmp_path / "results")
+    assert len(list((tmp_path / "results").iterdir())) == 4
+    assert_as_single_process(dd.read_parquet(tmp_path / "results").astype({"status": STATUS}))
+    for output in ("results", "data"):
+        with pytest.raises(matreg.InputError, match="not an empty folder"):
+            matreg.dask.estimate(*folders, output=tmp_path / output)
+    with pytest.raises(matreg.InputError, match="targets: cannot read"):
+        matreg.dask.estimate(DATA, tmp_path / "absent")
+
+
+def test_an_id_in_the_index_of_the_targets(client, tmp_path):
+    targets = dd.from_pandas(TARGETS.head(50).set_index("item"), 2, sort=False)
+    matreg.dask.estimate(DATA, targets, output=tmp_path / "results")
+    expected = matreg.impute(DATA, targets=TARGETS.head(50)).estimate
+    np.testing.assert_allclose(pd.read_parquet(tmp_path / "results")["estimate"], expected, 1e-5)
+
+
+@pytest.fixture
+def survey():
+    truth, table = table_of_factors(rows=6000)
+    frame = pd.DataFrame(table, columns=list("abcdefghijkl"), index=range(10, 6010))
+    return truth, table, frame.astype({"a": "float32"}).assign(town="Lyon")
+
+
+def test_sweeps_over_partitions_improve_on_the_sample(client, monkeypatch, survey):
+    truth, table, frame = survey
+    monkeypatch.setattr(matreg.dask, "_SAMPLE_ROWS", 60)
+
+    def error():
+        filled = matreg.dask.fill(dd.from_pandas(frame, 12)).compute()
+        return error_in_gaps(filled.iloc[:, :12], truth, table)
+
+    swept = error()
+    monkeypatch.setattr(matreg.dask, "_SWEEPS", 0)
+    assert swept < error()
+    assert swept < 1.05 * error_in_gaps(matreg.fill(table), truth, table)
+
+
+def test_a_filled_table_keeps_its_partitions_and_a_rare_column_is_filled(
+    client, monkeypatch, tmp_path, survey
+):
+    truth, _, frame = survey
+    frame.iloc[30:, 11] = np.nan
+    monkeypatch.setattr(matreg.dask, "_SAMPLE_ROWS", 200)
+    parts = dd.from_pandas(frame, 5).query("index < 2410 or index >= 3610")
+    parts.to_parquet(tmp_path / "table")
+    filled, gaps = matreg.dask.fill(
+        tmp_path / "table", output=tmp_path / "filled", errors=tmp_path / "gaps"
+    )
+    given, written = parts.compute(), pd.read_parquet(tmp_path / "filled")
+    pd.testing.assert_series_equal(filled.dtypes, parts.dtypes)
+    pd.testing.assert_frame_equal(written.mask(given.isna()), given, check_dtype=False)
+    assert not written.isna().any(axis=None)
+    assert np.std(written["l"] - truth[given.index - 10, 11]) < 0.3
+    listed = pd.read_parquet(tmp_path / "gaps")
+    pd.testing.assert_series_equal(gaps.dtypes, gaps.compute().dtypes)
+    assert len(listed) == given.isna().sum(axis=None)
+    last = listed.iloc[-1]
+    assert written.loc[last["row"], last["column"]] == pytest.approx(last["estimate"])

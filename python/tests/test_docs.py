@@ -1,4 +1,7 @@
 import doctest
+import os
+import re
+import subprocess
 
 from support import ROOT
 
@@ -10,3 +13,21 @@ def test_the_examples_of_the_docs(monkeypatch):
     outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
     assert outcome.attempted > 0
     assert outcome.failed == 0
+
+
+def test_the_worked_examples(binary, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", os.path.dirname(binary), prepend=os.pathsep)
+    page = (ROOT / "docs/examples.md").read_text(encoding="utf-8")
+    blocks, names = re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL), {}
+    assert {language for language, _ in blocks} == {"pycon", "console"}
+    for language, block in blocks:
+        if language == "pycon":
+            examples = doctest.DocTestParser().get_doctest(block, names, "examples.md", None, 0)
+            assert doctest.DocTestRunner().run(examples, clear_globs=False).failed == 0
+            names = examples.globs
+        else:
+            for command, printed in re.findall(r"^\$ (.*)\n([^$]*)", block, re.MULTILINE):
+                ran = subprocess.run(command, shell=True, capture_output=True, text=True)
+                assert (ran.returncode, ran.stderr, ran.stdout) == (0, "", printed), command
+    assert (tmp_path / "survey.png").read_bytes().startswith(b"\x89PNG")

@@ -91,6 +91,6 @@ def test_fill_changes_only_the_missing_cells():
     table[0, 0], is_missing = 0, np.isnan(table)
     expected = table.copy()
     logs = np.log(np.where(table == 0, np.nan, table))
-    expected[is_missing] = np.exp(fit_table(logs, np.argwhere(is_missing))[0])
+    expected[np.isnan(logs)] = np.exp(fit_table(logs, np.argwhere(np.isnan(logs)))[0])
     np.testing.assert_allclose(matreg.impute(table, fill=True, zeros="skip"), expected)
     np.testing.assert_array_equal(np.isnan(table), is_missing)

@@ -96,3 +96,58 @@ def test_importing_loads_no_optional_package():
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "matreg" in loaded
     assert not {"pandas", "polars", "scipy", "sklearn", "dask"} & set(loaded)
+
+
+FORKING = """
+import os, signal, sys, warnings
+import numpy as np
+import matreg
+from support import ratings, table_of_factors
+
+warnings.simplefilter("ignore")
+table, data = table_of_factors()[1], ratings()
+text = data | {"row": [f"User {n}" for n in data["row"]]}
+imputer = matreg.MatregImputer(model="factors", threads=2).fit(table)
+factors = matreg.Network(table, model="factors", backend=sys.argv[1])
+network = matreg.Network(text, backend=sys.argv[1], threads=2)
+
+
+def work():
+    return [
+        matreg.fill(table, backend=sys.argv[2]),
+        imputer.transform(table),
+        matreg.impute(text, targets=[("User 1", 1)], backend=sys.argv[2]).estimate,
+        matreg.validate(table, backend=sys.argv[2]).rmse,
+        factors.estimate().estimate,
+        network.estimate([("User 1", 1)]).estimate,
+    ]
+
+
+network.estimate(cells="observed")
+if os.fork() == 0:
+    signal.alarm(200)  # A child that hangs must not outlive the test.
+    try:
+        print("finite" if all(np.isfinite(answer).all() for answer in work()) else "wrong")
+    except matreg.DeviceError as error:
+        print(error)
+    sys.exit()
+sys.exit(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.parametrize(
+    ("parent", "child", "said"),
+    [
+        ("cpu", "cpu", "finite"),
+        ("auto", "auto", "finite"),
+        ("auto", "gpu", "forked"),
+        ("gpu", "cpu", "forked"),
+    ],
+)
+def test_a_forked_child_works_or_raises_and_then_exits_cleanly(parent, child, said):
+    """Each case needs a process of its own, in which nothing else has used threads or the GPU."""
+    program = f"import sys; sys.path[:0] = {sys.path!r}{FORKING}"
+    assert said in subprocess.check_output(
+        [sys.executable, "-c", program, parent, child], text=True
+    )

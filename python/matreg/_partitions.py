@@ -1,0 +1,68 @@
+"""What a worker does with one pandas partition of a table that `matreg.dask.fill` fills."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._errors import translated
+from ._fill import fill_records
+from ._frames import Floats
+from ._records import Records, Roles
+from ._result import Result
+
+# A partition adds up to this many rows for each column that its random rows would hardly show.
+_RARE = 20
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, as plain data."""
+
+    imputer: bytes
+    roles: Roles
+    settings: dict[str, Any]
+
+
+def draw(partition: Any, share: float, seed: list[int]) -> Any:
+    """A random `share` of the rows."""
+    is_drawn = np.random.default_rng(seed).random(len(partition)) < share
+    for is_observed in partition.notna().to_numpy().T:
+        if np.count_nonzero(is_observed & is_drawn) < _RARE and is_observed.mean() < 0.5:
+            is_drawn[np.flatnonzero(is_observed)[:_RARE]] = True
+    return partition[is_drawn]
+
+
+def join(partitions: list[Any]) -> Any:
+    import pandas as pd
+
+    return pd.concat(partitions)
+
+
+def column_sums(partition: Any, job: Job) -> Floats:
+    records = Records(partition, job.roles)
+    with translated(records.describe):
+        return _native.Imputer.from_bytes(job.imputer).column_sums(records.values, job.settings)
+
+
+def fill(partition: Any, job: Job) -> tuple[Any, Any]:
+    """The partition filled, and the results of its gaps."""
+    records, imputer = Records(partition, job.roles), _native.Imputer.from_bytes(job.imputer)
+    filled, result = fill_records(records, imputer.fill, job.settings, [])
+    return filled, _as_frame(result, partition, job.roles)
+
+
+def likeness(sample: Records) -> tuple[Any, Any]:
+    """Empty frames with the columns and the types of those that `fill` gives."""
+    empty = Records(sample.data[:0], sample.roles)
+    cells, numbers = np.empty((0, 2), np.uint32), np.empty(0)
+    columns = dict.fromkeys(["estimate", "std_error", "lower", "upper"], numbers)
+    result = Result(columns | {"status": np.empty(0, np.uint8)}, empty.labels(cells), [], False, {})
+    return empty.completed(cells, numbers), _as_frame(result, empty.data, sample.roles)
+
+
+def _as_frame(result: Result, partition: Any, roles: Roles) -> Any:
+    """The types of the labels must not depend on which of them a partition happens to hold."""
+    rows = partition.index if roles.id is None else partition.iloc[:, roles.id]
+    return result.to_pandas().astype({"row": rows.dtype, "column": partition.columns.dtype})

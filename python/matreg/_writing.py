@@ -1,0 +1,70 @@
+"""Gives a table back with new numbers, as the kind of object that it came as."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._frames import Floats, Frame, is_frame, is_from, is_numeric
+
+
+def with_columns(data: Any, columns: Mapping[int, Any]) -> Any:
+    """A copy of a frame or a dict, with `columns` in place of those at their positions."""
+    frame = Frame(data)
+    if is_from("pandas", data):
+        parts = {p: columns.get(p, column.array) for p, column in enumerate(frame.columns)}
+        # Positions as keys and explicit types let repeated names and objects through as they are.
+        series = type(frame.columns[0])
+        table = type(data)({p: series(part, dtype=part.dtype) for p, part in parts.items()})
+        table.index, table.columns, table.attrs = data.index, data.columns, data.attrs
+        return table
+    named = {frame.names[position]: column for position, column in columns.items()}
+    if is_from("polars", data):
+        return data.with_columns(type(data)(named, nan_to_null=True)) if named else data.clone()
+    return {**data, **named}
+
+
+def with_floats(data: Any, positions: list[int], cells: Floats) -> Any:
+    """`data` with the floats of `cells` in the columns at `positions`."""
+    if is_frame(data):
+        return with_columns(data, dict(zip(positions, cells.T, strict=True)))
+    if np.shape(data) == cells.shape:
+        return cells
+    table = np.array(data, dtype=np.result_type(np.asarray(data), cells))
+    table[:, positions] = cells
+    return table
+
+
+def in_type_of(column: Any, completed: Floats, is_filled: NDArray[np.bool_]) -> Any:
+    """`column` with the values of `completed` where it `is_filled`. A type for numbers is kept."""
+    if not is_numeric(column):
+        return completed
+    if is_from("polars", column, "Series"):
+        series, new = type(column), np.where(is_filled, completed, 0)
+        if column.dtype.is_integer():
+            new = _whole(new, column.lower_bound().item(), column.upper_bound().item())
+        return series(new).cast(column.dtype).zip_with(series(is_filled), column)
+    if isinstance(column, np.ndarray):
+        return assigned(column, is_filled, completed[is_filled])
+    if isinstance(column.dtype, np.dtype):
+        return assigned(column.to_numpy(), is_filled, completed[is_filled])
+    if hasattr(column.dtype, "subtype"):  # A sparse column takes no assignment.
+        return type(column.array)(completed, dtype=column.dtype)
+    return assigned(column.array, is_filled, completed[is_filled])
+
+
+def assigned(array: Any, places: Any, values: Floats) -> Any:
+    """A copy of `array` with `values` at `places`, rounded if it holds integers."""
+    kind = getattr(array.dtype, "numpy_dtype", array.dtype)
+    if kind.kind in "iu":
+        values = _whole(values, np.iinfo(kind).min, np.iinfo(kind).max)
+    copy = array.copy()
+    copy[places] = values.astype(kind, copy=False)
+    return copy
+
+
+def _whole(values: Floats, least: int, most: int) -> Floats:
+    # The greatest 64-bit integers would round up to a float beyond them.
+    top = float(most) if most < 2**53 else np.nextafter(float(most), 0)
+    return np.clip(np.rint(values), float(least), top)

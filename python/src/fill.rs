@@ -1,0 +1,106 @@
+//! Dense tables with NaN in their gaps.
+
+use matreg::{Filled, Spelling, respell};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::inputs;
+use crate::outputs::{self, Outcome, failure};
+use crate::settings::Settings;
+use crate::waiting::wait_for;
+
+/// The estimates, with their rows and columns under `cells`, and the report.
+fn outcome(py: Python<'_>, filled: Filled) -> PyResult<Outcome<'_>> {
+    let columns = outputs::columns(py, filled.estimates)?;
+    columns.set_item("cells", outputs::pairs(py, filled.cells)?)?;
+    Ok((
+        columns,
+        outputs::report(py, filled.report, Some(&filled.fit))?,
+    ))
+}
+
+#[pyfunction]
+pub fn fill_table<'py>(
+    py: Python<'py>,
+    table: PyReadonlyArray2<'py, f64>,
+    settings: Settings,
+) -> PyResult<Outcome<'py>> {
+    let ((values, columns), options) = (inputs::rows(&table)?, &settings.run);
+    let work = || matreg::fill(values, columns, &settings.fill, options);
+    outcome(py, wait_for(py, &options.interrupt, work)?)
+}
+
+/// The warning for a table on which `model` does worse than column means.
+#[pyfunction]
+pub fn rank_one_advice(
+    py: Python<'_>,
+    table: PyReadonlyArray2<'_, f64>,
+    model: &str,
+    settings: Settings,
+) -> PyResult<Option<String>> {
+    let ((values, columns), options) = (inputs::rows(&table)?, &settings.run);
+    let model = model.parse().map_err(failure)?;
+    let work = || Ok(matreg::rank_one_advice(values, columns, model, options));
+    let advice = wait_for(py, &options.interrupt, work)?;
+    Ok(advice.map(|advice| respell(&advice, Spelling::Keyword)))
+}
+
+#[pyclass(module = "matreg._native")]
+pub struct Imputer(matreg::Imputer);
+
+#[pymethods]
+impl Imputer {
+    #[new]
+    fn new(py: Python<'_>, table: PyReadonlyArray2<'_, f64>, settings: Settings) -> PyResult<Self> {
+        let ((values, columns), options) = (inputs::rows(&table)?, &settings.run);
+        let work = || matreg::Imputer::new(values, columns, &settings.fill, options);
+        wait_for(py, &options.interrupt, work).map(Self)
+    }
+
+    #[staticmethod]
+    fn from_bytes(bytes: &[u8]) -> PyResult<Self> {
+        matreg::Imputer::from_bytes(bytes)
+            .map(Self)
+            .map_err(failure)
+    }
+
+    fn to_bytes(&self) -> Vec<u8> {
+        self.0.to_bytes()
+    }
+
+    fn fit<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        outputs::fit(py, self.0.fit())
+    }
+
+    fn fill<'py>(
+        &self,
+        py: Python<'py>,
+        table: PyReadonlyArray2<'py, f64>,
+        settings: Settings,
+    ) -> PyResult<Outcome<'py>> {
+        let ((values, _), options) = (inputs::rows(&table)?, &settings.run);
+        outcome(
+            py,
+            wait_for(py, &options.interrupt, || self.0.fill(values, options))?,
+        )
+    }
+
+    fn column_sums<'py>(
+        &self,
+        py: Python<'py>,
+        table: PyReadonlyArray2<'py, f64>,
+        settings: Settings,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let ((values, _), options) = (inputs::rows(&table)?, &settings.run);
+        let sums = wait_for(py, &options.interrupt, || {
+            self.0.column_sums(values, options)
+        })?;
+        Ok(sums.into_pyarray(py))
+    }
+
+    fn update(&mut self, py: Python<'_>, sums: PyReadonlyArray1<'_, f64>) -> PyResult<()> {
+        let sums = sums.as_slice()?;
+        wait_for(py, &Default::default(), || self.0.update(sums))
+    }
+}

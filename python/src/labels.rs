@@ -1,0 +1,208 @@
+//! The rules about names, which the package shares with the command line.
+
+use matreg::labels::{
+    self, Census, Columns, Content, Finding, Heading, NoiseColumn, Pairing, Request, Roles, RowIds,
+    TargetColumns,
+};
+use matreg::{Spelling, respell};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::inputs;
+use crate::outputs::{failure, messages};
+use crate::waiting::wait_for;
+
+/// The fields of a [`Heading`].
+#[derive(FromPyObject)]
+pub struct Top(Vec<String>, usize, usize);
+
+impl Top {
+    fn with<T>(&self, rule: impl FnOnce(Heading) -> T) -> T {
+        rule(Heading {
+            names: &borrowed(&self.0),
+            margin: self.1,
+            index: self.2,
+        })
+    }
+}
+
+fn borrowed(texts: &[String]) -> Vec<&str> {
+    texts.iter().map(String::as_str).collect()
+}
+
+/// Some rules work in parallel, and so need threads that survive a fork.
+fn in_pool<T: Send>(py: Python<'_>, rule: impl FnOnce() -> T + Send) -> PyResult<T> {
+    wait_for(py, &Default::default(), || Ok(rule()))
+}
+
+#[pyfunction]
+pub fn id_names(model: &str) -> [&'static str; 2] {
+    Pairing::of(model).names()
+}
+
+#[pyfunction]
+pub fn has_own_names(top: Top, model: &str) -> bool {
+    top.with(|heading| heading.find_both(id_names(model)).is_some())
+}
+
+#[pyfunction]
+pub fn is_noise_name(name: &str) -> bool {
+    NoiseColumn::named(name).is_some()
+}
+
+#[pyfunction]
+pub fn choose_columns<'py>(
+    py: Python<'py>,
+    top: Top,
+    model: &str,
+    picked: Vec<usize>,
+    noise: Option<(String, usize)>,
+    values_optional: bool,
+) -> PyResult<Bound<'py, PyDict>> {
+    let request = Request {
+        pairing: Pairing::of(model),
+        picked: &picked,
+        noise: noise.and_then(|(kind, column)| Some((NoiseColumn::named(&kind)?, column))),
+        values_optional,
+    };
+    let columns = top
+        .with(|heading| Columns::choose(heading, request))
+        .map_err(failure)?;
+    let fields = PyDict::new(py);
+    fields.set_item("ids", columns.ids)?;
+    fields.set_item("values", columns.values)?;
+    fields.set_item(
+        "noise",
+        columns.noise.map(|(kind, column)| (kind.word(), column)),
+    )?;
+    fields.set_item("notes", messages(&columns.notes))?;
+    fields.set_item("noise_warnings", messages(columns.noise_warning.as_slice()))?;
+    Ok(fields)
+}
+
+/// The positions of the two IDs, and any warnings.
+#[pyfunction]
+pub fn choose_target_columns(
+    top: Top,
+    model: &str,
+    observed: [String; 2],
+) -> PyResult<([usize; 2], Vec<String>)> {
+    let observed = observed.each_ref().map(String::as_str);
+    let chosen = top.with(|heading| TargetColumns::choose(heading, Pairing::of(model), observed));
+    let TargetColumns { ids, warning, .. } = chosen.map_err(failure)?;
+    Ok((ids, messages(warning.as_slice())))
+}
+
+/// The fields of [`Roles`]. `id` is `None`, a position, or -1 for no column.
+#[pyfunction]
+pub fn choose_roles(
+    contents: Vec<String>,
+    has_unnamed_first: bool,
+    id: Option<isize>,
+    ignored: Vec<usize>,
+) -> (Option<usize>, Vec<usize>, Vec<usize>) {
+    let content = |word: &String| match word.as_str() {
+        "numbers" => Content::Numbers,
+        "labels" => Content::Labels,
+        _ => Content::Other,
+    };
+    let ids = id.map_or(RowIds::Auto, |id| {
+        id.try_into().map_or(RowIds::Numbers, RowIds::Column)
+    });
+    let roles = Roles::choose(
+        &Vec::from_iter(contents.iter().map(content)),
+        has_unnamed_first,
+        ids,
+        &ignored,
+    );
+    (roles.id, roles.modelled, roles.passed)
+}
+
+/// Whether a column with so many `numbers` and these other `words` is one of numbers; if not, any
+/// doubt about that, to follow the column's name.
+#[pyfunction]
+pub fn holds_numbers(numbers: u64, words: Vec<String>) -> (bool, Option<String>) {
+    let mut census = Census::default();
+    census.numbers = numbers;
+    words.iter().for_each(|word| census.count_word(word));
+    match census.finding() {
+        Finding::Numbers | Finding::Spoilt => (true, None),
+        Finding::Words(doubt) => (false, doubt),
+    }
+}
+
+#[pyfunction]
+pub fn is_mirrored(
+    pairs: PyReadonlyArray2<'_, u32>,
+    values: PyReadonlyArray1<'_, f64>,
+    model: &str,
+) -> PyResult<bool> {
+    Ok(labels::is_mirrored(
+        inputs::pairs(&pairs)?,
+        values.as_slice()?,
+        Pairing::of(model),
+    ))
+}
+
+#[pyfunction]
+pub fn id_order(py: Python<'_>, ids: Vec<String>) -> PyResult<Bound<'_, PyArray1<u32>>> {
+    Ok(in_pool(py, || labels::id_order(borrowed(&ids)))?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn id_warnings(py: Python<'_>, ids: Vec<String>) -> PyResult<Vec<String>> {
+    in_pool(py, || messages(&labels::id_warnings(&borrowed(&ids))))
+}
+
+#[pyfunction]
+pub fn near_match(known: Vec<String>, id: &str) -> Option<String> {
+    labels::near_match(known.iter().map(String::as_str), id).map(String::from)
+}
+
+/// With `pairs`, `values` has one cell of a matrix in each row. Without, its columns are the table's.
+#[pyfunction]
+pub fn mark_warning(
+    py: Python<'_>,
+    values: PyReadonlyArray2<'_, f64>,
+    pairs: Option<PyReadonlyArray2<'_, u32>>,
+) -> PyResult<Option<String>> {
+    let ((values, width), pairs) = (
+        inputs::rows(&values)?,
+        pairs.as_ref().map(inputs::pairs).transpose()?,
+    );
+    let warning = in_pool(py, || match pairs {
+        None => labels::mark_warning(values, width, |index| index % width),
+        Some(pairs) => {
+            let columns = pairs.iter().map(|pair| pair[1] as usize + 1).max();
+            labels::mark_warning(values, columns?, |index| pairs[index][1] as usize)
+        }
+    })?;
+    Ok(warning.map(|warning| respell(&warning, Spelling::Keyword)))
+}
+
+#[pyclass(frozen, module = "matreg._native")]
+pub struct Missing(labels::Missing);
+
+#[pymethods]
+impl Missing {
+    #[new]
+    fn new(marks: Vec<String>) -> Self {
+        Self(labels::Missing::new(&marks))
+    }
+
+    fn has_word(&self, text: &str) -> bool {
+        self.0.has_word(text)
+    }
+
+    fn screen<'py>(
+        &self,
+        py: Python<'py>,
+        values: PyReadonlyArray1<'py, f64>,
+    ) -> Bound<'py, PyArray1<f64>> {
+        values
+            .as_array()
+            .mapv(|value| self.0.screen(value))
+            .into_pyarray(py)
+    }
+}

@@ -1,0 +1,75 @@
+//! A dict of Python's keywords as the library's options. An absent one keeps its default.
+
+use std::str::FromStr;
+
+use matreg::{FillOptions, NoiseSd, Options, ValidateOptions};
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::outputs::failure_in;
+
+#[derive(Default)]
+pub struct Settings {
+    pub run: Options,
+    pub fill: FillOptions,
+    pub validate: ValidateOptions,
+}
+
+impl FromPyObject<'_, '_> for Settings {
+    type Error = PyErr;
+
+    fn extract(given: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        let mut settings = Self::default();
+        for (name, value) in given.cast::<PyDict>()?.iter() {
+            settings.set(name.extract()?, &value)?;
+        }
+        Ok(settings)
+    }
+}
+
+impl Settings {
+    fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
+        let Self {
+            run,
+            fill,
+            validate,
+        } = self;
+        match name {
+            "adapter" => run.adapter = value.extract()?,
+            "backend" => run.backend = parse(name, value)?,
+            "bounds" => fill.bounds = parse(name, value)?,
+            "circuits" => run.circuits = value.extract()?,
+            "efficiency" => run.efficiency = value.extract()?,
+            "error_tolerance" => run.error_tolerance = value.extract()?,
+            "finder" => run.finder = parse(name, value)?,
+            "holdout" => validate.holdout = value.extract()?,
+            "interval" => run.interval = parse(name, value)?,
+            "level" => run.level = value.extract()?,
+            "max_memory" => run.max_memory = value.extract()?,
+            "max_std_error" => run.max_std_error = value.extract()?,
+            "method" => run.method = parse(name, value)?,
+            "model" => fill.model = parse(name, value)?,
+            "noise_sd" => run.noise_sd = value.extract().map_or(NoiseSd::Estimate, NoiseSd::Known),
+            "noise_units" => run.noise_units = Some(parse(name, value)?),
+            "order" => fill.order = parse(name, value)?,
+            "rank" => fill.rank = value.extract()?,
+            "scale" => fill.scale = parse(name, value)?,
+            "seed" => (fill.seed, validate.seed) = (value.extract()?, value.extract()?),
+            "spread" => run.spread = value.extract()?,
+            "threads" => run.threads = value.extract()?,
+            "top" => validate.top = value.extract()?,
+            "zeros" => run.zeros = parse(name, value)?,
+            // The package leaves the values out, and blanks the estimates.
+            "variance_only" => {}
+            _ => return Err(PyTypeError::new_err(format!("no option is called {name}"))),
+        }
+        Ok(())
+    }
+}
+
+fn parse<T: FromStr<Err = matreg::Error>>(name: &str, word: &Bound<'_, PyAny>) -> PyResult<T> {
+    word.extract::<&str>()?
+        .parse()
+        .map_err(|error| failure_in(name, &error))
+}
