@@ -193,7 +193,7 @@ pub struct Options {
     pub adapter: Option<String>,
     /// The size of the kernel matrix, 1 to 64. By default 16 for far targets and 32 for the rest.
     pub circuits: Option<usize>,
-    /// How many paths one generator may bundle at each end, 1 to 1,024. By default 32.
+    /// How many paths one generator may bundle at each end, 1 to 1,024. By default 48.
     pub spread: Option<usize>,
     /// How the circuits of a general system are found.
     pub finder: Finder,

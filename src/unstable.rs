@@ -217,6 +217,7 @@ impl<'a> Stages<'a> {
                     self.shape.size,
                     self.spread,
                 )
+                .terms
                 .to_vec()
         };
         self.nodes.iter().map(terms).collect()

@@ -13,7 +13,7 @@ pub use validate::{Suspect, ValidateOptions, Validation, Verdict, validate, vali
 #[cfg(feature = "cli")]
 pub use {
     crate::backend::cpu::instruction_set,
-    crate::backend::device::{adapters, automatic_adapter},
+    crate::backend::device::{adapters, automatic_adapter, named_adapter},
     crate::context::Threads,
     crate::model::{MAX_SIGNALS, Matrix, Noise, covariance::PLACE as COVARIANCE},
     crate::route::UNKNOWN,

@@ -145,7 +145,9 @@ impl<'a> Feeder<'a> {
         let for_targets = count * bytes_per_target(shape, borders);
         let device = (self.panel.on_device.as_ref())
             .filter(|_| self.solver.accelerator.abandoned().is_none())
-            .filter(|_| half.bytes(shape) <= self.device_bytes / 2 && gpu::fits(shape, &half));
+            .filter(|_| {
+                gpu::bytes(shape, &half) <= self.device_bytes / 2 && gpu::fits(shape, &half)
+            });
         let suits = |at: usize| {
             let border = borders.get(at).map_or(0, |border| border.entries.len());
             device.is_some_and(|panel| panel.holds[targets[at].0 as usize])
@@ -200,7 +202,7 @@ impl<'a> Feeder<'a> {
     }
 
     fn queue_for_device(&mut self, group: Group, for_targets: usize) -> Result<()> {
-        let bytes = group.half.bytes(self.panel.shape) + for_targets;
+        let bytes = gpu::bytes(self.panel.shape, &group.half) + for_targets;
         if self
             .for_device
             .is_too_full_for(&group, bytes, self.device_bytes)

@@ -10,6 +10,7 @@
 use super::builder::scramble;
 use super::half::Half;
 use super::shape::Shape;
+use super::weights::Weights;
 use crate::model::{Rows, Term};
 use crate::options::MAX_SIZE;
 
@@ -52,10 +53,14 @@ impl Border {
 
     /// `lambda` with the border written into its empty generator.
     pub fn attach(&self, shape: Shape, lambda: &Half) -> Half {
-        let mut negated = Half::empty(shape);
-        (negated.keys, negated.weights) = self.entries.iter().map(|&(key, w)| (key, -w)).unzip();
-        negated.generators = vec![shape.bordered() as u8; self.entries.len()];
-        let mut whole = lambda.minus(&negated);
+        let (keys, weights) = self.entries.iter().copied().unzip();
+        let border = Half {
+            keys,
+            generators: vec![shape.bordered() as u8; self.entries.len()],
+            weights: Weights::Long(weights),
+            ..Half::empty(shape)
+        };
+        let mut whole = lambda.plus(1.0, &border);
         whole.y[shape.bordered() * shape.signals..][..shape.signals].copy_from_slice(&self.y);
         whole
     }

@@ -1,6 +1,7 @@
 //! A sparse stack of generators, whitened so that its kernel is a plain Gram matrix.
 
 use super::shape::Shape;
+use super::weights::Weights;
 use crate::options::MAX_SIZE;
 
 /// A sum of whitened terms this far below their magnitudes is rounding, not noise.
@@ -17,7 +18,7 @@ pub struct Half {
     /// Per entry, the generator.
     pub generators: Vec<u8>,
     /// Per entry, the generator's exposure to that source.
-    pub weights: Vec<f64>,
+    pub weights: Weights,
     /// F b by generator and signal, less `offset` on the particular generators.
     pub y: Vec<f64>,
     /// Per signal, a rough answer that stays in f64, so that f32 sees only small numbers.
@@ -34,16 +35,17 @@ impl Half {
         }
     }
 
-    /// An upper bound on what the half and its Gram matrix occupy, on the host or on a device.
+    /// What the half and its Gram matrix occupy on the host.
     pub fn bytes(&self, shape: Shape) -> usize {
-        let size = shape.size.next_power_of_two().max(8);
-        13 * self.keys.len() + 2 * size * (size + 8) + 8 * size * shape.signals + 128
+        let size = shape.size.next_multiple_of(4);
+        let figures = 2 * size * (size + 8) + 12 * size * shape.signals + size_of::<Self>();
+        5 * self.keys.len() + self.weights.bytes() + figures
     }
 
     /// The entries as (key, generator, weight).
     pub fn entries(&self) -> impl Iterator<Item = (u32, usize, f64)> + '_ {
-        let columns = self.keys.iter().zip(&self.generators).zip(&self.weights);
-        columns.map(|((&key, &generator), &weight)| (key, generator.into(), weight))
+        let columns = self.keys.iter().zip(&self.generators).enumerate();
+        columns.map(|(at, (&key, &generator))| (key, generator.into(), self.weights.get(at)))
     }
 
     /// The entries on one source of noise, as (generator, weight).
@@ -51,70 +53,76 @@ impl Half {
     pub fn on_source(&self, key: u32) -> impl Iterator<Item = (usize, f64)> + '_ {
         let first = self.keys.partition_point(|&other| other < key);
         let run = (first..self.keys.len()).take_while(move |&at| self.keys[at] == key);
-        run.map(|at| (self.generators[at].into(), self.weights[at]))
+        run.map(|at| (self.generators[at].into(), self.weights.get(at)))
     }
 
     /// The squared norm of each generator.
     #[inline(always)]
     pub fn squares(&self) -> [f64; MAX_SIZE] {
         let mut squares = [0.0; MAX_SIZE];
-        for (&generator, weight) in self.generators.iter().zip(&self.weights) {
-            squares[usize::from(generator) % MAX_SIZE] += weight * weight;
-        }
+        self.weights.zip(0, self.generators.iter(), |&g, weight| {
+            squares[usize::from(g) % MAX_SIZE] += weight * weight;
+        });
         squares
     }
 
     /// Calls `visit` with the generators and weights of each source of noise in turn.
     #[inline(always)]
     pub fn for_each_source(&self, mut visit: impl FnMut(&[u8], &[f64])) {
-        let mut start = 0;
+        let (mut start, mut weights) = (0, [0.0; MAX_SIZE]);
         for run in self.keys.chunk_by(|a, b| a == b) {
-            let end = start + run.len();
-            visit(&self.generators[start..end], &self.weights[start..end]);
-            start = end;
+            let weights = &mut weights[..run.len()];
+            self.weights
+                .zip(start, weights.iter_mut(), |to, weight| *to = weight);
+            visit(&self.generators[start..][..run.len()], weights);
+            start += run.len();
         }
     }
 
     /// The explicit difference Λ = F_self − F_other.
     pub fn minus(&self, other: &Self) -> Self {
-        let subtract = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect();
-        let mut result = Self::with_capacity(self.keys.len() + other.keys.len());
-        result.y = subtract(&self.y, &other.y);
-        result.offset = subtract(&self.offset, &other.offset);
+        self.plus(-1.0, other)
+    }
+
+    /// F_self + `factor` · F_other, without the entries that cancel.
+    pub(super) fn plus(&self, factor: f64, other: &Self) -> Self {
+        let add = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a + factor * b).collect();
+        let most = self.keys.len() + other.keys.len();
+        let mut keys = Vec::with_capacity(most);
+        let (mut generators, mut weights) = (Vec::with_capacity(most), Vec::with_capacity(most));
         let (mut i, mut j) = (0, 0);
         while i < self.keys.len() || j < other.keys.len() {
             let (left, right) = (self.rank_at(i), other.rank_at(j));
-            let a = if left <= right { self.weights[i] } else { 0.0 };
-            let b = if right <= left { other.weights[j] } else { 0.0 };
-            result.push(left.min(right), a - b, a.abs() + b.abs());
+            let a = if left <= right {
+                self.weights.get(i)
+            } else {
+                0.0
+            };
+            let b = if right <= left {
+                factor * other.weights.get(j)
+            } else {
+                0.0
+            };
+            if (a + b).abs() > CANCELLED * (a.abs() + b.abs()) {
+                keys.push((left.min(right) >> 8) as u32);
+                generators.push(left.min(right) as u8);
+                weights.push(a + b);
+            }
             i += usize::from(left <= right);
             j += usize::from(right <= left);
         }
-        result
-    }
-
-    fn with_capacity(entries: usize) -> Self {
         Self {
-            keys: Vec::with_capacity(entries),
-            generators: Vec::with_capacity(entries),
-            weights: Vec::with_capacity(entries),
-            ..Self::default()
+            keys,
+            generators,
+            weights: Weights::Long(weights),
+            y: add(&self.y, &other.y),
+            offset: add(&self.offset, &other.offset),
         }
     }
 
     fn rank_at(&self, index: usize) -> u64 {
         let key = self.keys.get(index);
         key.map_or(u64::MAX, |&key| rank(key, self.generators[index].into()))
-    }
-
-    /// Appends `weight`, a sum of terms whose magnitudes add up to `magnitude`, unless it cancelled.
-    #[inline]
-    fn push(&mut self, rank: u64, weight: f64, magnitude: f64) {
-        if weight.abs() > CANCELLED * magnitude {
-            self.keys.push((rank >> 8) as u32);
-            self.generators.push(rank as u8);
-            self.weights.push(weight);
-        }
     }
 }
 

@@ -8,6 +8,7 @@ mod border;
 mod builder;
 mod half;
 mod shape;
+mod weights;
 mod work;
 
 pub use answers::{Answers, Route};
@@ -15,6 +16,7 @@ pub use border::Border;
 pub use builder::HalfBuilder;
 pub use half::{Half, rank};
 pub use shape::Shape;
+pub use weights::Weights;
 pub use work::{Batch, Solved, Target};
 
 pub use crate::model::Term;

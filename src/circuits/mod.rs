@@ -4,7 +4,9 @@
 //! smaller one does and its variance cannot be larger.
 
 mod blocks;
+mod breadth;
 mod bundle;
+mod cover;
 mod elimination;
 mod far;
 mod forest;
@@ -12,12 +14,17 @@ mod frontier;
 mod l1;
 mod near;
 mod nodes;
+mod patch;
 mod rebase;
 mod search;
+mod shortest;
 mod span;
+mod ways;
 
 pub use blocks::Blocks;
-pub use far::FarWorkspace;
+pub use cover::Cover;
+pub use far::{FarWorkspace, Flows};
 pub use forest::Forests;
 pub use near::Neighbourhood;
+pub use patch::{LANES as PATCH_LANES, Patch};
 pub use search::{Found, Search};

@@ -28,6 +28,12 @@ impl<T> NodeMap<T> {
     }
 
     #[inline]
+    pub fn get(&self, node: u32) -> Option<&T> {
+        let entry = self.entries.get(self.places[node as usize] as usize);
+        entry.filter(|entry| entry.0 == node).map(|entry| &entry.1)
+    }
+
+    #[inline]
     pub fn or_insert(&mut self, node: u32, value: T) -> &mut T {
         let place = &mut self.places[node as usize];
         if self

@@ -294,7 +294,7 @@ pub struct Kernels {
     /// The size of the kernel matrix, 1 to 64 [default: 16 for far targets, else 32]
     #[arg(long, value_name = "M")]
     pub circuits: Option<usize>,
-    /// How many paths one generator may bundle at each end [default: 32]
+    /// How many paths one generator may bundle at each end [default: 48]
     #[arg(long, value_name = "K")]
     pub spread: Option<usize>,
 }

@@ -17,7 +17,10 @@ const LEAST_LENGTH: f64 = 1e-15;
 const GREATEST_LENGTH: f64 = 1e15;
 
 /// A row, with the direction in which it is crossed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable,
+)]
+#[repr(transparent)]
 pub struct Link(u32);
 
 impl Link {

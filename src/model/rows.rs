@@ -101,7 +101,7 @@ impl Whitening {
 }
 
 /// One coefficient of one generator, on a row of the system.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Term {
     /// The row of A and b.
     pub row: u32,

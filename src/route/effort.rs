@@ -6,8 +6,8 @@ use crate::options::{MAX_SIZE, Method, Options};
 const RUNGS: [(usize, usize, usize); 5] = [
     (4, 4, 8),
     (8, 16, 16),
-    (16, 32, 32),
-    (32, 48, 64),
+    (16, 32, 48),
+    (32, 48, 96),
     (MAX_SIZE, MAX_SIZE, 256),
 ];
 
@@ -18,6 +18,8 @@ pub struct Effort {
     pub far: usize,
     pub near: usize,
     pub spread: usize,
+    /// Near pairs on a mesh try a patch first, whose cycles are more than any kernel holds.
+    pub has_patches: bool,
     /// Solve exactly if that is cheap, and otherwise give no answer.
     pub is_last_resort: bool,
 }
@@ -34,6 +36,7 @@ impl Effort {
             far: options.circuits.unwrap_or(far),
             near: options.circuits.unwrap_or(near),
             spread: options.spread.unwrap_or(spread),
+            has_patches: options.method == Method::Auto && options.circuits.is_none(),
             is_last_resort: false,
         }
     }
@@ -45,9 +48,11 @@ impl Effort {
             far: far.min(size),
             near: near.min(size),
             spread: spread.min(options.spread.unwrap_or(spread)),
+            has_patches: false,
             is_last_resort: false,
         };
         let mut ladder = RUNGS.map(rung).to_vec();
+        ladder[Self::USUAL_RUNG].has_patches = Self::usual(options).has_patches;
         let top = &mut ladder[RUNGS.len() - 1];
         top.spread = options.spread.unwrap_or(top.spread);
         let last_resort = Self {

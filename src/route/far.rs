@@ -11,9 +11,9 @@ use super::effort::Effort;
 use super::job::Job;
 use crate::backend::{Panel, Sink, reference};
 use crate::batch::{Border, Half, HalfBuilder, Route, Shape, Term};
-use crate::circuits::{FarWorkspace, Forests};
+use crate::circuits::{FarWorkspace, Flows, Forests};
 use crate::error::Result;
-use crate::model::{Graph, Link, Parts};
+use crate::model::{Graph, Link, Parts, Ties};
 
 const ABSENT: u32 = u32::MAX;
 /// The halves in a panel when few targets share an own half, so that a large one would gain nothing.
@@ -66,27 +66,23 @@ impl FarShape {
         self.size - usize::from(self.is_observed)
     }
 
-    /// The generator that an observed target's observation takes. It comes early, so that a smaller
-    /// kernel's generators lead a larger one's, and f64 drops the same dependent ones from both.
-    fn direct(self) -> usize {
-        usize::from(self.size > 1)
-    }
-
-    fn terms<'a>(
+    /// The generators of a node's half, which leave room for an observed target's border.
+    fn flows<'a>(
         self,
         graph: &Graph,
         forests: &Forests,
         node: u32,
         workspace: &'a mut FarWorkspace,
-    ) -> &'a [Term] {
-        let terms = workspace.half(graph, forests, node, self.forests(), self.spread);
+    ) -> Flows<'a> {
+        let mut flows = workspace.half(graph, forests, node, self.forests(), self.spread);
         if self.is_observed {
-            let later = terms
-                .iter_mut()
-                .filter(|term| usize::from(term.generator) >= self.direct());
-            later.for_each(|term| term.generator += 1);
+            let border = self.batch(graph).bordered();
+            for term in &mut *flows.terms {
+                term.generator += u8::from(usize::from(term.generator) >= border);
+            }
+            flows.gains[border..].rotate_right(1);
         }
-        terms
+        flows
     }
 }
 
@@ -135,7 +131,7 @@ impl Far {
     }
 
     fn answer_alike(&mut self, job: Job, slots: Vec<u32>, shape: FarShape) -> Result<()> {
-        let (side, nodes, groups) = job.run.time("batch", || {
+        let (side, mut nodes, groups) = job.run.time("batch", || {
             let mut nodes: [_; 2] =
                 rayon::join(|| distinct(job, &slots, 0), || distinct(job, &slots, 1)).into();
             let side = self.shared_side(&nodes, slots.len(), shape);
@@ -143,6 +139,10 @@ impl Far {
             (side, std::mem::take(&mut nodes[side]), groups)
         });
         let most = if groups.slots.len() < 2 * groups.ranges.len() {
+            if nodes.len() > SMALL_PANEL {
+                job.run
+                    .time("batch", || gather(job, &groups.slots, &mut nodes));
+            }
             SMALL_PANEL
         } else {
             nodes.len()
@@ -190,13 +190,14 @@ impl Far {
     }
 
     fn half(&self, graph: &Graph, node: u32, shape: FarShape, workspace: &mut Workspace) -> Half {
-        let terms = shape.terms(graph, &self.forests, node, &mut workspace.far);
-        let mut half = workspace
-            .builder
-            .build(terms, &graph.rows, shape.batch(graph));
+        let Flows { terms, gains } = shape.flows(graph, &self.forests, node, &mut workspace.far);
+        let (builder, batch) = (&mut workspace.builder, shape.batch(graph));
+        let mut half = match batch.signals {
+            1 => builder.build_with_values(terms, gains[..batch.size].to_vec(), &graph.rows, batch),
+            _ => builder.build(terms, &graph.rows, batch),
+        };
         if shape.is_observed {
-            let signals = graph.rows.signals;
-            half.y[shape.direct() * signals..][..signals].fill(0.0);
+            half.y[batch.bordered() * batch.signals..][..batch.signals].fill(0.0);
         }
         half
     }
@@ -274,7 +275,9 @@ impl Far {
     ) -> Vec<(usize, f64)> {
         let (mut workspace, mut terms) = (FarWorkspace::default(), Vec::new());
         for (node, sign) in [(from, 1.0), (to, -1.0)] {
-            let half = shape.terms(graph, &self.forests, node, &mut workspace);
+            let half = shape
+                .flows(graph, &self.forests, node, &mut workspace)
+                .terms;
             terms.extend(half.iter().map(|term| Term {
                 coefficient: sign * term.coefficient,
                 ..*term
@@ -283,7 +286,7 @@ impl Far {
         terms.extend(
             shape
                 .is_observed
-                .then(|| observation(graph, from, to).term(shape.direct(), 1.0)),
+                .then(|| observation(graph, from, to).term(shape.batch(graph).bordered(), 1.0)),
         );
         reference::weights(shape.batch(graph), &terms, &graph.rows)
     }
@@ -315,6 +318,16 @@ fn distinct(job: Job, slots: &[u32], side: usize) -> Vec<u32> {
         .filter(|node| node.1)
         .map(|node| node.0)
         .collect()
+}
+
+/// Puts those `nodes` side by side that are tied together by targets. They then fall into one small
+/// panel, and no own half is needed for two.
+fn gather(job: Job, slots: &[u32], nodes: &mut [u32]) {
+    let mut ties = Ties::new(job.graph.nodes());
+    for [from, to] in slots.iter().map(|&slot| job.ends(slot)) {
+        ties.join(from as usize, to as usize, 0.0);
+    }
+    nodes.sort_by_cached_key(|&node| ties.find(node as usize).0);
 }
 
 impl Groups {

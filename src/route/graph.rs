@@ -7,6 +7,7 @@ use super::effort::Effort;
 use super::exact_graph::ExactGraph;
 use super::far::{Far, FarShape};
 use super::job::{Job, UNKNOWN, canonical};
+use super::patches::Patches;
 use super::problem::Problem;
 use super::run::Run;
 use super::{bound, near};
@@ -25,6 +26,7 @@ pub struct GraphProblem {
     /// By node and signal.
     rough: Vec<f64>,
     far: Far,
+    patches: Patches,
     pub(super) exact: ExactGraph,
 }
 
@@ -39,6 +41,7 @@ impl GraphProblem {
             parts,
             rough,
             far: Far::default(),
+            patches: Patches::default(),
         })
     }
 
@@ -86,6 +89,9 @@ impl GraphProblem {
         near.extend(also_near);
         far.extend(also_far);
 
+        if effort.has_patches {
+            near = self.patches.answer(job, near)?;
+        }
         // Circuits from a neighbourhood: found, batched and solved as they come.
         let mut left = near::answer(job, near, effort.near, is_auto)?;
         if is_auto {
@@ -216,7 +222,11 @@ impl Problem for GraphProblem {
         let (graph, parts) = (&self.graph, &self.parts);
         let ends = canonical(graph, parts, ends);
         Ok(match route {
-            Route::Near => near::weights(graph, parts.of(ends[0]), ends, effort.near),
+            Route::Near => (effort
+                .has_patches
+                .then(|| self.patches.weights(graph, ends)))
+            .flatten()
+            .unwrap_or_else(|| near::weights(graph, parts.of(ends[0]), ends, effort.near)),
             Route::Far => self
                 .far
                 .weights(graph, ends, FarShape::of(graph, parts, ends, effort)),

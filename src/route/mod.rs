@@ -17,6 +17,7 @@ mod graph_form;
 mod job;
 mod local;
 mod near;
+mod patches;
 mod problem;
 mod residuals;
 mod run;

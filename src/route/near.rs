@@ -26,7 +26,7 @@ const WORST_RATIO: f64 = 1.95;
 const FIRST_PROOF: usize = 10;
 const TARGETS_PER_ITEM: usize = 64;
 
-fn is_searched_whole(part: &Part) -> bool {
+pub fn is_searched_whole(part: &Part) -> bool {
     // Each cycle of an odd part has a mirror image.
     part.cycles() < MAX_SIZE << usize::from(part.is_odd) && part.nodes() <= WHOLE_NODES
 }

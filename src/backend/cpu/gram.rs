@@ -15,7 +15,7 @@ impl Gram {
     pub fn new(half: &Half, map: &RecordMap) -> Self {
         let mut sums = vec![0.0; map.triangle];
         // Most sources are in one generator only, and add to nothing but the diagonal.
-        let (keys, mut end) = (&half.keys, 0);
+        let (keys, mut end, mut weights) = (&half.keys, 0, [0.0; MAX_SIZE]);
         while let Some(alone) = keys[end..].windows(2).position(|pair| pair[0] == pair[1]) {
             let start = end + alone;
             end = start
@@ -23,7 +23,9 @@ impl Gram {
                     .iter()
                     .take_while(|&&key| key == keys[start])
                     .count();
-            let (generators, weights) = (&half.generators[start..end], &half.weights[start..end]);
+            let (generators, weights) = (&half.generators[start..end], &mut weights[..end - start]);
+            half.weights
+                .zip(start, weights.iter_mut(), |to, weight| *to = weight);
             match DENSE_FROM * generators.len() > map.padded {
                 true => add_dense(&mut sums, generators, weights, map.padded),
                 false => add_sparse(&mut sums, generators, weights),

@@ -159,7 +159,7 @@ impl Index {
                 lookup.meetings.push(Meeting {
                     place: places[usize::from(run.generator)],
                     is_popular: run.is_popular,
-                    weight: own.weights[entry] as f32,
+                    weight: own.weights.get(entry) as f32,
                     range: run.range,
                 });
             }
@@ -199,16 +199,16 @@ impl Filter {
         let passed = passed.iter().map(|&j| j as usize);
         for j in passed.clone() {
             prefetch(&shared.generators[j]);
-            prefetch(&shared.weights[j]);
+            shared.weights.prefetch(j);
         }
         for j in passed {
-            let (key, h, weight) = (shared.keys[j], shared.generators[j], shared.weights[j]);
+            let (key, h, weight) = (shared.keys[j], shared.generators[j], shared.weights.get(j));
             let first = own.keys.partition_point(|&other| other < key);
             for i in (first..own.keys.len()).take_while(|&i| own.keys[i] == key) {
                 visit(
                     own.generators[i].into(),
                     h.into(),
-                    (own.weights[i] * weight) as f32,
+                    (own.weights.get(i) * weight) as f32,
                 );
             }
         }

@@ -274,6 +274,7 @@ pub fn instruction_set() -> &'static str {
 mod tests {
     use super::*;
     use crate::backend::reference;
+    use crate::batch::Weights;
     use crate::model::mix;
 
     /// Half of its sources of noise are drawn from a pool that all halves share.
@@ -292,7 +293,7 @@ mod tests {
             (0..6 * shape.size as u64).map(entry).collect();
         (half.keys, half.generators) = entries.into_iter().unzip();
         let uniform = |at: usize| (mix(mix(number) ^ at as u64) % 1000) as f64 / 500.0 - 1.0;
-        half.weights = (0..half.keys.len()).map(uniform).collect();
+        half.weights = Weights::Long((0..half.keys.len()).map(uniform).collect());
         half.y = (1000..1000 + half.y.len()).map(uniform).collect();
         half
     }

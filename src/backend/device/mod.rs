@@ -12,6 +12,6 @@ mod handle;
 
 pub use accelerator::Accelerator;
 #[cfg(feature = "cli")]
-pub use adapter::{adapters, automatic_adapter};
+pub use adapter::{adapters, automatic_adapter, named_adapter};
 pub use commands::{Buffer, Dispatch, Gpu, Pending, Pipeline, Readback};
 pub use handle::Failure;

@@ -5,5 +5,5 @@ mod packing;
 mod self_test;
 
 pub use kernels::{Panel, Stream, Submitted};
-pub use packing::{MOST_BORDER_ENTRIES, fits};
+pub use packing::{MOST_BORDER_ENTRIES, bytes, fits};
 pub use self_test::verify;

@@ -80,6 +80,12 @@ impl Extent {
     }
 }
 
+/// What a half occupies on a device.
+pub fn bytes(shape: Shape, half: &Half) -> usize {
+    let extent = Extent::default().after(shape, half);
+    size_of::<HalfRecord>() + 4 * (extent.uploaded + extent.derived)
+}
+
 /// Consecutive halves, ready to upload.
 #[derive(Default)]
 pub struct Packed {
@@ -105,9 +111,10 @@ impl Packed {
         let numbers = cast_slice_mut(&mut words[first..]);
         let roundoff = narrow(half, &half.squares()[..shape.size], size, numbers);
         words.extend_from_slice(&half.keys);
-        words.extend(half.weights.iter().map(|&w| (w as f32).to_bits()));
-        let generators = words.len();
+        let (weights, generators) = (words.len(), words.len() + count);
         words.resize(generators + count.div_ceil(4), 0);
+        let narrow = |word: &mut u32, weight: f64| *word = (weight as f32).to_bits();
+        half.weights.zip(0, words[weights..].iter_mut(), narrow);
         cast_slice_mut(&mut words[generators..])[..count].copy_from_slice(&half.generators);
         self.records.push(HalfRecord {
             figures: at.uploaded as u32,

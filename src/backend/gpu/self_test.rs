@@ -4,7 +4,7 @@ use super::kernels::{Panel, Stream};
 use super::packing::padded_size;
 use crate::backend::device::{Failure, Gpu};
 use crate::backend::precision::TOLERANCE;
-use crate::batch::{Batch, Half, Shape, Target};
+use crate::batch::{Batch, Half, Shape, Target, Weights};
 
 /// Solves a kernel whose answer follows from symmetry.
 ///
@@ -29,7 +29,7 @@ fn run(gpu: Gpu, size: usize) -> Result<(), Failure> {
         half.keys
             .extend(generators.clone().map(|g| (first_key + u32::from(g)) << 24));
         half.generators.extend(generators.clone().chain(generators));
-        half.weights = [vec![common; size], vec![private; size]].concat();
+        half.weights = Weights::Long([vec![common; size], vec![private; size]].concat());
         half.y = (0..size).map(|g| slope * g as f64 / size as f64).collect();
         half
     };

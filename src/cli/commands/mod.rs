@@ -1,5 +1,6 @@
 //! The commands, a file each.
 
+mod bench;
 mod demo;
 mod devices;
 mod dual;
@@ -38,6 +39,8 @@ pub enum Command {
     Explain(explain::Explain),
     /// List the adapters, and say which one `--backend auto` takes
     Devices,
+    /// Time generated work on the CPU and on each adapter, and check that they agree
+    Bench(bench::Bench),
     /// Fill in a real and a generated table, and compare with the truth
     Demo(demo::Demo),
 }
@@ -54,6 +57,7 @@ impl Command {
             Self::Validate(it) => on(&it.input.common.kernels.machine, || it.run()),
             Self::Explain(it) => on(&it.input.common.kernels.machine, || it.run()),
             Self::Demo(it) => on(&it.kernels.machine, || it.run()),
+            Self::Bench(it) => it.run(),
             Self::Devices => devices::run(),
         }
     }

@@ -1,0 +1,111 @@
+//! The weights of a half's entries, without loss, in two bytes each where that is possible.
+
+/// Under even noise the flows of graphs are multiples of this. It is fine enough for a thousand
+/// paths to share a unit evenly, and leaves an `i16` the range from −2 to 2.
+const QUANTUM: f64 = 1.0 / 16384.0;
+
+/// Panels are most of a run's memory, and weights would be most of a panel.
+#[derive(Clone, Debug)]
+pub enum Weights {
+    /// As multiples of a quantum.
+    Short(Vec<i16>),
+    /// As they are.
+    Long(Vec<f64>),
+}
+
+impl Default for Weights {
+    fn default() -> Self {
+        Self::Long(Vec::new())
+    }
+}
+
+impl Weights {
+    /// Adding this and taking it away again rounds a number to a multiple of the quantum. The sum
+    /// has that multiple in its lowest bits.
+    pub const ROUNDER: f64 = 1.5 * QUANTUM / f64::EPSILON;
+
+    /// The shorter form that holds `weights` exactly.
+    #[inline(always)]
+    pub fn new(weights: &[f64]) -> Self {
+        let short = |weight: &f64| (weight + Self::ROUNDER).to_bits() as i16;
+        let fits = |&weight: &f64| {
+            (weight + Self::ROUNDER - Self::ROUNDER == weight) & (weight.abs() < 2.0)
+        };
+        // Without an early exit, the loop runs in vectors.
+        match weights.iter().fold(true, |all, weight| all & fits(weight)) {
+            true => Self::Short(weights.iter().map(short).collect()),
+            false => Self::Long(weights.to_vec()),
+        }
+    }
+
+    /// The weight of an entry.
+    #[inline(always)]
+    pub fn get(&self, entry: usize) -> f64 {
+        match self {
+            Self::Short(weights) => f64::from(weights[entry]) * QUANTUM,
+            Self::Long(weights) => weights[entry],
+        }
+    }
+
+    /// Calls `visit` with the items of `others` and the weights from entry `first` on, in pairs.
+    #[inline(always)]
+    pub fn zip<T>(
+        &self,
+        first: usize,
+        others: impl Iterator<Item = T>,
+        mut visit: impl FnMut(T, f64),
+    ) {
+        match self {
+            Self::Short(weights) => {
+                for (other, &weight) in others.zip(&weights[first..]) {
+                    visit(other, f64::from(weight) * QUANTUM);
+                }
+            }
+            Self::Long(weights) => {
+                for (other, &weight) in others.zip(&weights[first..]) {
+                    visit(other, weight);
+                }
+            }
+        }
+    }
+
+    /// Sends for the weight of an entry.
+    #[inline(always)]
+    pub fn prefetch(&self, entry: usize) {
+        match self {
+            Self::Short(weights) => crate::prefetch::prefetch(&weights[entry]),
+            Self::Long(weights) => crate::prefetch::prefetch(&weights[entry]),
+        }
+    }
+
+    /// What they occupy.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Short(weights) => size_of_val(&weights[..]),
+            Self::Long(weights) => size_of_val(&weights[..]),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn weights_come_back_exactly_and_are_short_only_if_that_loses_nothing() {
+        let multiples = [1.0, -1.0, 0.0, QUANTUM, QUANTUM - 2.0, 0.3125];
+        for (other, bytes_each) in [
+            (0.5, 2),
+            (2.0, 8),
+            (-4.0, 8),
+            (0.1, 8),
+            (1e-300, 8),
+            (1e300, 8),
+        ] {
+            let given = [&multiples[..], &[other]].concat();
+            let weights = Weights::new(&given);
+            assert_eq!(weights.bytes(), bytes_each * given.len(), "{other}");
+            assert!((0..given.len()).all(|at| weights.get(at) == given[at]));
+        }
+    }
+}
