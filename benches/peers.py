@@ -14,19 +14,19 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "target" / "peers"
-PEERS = ["numpy", "scipy", "pandas", "polars", "within-py"]
-SECTIONS = ["listed", "cells", "kernels", "scaling", "systems"]
+PEERS = "numpy scipy pandas polars pyarrow within-py scikit-learn miceforest myfm smurff"
+SECTIONS = "accuracy tables ratings listed cells earlier feeding kernels scaling systems"
 THREAD_VARIABLES = ["RAYON_NUM_THREADS", "POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"]
 
 
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
+    parser.add_argument("--only", nargs="+", choices=SECTIONS.split(), default=SECTIONS.split())
     parser.add_argument(
         "--material",
         type=Path,
         default=ROOT.parent / "shared",
-        help="holds tools/workloads.py, data/insteval.csv and data/babynames.csv.gz",
+        help="real data, if you have it: data/insteval.csv, data/babynames.csv.gz, data/tables/",
     )
     parser.add_argument(
         "--files",
@@ -35,6 +35,8 @@ def arguments() -> argparse.Namespace:
         help="compare on your own CSV files; additive, multiplicative or potentials",
     )
     parser.add_argument("--threads", type=int, default=os.cpu_count())
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest of them counts")
+    parser.add_argument("--earlier", type=Path, help="an earlier matreg binary, to compare with")
     return parser.parse_args()
 
 
@@ -47,7 +49,7 @@ def enter_environment(threads: int) -> None:
     if not python.exists():
         venv.create(home, with_pip=True)
     install = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    subprocess.run([*install, *PEERS], check=True)
+    subprocess.run([*install, *PEERS.split()], check=True)
     # MKL has wheels for x86-64 alone.
     subprocess.run([*install, "mkl"], check=False)
     environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
@@ -61,23 +63,24 @@ def enter_environment(threads: int) -> None:
 def main() -> None:
     given = arguments()
     enter_environment(given.threads)
-    from comparison import files, kernels, scaling, systems
+    from comparison import earlier, feeding, files, kernels, ratings, scaling, systems, tables
     from comparison.bench import Bench
 
-    subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=ROOT, check=True)
-    bench = Bench(ROOT, WORK, given.material, given.threads)
+    # The feature adds the stand-in device.
+    build = ["cargo", "build", "--quiet", "--release", "--features", "unstable"]
+    subprocess.run(build, cwd=ROOT, check=True)
+    binary = ROOT / "target/release/matreg"
+    bench = Bench(ROOT, WORK, given.material, given.threads, binary, given.repeats)
     if given.files:
         model, observations, targets = given.files
         files.compare_listed(bench, "Your files", model, Path(observations), Path(targets))
         return
-    runs = [files.listed, files.cells, kernels.run, scaling.run, systems.run]
-    for name, run in zip(SECTIONS, runs, strict=True):
-        if name not in given.only:
-            continue
-        if name in ("kernels", "systems") or given.material.is_dir():
+    runs = [tables.accuracy, tables.speed, ratings.run, files.listed, files.cells]
+    runs += [lambda bench: earlier.run(bench, given.earlier), feeding.run]
+    runs += [kernels.run, scaling.run, systems.run]
+    for name, run in zip(SECTIONS.split(), runs, strict=True):
+        if name in given.only:
             run(bench)
-        else:
-            print(f"`{name}` is skipped: it needs --material.\n")
 
 
 if __name__ == "__main__":

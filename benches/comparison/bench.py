@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-REPEATS = 3
+from . import generated
+
 # A child inherits its parent's peak memory, so it is started from a small one.
 LAUNCHER = """
 import json, resource, subprocess, sys, time
@@ -41,6 +42,8 @@ class Bench:
     work: Path
     material: Path
     threads: int
+    binary: Path
+    repeats: int
 
     @property
     def output(self) -> Path:
@@ -54,18 +57,18 @@ class Bench:
         seconds, gib, printed = json.loads(output)
         return Cost(seconds, gib), printed
 
-    def matreg(self, *words: object, threads: int = 0, repeats: int = REPEATS) -> Cost:
+    def matreg(self, *words: object, threads: int = 0, repeats: int = 0) -> Cost:
         """The fastest of some runs, by the clock outside the process."""
-        binary, report = self.root / "target/release/matreg", self.work / "report.json"
+        report = self.work / "report.json"
         options = ["--quiet", "--report", report, "--threads", threads or self.threads]
 
         def once() -> Cost:
-            cost, _ = self.launch(binary, *words, *options)
+            cost, _ = self.launch(self.binary, *words, *options)
             return Cost(cost.seconds, cost.gib, json.loads(report.read_text()))
 
-        return min((once() for _ in range(repeats)), key=lambda cost: cost.seconds)
+        return min((once() for _ in range(repeats or self.repeats)), key=lambda cost: cost.seconds)
 
-    def peer(self, *words: object, repeats: int = REPEATS) -> Cost:
+    def peer(self, *words: object, repeats: int = 0) -> Cost:
         """By the peer's own clock, which leaves out the start of Python and its imports."""
 
         def once() -> Cost:
@@ -73,15 +76,25 @@ class Bench:
             report = json.loads(printed)
             return Cost(report["seconds"], cost.gib, report)
 
-        return min((once() for _ in range(repeats)), key=lambda cost: cost.seconds)
+        return min((once() for _ in range(repeats or self.repeats)), key=lambda cost: cost.seconds)
 
     def workload(self, name: str, scale: float = 1) -> tuple[Path, Path]:
-        """The files of its observations and of its targets."""
-        folder = self.work / f"{name}-{scale}"
-        if not (folder / "truth.csv").exists():
-            maker: list[str | Path] = [sys.executable, self.material / "tools/workloads.py"]
-            subprocess.run([*maker, name, folder, "--scale", str(scale)], check=True)
-        return folder / "observations.csv", folder / "targets.csv"
+        return generated.files(self.work, name, scale)
+
+    def listed(self, name: str) -> list[object]:
+        """The words that answer the targets of a workload."""
+        observations, targets = self.workload(name)
+        model = "potentials" if name == "grid" else "multiplicative"
+        return [*command(model, observations), "--targets", targets]
+
+    def matrices(self) -> dict[str, tuple[str, Path]]:
+        """The model and file of each matrix whose missing cells are few enough to fill them all."""
+        matrices = {
+            "120 by 16,000": ("multiplicative", self.workload("flat")[0]),
+            "Baby names": ("multiplicative", self.material / "data/babynames.csv.gz"),
+            "InstEval": ("additive", self.material / "data/insteval.csv"),
+        }
+        return {name: matrix for name, matrix in matrices.items() if matrix[1].exists()}
 
 
 def command(model: str, observations: Path) -> list[object]:

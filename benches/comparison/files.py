@@ -51,7 +51,10 @@ def compare_listed(bench: Bench, title: str, model: str, observations: Path, tar
         ),
         ("within and a sketch, scaled up", sketch, "1, known to 10%"),
     ]
-    if model == "potentials":
+    if model != "potentials":
+        words = [*command(model, observations), "--targets", targets, "--method", "global"]
+        rows += [("matreg --method global", bench.matreg(*words, "-o", output), "1, known to 10%")]
+    else:
         exact = bench.matreg(
             *command(model, observations),
             "--targets",
@@ -81,8 +84,8 @@ def listed(bench: Bench) -> None:
 
 def cells(bench: Bench) -> None:
     output, copy = bench.output, bench.work / "ours.csv"
-    for name, model in [("babynames.csv.gz", "multiplicative"), ("insteval.csv", "additive")]:
-        observations, rows = bench.material / "data" / name, []
+    for name, (model, observations) in bench.matrices().items():
+        rows = []
         for tool in ["matreg", "matreg --method exact"]:
             cost = bench.matreg(*command(model, observations), *tool.split()[1:], "-o", output)
             rows.append((tool, cost, variance_ratio(model, observations, output, cost)))

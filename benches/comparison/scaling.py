@@ -1,10 +1,10 @@
-"""How the cost grows with the data, the targets and the threads, and what the host owes a GPU."""
+"""How the cost grows with the data, the targets and the threads."""
 
 import os
 
 import polars as pl
 
-from .bench import Bench, Cost, command, table
+from .bench import Bench, Cost, table
 
 Row = tuple[str, float, float]
 
@@ -50,32 +50,16 @@ def streaming(bench: Bench) -> list[Row]:
     return [("100M and 10M listed targets of one matrix: GiB", peaks[0], peaks[1])]
 
 
-def feeding(bench: Bench) -> list[Row]:
-    job = [
-        *command("additive", bench.material / "data/insteval.csv"),
-        "-o",
-        os.devnull,
-        "--backend",
-    ]
-    cpu, gpu = bench.matreg(*job, "cpu", threads=1), bench.matreg(*job, "gpu", threads=1, repeats=1)
-    preparing = ["batch", "circuits"]
-    solving = cpu.stages(*preparing, "kernels")
+def factors(bench: Bench) -> list[Row]:
+    def fill(scale: float, threads: int = 0) -> Cost:
+        given = bench.workload("table", scale)[0]
+        return bench.matreg("fill", given, "-o", bench.output, threads=threads)
+
+    large, small, single = fill(1), fill(0.1), fill(0.1, threads=1)
     return [
-        (
-            "InstEval on `cpu`, preparing and all of solving: seconds",
-            cpu.stages(*preparing),
-            solving,
-        ),
-        (
-            "InstEval, preparing for `gpu` and solving by `cpu`: seconds",
-            gpu.stages(*preparing),
-            solving,
-        ),
-        (
-            "InstEval on `gpu`: millions of bytes uploaded, and of targets",
-            gpu.report["bytes_uploaded"] / 1e6,
-            gpu.report["targets"] / 1e6,
-        ),
+        ("`fill` on 1,000,000 and 100,000 rows of 50: seconds", large.seconds, small.seconds),
+        ("The same: GiB", large.gib, small.gib),
+        (f"The smaller on 1 thread and on {bench.threads}: seconds", single.seconds, small.seconds),
     ]
 
 
@@ -85,4 +69,4 @@ def show(title: str, rows: list[Row]) -> None:
 
 
 def run(bench: Bench) -> None:
-    show("Scaling", ratings(bench) + streaming(bench) + feeding(bench))
+    show("Scaling", ratings(bench) + streaming(bench) + factors(bench))
