@@ -212,7 +212,12 @@ mod tests {
 
     #[test]
     fn every_shader_translates_to_spirv_msl_and_hlsl() {
-        let module = module();
+        translate(SHADER);
+        translate(include_str!("../../../shaders/factors.wgsl"));
+    }
+
+    fn translate(source: &str) {
+        let module = naga::front::wgsl::parse_str(source).unwrap();
         let mut validator = Validator::new(ValidationFlags::all(), Capabilities::empty());
         let info = validator.validate(&module).unwrap();
         for size in [8.0, 16.0, 32.0, 64.0] {
