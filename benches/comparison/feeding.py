@@ -18,5 +18,7 @@ def run(bench: Bench) -> None:
         with patch.dict(os.environ, MATREG_STAND_IN="1"):
             host = bench.matreg(*words, "gpu")
         times = [f"{time:.2f}" for time in [host.seconds, cpu.seconds, host.seconds / cpu.seconds]]
-        rows.append([name, *times, f"{host.report['bytes_uploaded'] / host.report['targets']:,.0f}"])
+        rows.append(
+            [name, *times, f"{host.report['bytes_uploaded'] / host.report['targets']:,.0f}"]
+        )
     table("Feeding a GPU", ["Job", "Host", "cpu", "Ratio", "Bytes uploaded a target"], rows)

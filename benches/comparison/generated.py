@@ -28,7 +28,7 @@ def rank_one(random: Random, sizes: Array, skew: float) -> Files:
     """`sizes` counts the rows, columns, observations and targets."""
     ends = cells(random, sizes[:2], sizes[2], skew)
     logs = sum(random.normal(size=n)[end] for n, end in zip(sizes[:2], ends, strict=True))
-    values = random.lognormal(logs, 0.3)
+    values = np.exp(logs + random.normal(0, 0.3, ends.shape[1]))
     targets = [random.choice(np.unique(end), sizes[3]) for end in ends]
     return frame("row column value", *ends, values), frame("row column", *targets)
 

@@ -11,7 +11,7 @@ from time import perf_counter
 
 import numpy as np
 
-from .bench import REPEATS, Bench, table
+from .bench import Bench, table
 from .graph import Array
 
 SIZES = [8, 16, 32, 64]
@@ -97,7 +97,7 @@ def one_round(bench: Bench) -> dict[str, list[float]]:
 
 def run(bench: Bench) -> None:
     # Taking turns evens out the drift of a shared machine.
-    rounds = [one_round(bench) for _ in range(REPEATS)]
+    rounds = [one_round(bench) for _ in range(bench.repeats)]
     times = {name: np.min([found[name] for found in rounds], axis=0) for name in rounds[0]}
     rows = [[name, *(f"{time:,.0f}" for time in row)] for name, row in times.items()]
     for name in [NUMPY, "kernel/reference"]:
