@@ -65,27 +65,31 @@ impl Stretch {
         if scores.is_empty() {
             return Self(vec![[0.0, quantile(level, None)]]);
         }
-        let band = |band: &[[f32; 2]]| {
-            let mut sorted: Vec<f32> = band.iter().map(|score| score[1]).collect();
-            sorted.sort_unstable_by(f32::total_cmp);
-            // A new score falls below the k-th of n with a chance of k / (n + 1).
-            let k = ((level * (band.len() + 1) as f64).ceil() as usize).min(band.len());
-            // Beyond the largest score the cells say nothing, so the tail goes on as an exponential one.
-            let beyond = (-((1.0 - level) * (band.len() + 1) as f64).ln()
-                / (band.len() as f64).ln())
-            .max(0.0);
-            [
-                f64::from(band[band.len() / 2][0]).ln(),
-                f64::from(sorted[k - 1]) * (1.0 + beyond),
-            ]
-        };
         let bands = (scores.len() / BAND_CELLS).clamp(1, BANDS);
-        Self(
-            scores
-                .chunks(scores.len().div_ceil(bands))
-                .map(band)
-                .collect(),
-        )
+        let length = scores.len() as f64 / bands as f64;
+        let mut sorted = Vec::from_iter(scores.iter().map(|score| f64::from(score[1])).enumerate());
+        sorted.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
+        let band = |band: usize| {
+            // Bands fade into each other, so that no quantile jumps when two widths change places.
+            let weight = |place: usize| {
+                let at = ((place as f64 + 0.5) / length - 0.5).clamp(0.0, (bands - 1) as f64);
+                (1.0 - (at - band as f64).abs()).max(0.0)
+            };
+            // A new score exceeds the k-th largest of n with a chance of k / (n + 1).
+            let tail = (1.0 - level) * (length + 1.0);
+            // The mean score over the k-th unit of weight.
+            let (window, mut passed, mut sum) = ((tail - 1.0).max(0.0), 0.0_f64, 0.0);
+            for &(place, score) in &sorted {
+                let before = passed;
+                passed += weight(place);
+                sum += score * (passed.min(window + 1.0) - before.max(window)).max(0.0);
+            }
+            // Beyond the largest score the cells say nothing, so the tail goes on as an exponential one.
+            let beyond = (-tail.ln() / length.ln()).max(0.0);
+            let middle = scores[((band as f64 + 0.5) * length) as usize][0];
+            [f64::from(middle).ln(), sum * (1.0 + beyond)]
+        };
+        Self((0..bands).map(band).collect())
     }
 
     fn half_length(&self, width: f64) -> f64 {

@@ -153,6 +153,13 @@ impl Loadings {
         };
     }
 
+    /// With only the best known factors.
+    pub fn with_at_most(&self, rank: usize) -> Self {
+        let (mut cut, size) = (self.clone(), self.columns.size);
+        cut.rebase(&DMatrix::identity(size, size.min(rank + 1)));
+        cut
+    }
+
     /// The beliefs about the rows of `cells`. Each depends on its own entries alone.
     pub fn place(&self, solver: &Solver, cells: &Cells) -> Result<Beliefs> {
         let mut sweeper = Sweeper::new(

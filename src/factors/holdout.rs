@@ -2,7 +2,7 @@
 //! that are calibrated on them will not hold: so rows borrow the gaps of other rows.
 
 use rand::rngs::StdRng;
-use rand::seq::{IndexedRandom, SliceRandom};
+use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::cells::Grid;
@@ -104,16 +104,21 @@ fn stretches(rows: usize, run: usize, random: &mut StdRng) -> Vec<(usize, Option
 }
 
 /// A quarter of the rows, from among the fullest, each with a row that has gaps if there is one.
+///
+/// Each row draws its own lots, so a change to one cell leaves nearly all the loans as they were.
 fn single_rows(gaps: &[usize], columns: usize, random: &mut StdRng) -> Vec<(usize, Option<usize>)> {
+    let lots = Vec::from_iter(gaps.iter().map(|_| random.random::<[u32; 4]>()));
     let mut rows: Vec<usize> = (0..gaps.len()).filter(|&row| gaps[row] < columns).collect();
-    let lenders: Vec<usize> = rows.iter().copied().filter(|&row| gaps[row] > 0).collect();
+    let mut lenders = Vec::from_iter(rows.iter().copied().filter(|&row| gaps[row] > 0));
     let count = rows.len();
-    rows.shuffle(random);
-    rows.sort_by_key(|&row| gaps[row]);
+    rows.sort_unstable_by_key(|&row| (gaps[row], lots[row][0]));
     rows.truncate(count.div_ceil(2).max(count - lenders.len()));
-    rows.shuffle(random);
+    rows.sort_unstable_by_key(|&row| lots[row][1]);
     rows.truncate(count.div_ceil(4));
-    rows.into_iter()
-        .map(|row| (row, lenders.choose(random).copied()))
-        .collect()
+    lenders.sort_unstable_by_key(|&row| lots[row][2]);
+    let loan = |row: usize| {
+        let next = lenders.partition_point(|&lender| lots[lender][2] < lots[row][3]);
+        (row, lenders.get(next).or(lenders.first()).copied())
+    };
+    rows.into_iter().map(loan).collect()
 }

@@ -4,10 +4,11 @@ use rayon::prelude::*;
 
 use super::calibration::{Answer, Calibration, HeldOut, Prediction, Signs, calibrate};
 use super::cells::is_dense;
-use super::fit::{Loadings, Start, fit};
+use super::fit::{Start, fit};
 use super::given::{Given, Observed};
 use super::knob;
 use super::predict::Predictor;
+use super::rank::{self, Judged};
 use super::settings::{FillOptions, ValueScale};
 use super::units::{Unit, loss};
 use crate::backend::Solver;
@@ -67,10 +68,10 @@ impl LongModel {
                 .all(|profile| profile.count == 0 || profile.is_positive()),
         )?;
 
-        let predict = |units: &[Unit], entries: &[Entry], rank: usize, sweeps: usize| {
+        let predict = |units: &[Unit], entries: &[Entry], starts: &[Start], sweeps: usize| {
             let try_fold = |fold| {
                 let (cells, hidden) = given.split(entries, Some(fold));
-                let (loadings, rows) = fit(solver, &cells, Start::Fresh { rank, seed }, sweeps)?;
+                let (loadings, rows) = fit(solver, &cells, starts[usize::from(fold)], sweeps)?;
                 let predictor = Predictor::new(rows, &loadings.columns);
                 let predict = |(column, index): (usize, usize)| {
                     let Entry {
@@ -96,11 +97,17 @@ impl LongModel {
                     loadings,
                 ))
             };
-            (0..folds)
-                .into_par_iter()
-                .map(try_fold)
-                .collect::<Result<(Vec<_>, Vec<Loadings>)>>()
+            let tried = (0..folds).into_par_iter().map(try_fold);
+            let (found, fits): (Vec<_>, _) = tried.collect::<Result<_>>()?;
+            let found = Vec::from_iter(found.into_iter().flatten());
+            let error = |cell: &Prediction| {
+                (cell.unit.to_value(cell.mean) - cell.actual.1) / cell.profile.sd
+            };
+            let varied = found.iter().filter(|cell| cell.profile.sd > 0.0);
+            let loss = varied.map(|cell| loss(error(cell))).sum();
+            Result::Ok(Judged { fits, loss, found })
         };
+        let fresh = |rank| vec![Start::Fresh { rank, seed }; folds.into()];
         let mut tried = Vec::new();
         for &logs in scales {
             let on_scale = if logs {
@@ -117,37 +124,20 @@ impl LongModel {
             );
             let (entries, mut total) = (given.entries(&units), 0.0);
             if scales.len() > 1 {
-                let (cells, _) = predict(
-                    &units,
-                    &entries,
-                    if count > MANY {
-                        rank.min(TRIAL_RANK)
-                    } else {
-                        rank
-                    },
-                    SWEEPS[0],
-                )?;
-                let error = |cell: &Prediction| {
-                    (cell.unit.to_value(cell.mean) - cell.actual.1) / cell.profile.sd
-                };
-                total = cells
-                    .iter()
-                    .flatten()
-                    .filter(|cell| cell.profile.sd > 0.0)
-                    .map(|cell| loss(error(cell)))
-                    .sum();
+                let most = if count > MANY { TRIAL_RANK } else { rank };
+                total = predict(&units, &entries, &fresh(rank.min(most)), SWEEPS[0])?.loss;
             }
             tried.push((total, units, entries));
         }
         tried.sort_by(|a, b| a.0.total_cmp(&b.0));
         tried.truncate(1);
         let (_, units, entries) = tried.swap_remove(0);
-        let (predictions, fits) = predict(&units, &entries, rank, knob("l1", SWEEPS[1]))?;
-        let (calibration, held_out) = calibrate(
-            &predictions.into_iter().flatten().collect::<Vec<_>>(),
-            1,
-            level,
-        );
+        let whole = predict(&units, &entries, &fresh(rank), knob("l1", SWEEPS[1]))?;
+        let Judged { fits, found, .. } = whole.leanest(|cut| {
+            let starts = Vec::from_iter(cut.iter().map(Start::From));
+            predict(&units, &entries, &starts, rank::SWEEPS)
+        })?;
+        let (calibration, held_out) = calibrate(&found, 1, level);
         let (cells, _) = given.split(&entries, None);
         let (loadings, rows) = fit(solver, &cells, Start::From(&fits[0]), knob("l2", SWEEPS[2]))?;
         Ok(Self {

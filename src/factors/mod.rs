@@ -17,6 +17,7 @@ mod holdout;
 mod long_model;
 mod order;
 mod predict;
+mod rank;
 mod regression;
 mod search;
 mod settings;

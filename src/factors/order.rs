@@ -11,6 +11,8 @@ const EACH_SIDE: usize = 3;
 const SIZE: usize = 2 * EACH_SIDE + 2;
 /// Cells on which a column's covariance is chosen.
 const TRIED: usize = 384;
+/// The covariances are averaged, by this power of their errors. A choice of one could turn on rounding.
+const SHARPNESS: i32 = 50;
 /// A correlation between consecutive values counts from this many standard errors on.
 const SIGNIFICANT: f32 = 2.5;
 /// Chance does not reach this many, even among a million columns.
@@ -113,17 +115,29 @@ impl Series {
                 .iter()
                 .step_by(covariances.len())
                 .zip(&actual);
-            answers.fold([0.0; 2], |sums, (answer, actual)| {
+            answers.fold([1e-20; 2], |sums, (answer, actual)| {
                 [
                     sums[0] + (actual - answer.shifts[0]).powi(2),
                     sums[1] + answer.variance,
                 ]
             })
         };
-        let best = (0..covariances.len()).map(|setting| (sums(setting), covariances[setting]));
-        if let Some((sums, covariance)) = best.min_by(|a, b| a.0[0].total_cmp(&b.0[0])) {
-            (series.covariance, series.variance) = (covariance, sums[0] / sums[1]);
-        }
+        let sums = Vec::from_iter((0..covariances.len()).map(sums));
+        let least = sums.iter().fold(f32::MAX, |least, sums| least.min(sums[0]));
+        let weight = |sums: &[f32; 2]| (least / sums[0]).powi(super::knob("sharp", SHARPNESS));
+        let total: f32 = sums.iter().map(weight).sum();
+        let mean = |number: &dyn Fn(&Covariance, &[f32; 2]) -> f32| {
+            let terms = covariances.iter().zip(&sums);
+            terms
+                .map(|(tried, sums)| weight(sums) / total * number(tried, sums))
+                .sum::<f32>()
+        };
+        series.covariance = Covariance {
+            reach: mean(&|tried, _| tried.reach.ln()).exp(),
+            nugget: mean(&|tried, _| tried.nugget.ln()).exp(),
+            smooth: mean(&|tried, _| tried.smooth),
+        };
+        series.variance = mean(&|_, sums| (sums[0] / sums[1]).ln()).exp();
         Ok(Some(series))
     }
 

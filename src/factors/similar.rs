@@ -28,6 +28,7 @@ const SAMPLE: usize = 4096;
 const RIDGE: f64 = 0.1;
 /// What a plain correlation counts for, beside the partial one.
 const PLAIN: f32 = 0.15;
+const CURVED: f32 = 0.1;
 /// The weight of the column's own guess, where those of the others have a length of 1.
 const OWN: f32 = 0.5;
 /// No value counts as further out than so many SDs, or a column of rare spikes would decide alone.
@@ -67,6 +68,13 @@ fn block_metrics(known: &Guessed, first: usize, end: usize) -> Vec<Metric> {
         column /= norm;
     }
     let correlation = (sample.transpose() * &sample).cast::<f64>();
+    // Columns may depend on each other with no correlation, as x and x² do. Their sizes show it.
+    sample.apply(|value| *value = value.abs());
+    for mut column in sample.column_iter_mut() {
+        column.add_scalar_mut(-column.mean());
+        column /= column.norm().max(1e-6);
+    }
+    let (of_sizes, curved) = (sample.transpose() * &sample, knob("curved", CURVED));
     let inverse = invert(&factor(
         &correlation + DMatrix::identity(count, count) * knob("ridge", RIDGE),
     ));
@@ -76,7 +84,9 @@ fn block_metrics(known: &Guessed, first: usize, end: usize) -> Vec<Metric> {
             let partial = inverse[(j, k)] / (inverse[(j, j)] * inverse[(k, k)]).sqrt();
             (
                 k,
-                plain * correlation[(j, k)].abs() as f32 + partial.abs() as f32,
+                plain * correlation[(j, k)].abs() as f32
+                    + partial.abs() as f32
+                    + curved * of_sizes[(j, k)].abs(),
             )
         };
         let mut shares: Vec<_> = (0..count).filter(|&k| k != j).map(share).collect();

@@ -75,14 +75,7 @@ impl TableModel {
             rank: most_rank,
             seed,
         };
-        let attempts = scales
-            .into_par_iter()
-            .map(|scale| Attempt::new(solver, table, scale, &folds, start));
-        let attempts: Vec<_> = attempts.collect::<Result<_>>()?;
-        let mut best = attempts
-            .into_iter()
-            .min_by(|a, b| a.loss.total_cmp(&b.loss))
-            .expect("there is a scale");
+        let mut best = Attempt::best(solver, table, scales, &folds, start)?;
 
         let similar = dense && table.rows() >= LEAST_ROWS;
         let mut sources = Sources {
@@ -94,7 +87,6 @@ impl TableModel {
             grid,
             columns,
             fits,
-            ..
         } = best;
         let judge = || {
             // A few long runs of held-out cells can miss an order that thousands of single ones show.

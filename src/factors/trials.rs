@@ -1,4 +1,4 @@
-//! What the held-out cells of a table decide: the scale, the sources of guesses, and their trusts.
+//! What the held-out cells of a table decide: the scale, the rank, the sources of guesses, and their trusts.
 
 use rayon::prelude::*;
 
@@ -10,6 +10,7 @@ use super::guesses::{self, FROM_ORDER, FROM_SIMILAR, NO_GUESS, Sources};
 use super::holdout::Hidden;
 use super::knob;
 use super::predict::{Guessed, Predictor};
+use super::rank::{self, Judged};
 use super::table::Table;
 use super::units::loss;
 use crate::backend::Solver;
@@ -27,7 +28,6 @@ pub struct Attempt {
     pub grid: Grid,
     pub columns: Vec<Column>,
     pub fits: Vec<Loadings>,
-    pub loss: f64,
 }
 
 /// Each column with each of its rows.
@@ -45,39 +45,68 @@ fn hide(grid: &Grid, hidden: &Hidden) -> Grid {
     rest
 }
 
+/// Judges the factors alone.
+fn judge<'a>(
+    solver: &Solver,
+    (table, grid, columns): (&Table, &Grid, &[Column]),
+    folds: &[Hidden],
+    start: impl Fn(usize) -> Start<'a> + Sync,
+    sweeps: usize,
+) -> Result<Judged<()>> {
+    let try_fold = |(fold, hidden): (usize, &Hidden)| {
+        let (loadings, rows) = fit(solver, &hide(grid, hidden).cells(), start(fold), sweeps)?;
+        let predictor = Predictor::new(rows, &loadings.columns);
+        let cell = |(j, row): (usize, u32)| {
+            let guess = predictor.guess(row as usize, j, 1.0);
+            let actual = table.at([row, columns[j].index as u32]);
+            loss(columns[j].error(guess.mean.into(), actual))
+        };
+        Ok((each(hidden).map(cell).sum::<f64>(), loadings))
+    };
+    let tried = folds.par_iter().enumerate().map(try_fold);
+    let (losses, fits): (Vec<f64>, _) = tried.collect::<Result<_>>()?;
+    Ok(Judged {
+        fits,
+        loss: losses.iter().sum(),
+        found: (),
+    })
+}
+
 impl Attempt {
-    /// Judges the factors alone, after a few sweeps.
-    pub fn new(
+    /// On the scale on which the factors do best after a few sweeps, and with no more than they need.
+    pub fn best(
         solver: &Solver,
         table: &Table,
-        (grid, columns): (Grid, Vec<Column>),
+        scales: Vec<(Grid, Vec<Column>)>,
         folds: &[Hidden],
         start: Start,
     ) -> Result<Self> {
-        let try_fold = |hidden: &Hidden| {
-            let (loadings, rows) = fit(
+        let try_scale = |(grid, columns): (Grid, Vec<Column>)| {
+            let judged = judge(
                 solver,
-                &hide(&grid, hidden).cells(),
-                start,
+                (table, &grid, &columns),
+                folds,
+                |_| start,
                 knob("s1", SWEEPS[0]),
             )?;
-            let predictor = Predictor::new(rows, &loadings.columns);
-            let cell = |(j, row): (usize, u32)| {
-                let (guess, actual) = (
-                    predictor.guess(row as usize, j, 1.0),
-                    table.at([row, columns[j].index as u32]),
-                );
-                loss(columns[j].error(guess.mean.into(), actual))
-            };
-            Ok((each(hidden).map(cell).sum::<f64>(), loadings))
+            Ok((judged, grid, columns))
         };
-        let (losses, fits): (Vec<f64>, _) =
-            folds.par_iter().map(try_fold).collect::<Result<_>>()?;
+        let tried: Vec<_> = scales
+            .into_par_iter()
+            .map(try_scale)
+            .collect::<Result<_>>()?;
+        let best = tried
+            .into_iter()
+            .min_by(|a, b| a.0.loss.total_cmp(&b.0.loss));
+        let (judged, grid, columns) = best.expect("there is a scale");
+        let Judged { fits, .. } = judged.leanest(|cut| {
+            let start = |fold| Start::From(&cut[fold]);
+            judge(solver, (table, &grid, &columns), folds, start, rank::SWEEPS)
+        })?;
         Ok(Self {
             grid,
             columns,
             fits,
-            loss: losses.iter().sum(),
         })
     }
 

@@ -170,6 +170,10 @@ pub(super) fn expect_long(sample: &Sample, margin: usize, has_row_names: bool) -
     if is_unnamed && first.filled() > 1 && !is_value(first.get(1)) {
         return doubt("the first column has no name", 1);
     }
+    let ends_in_years = first.used() > 3 && (1..3).all(|k| is_year(first.get(first.used() - k)));
+    if ends_in_years && !rest.iter().any(|record| is_value(record.get(2))) {
+        return Err(sample.error("this looks like a wide table with several labels; pass --wide"));
+    }
     if looks_wide(first, rest) {
         return doubt("this looks like a wide table", 0);
     }

@@ -349,6 +349,13 @@ fn may_be_data(record: &Record, width: usize) -> bool {
 
 /// The index of the first record below any title and comments.
 fn first_record(records: &[Record], width: usize, form: Form) -> Option<usize> {
+    // R writes a vector as its name, and then numbered lines.
+    if let (Form::Wide, 2, [name, first, ..]) = (form, width, records)
+        && name.fields.len() == 1
+        && first.text.starts_with("\"1\"")
+    {
+        return Some(0);
+    }
     // A spreadsheet pads its remarks to the width of the table.
     let mut used = Vec::from_iter(records.iter().take(VOTERS).map(Record::used));
     used.sort_unstable();

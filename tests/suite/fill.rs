@@ -181,7 +181,9 @@ fn similar_rows_find_what_no_straight_line_can() {
 #[test]
 fn intervals_hold_in_long_outages() {
     let mut table = Gappy::of_waves(4000, 8);
-    let is_out = |at: usize| (at / 8 + 61 * (at % 8)) % 150 < 30;
+    // At random times: outages that kept step with a wave would depend on the values.
+    let lots = gaussian(150, 8, 18);
+    let is_out = |at: usize| lots[((at / 8 + 7 * (at % 8)) / 30, at % 8)] > 0.84;
     (0..table.given.len()).for_each(|at| {
         table.given[at] = if is_out(at) {
             f64::NAN
@@ -335,7 +337,7 @@ fn awkward_tables_give_sensible_results() {
             .is_empty()
     );
     all_ok(changed(&|row, column, _| {
-        table.given[8 * (row % 3) + column]
+        table.given[8 * (row % 10) + column]
     }));
     all_ok(changed(&|row, column, value| {
         0.0 * value + table.truth[8 * row + column % 2]

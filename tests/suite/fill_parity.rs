@@ -142,7 +142,7 @@ fn a_failing_device_leaves_the_results_of_the_cpu() {
         let run = |backend| {
             Outcome::of(
                 folder
-                    .command(&format!("fill in.csv --adapter 0 --backend {backend}"))
+                    .command(&format!("fill in.csv --adapter 1 --backend {backend}"))
                     .env("MATREG_FAULT", fault),
             )
         };

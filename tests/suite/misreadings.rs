@@ -99,7 +99,10 @@ fn noise_that_cannot_be_right_is_warned_of_in_every_command() {
         "potentials in.csv --fixed known.csv",
         "explain in.csv --problem potentials --target A B",
     ] {
-        folder.warns(command, &["1,250", "validate", "--noise-sd estimate"]);
+        folder.warns(
+            command,
+            &["χ² = 1250 on 3", "validate", "--noise-sd estimate"],
+        );
         folder.is_silent(&format!("{command} --noise-sd estimate"));
     }
     // Each pair of a complete graph on four nodes has half the variance of an observation.

@@ -132,12 +132,12 @@ fn more_targets_than_one_dispatch_holds() {
 fn more_halves_than_one_binding_holds() {
     let case = Case::new(
         Model::Additive,
-        [3000; 2],
-        scattered(&mut seeded(12), [3000; 2], 80_000),
+        [3300; 2],
+        scattered(&mut seeded(12), [3300; 2], 88_000),
         0.0,
         5,
     );
-    let targets: Vec<_> = (0..6000).map(|at| [at / 2, (at * 7) % 3000]).collect();
+    let targets: Vec<_> = (0..6600).map(|at| [at / 2, (at * 7) % 3300]).collect();
     for report in compare(&case, &targets, 48, 1.0)
         .iter()
         .filter(|report| report.backend == Backend::Gpu)

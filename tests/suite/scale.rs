@@ -173,7 +173,7 @@ fn exact_says_at_once_when_memory_is_short() {
         .estimate(&case.observations.pairs[..1])
         .unwrap_err();
     assert!(
-        error.kind() == ErrorKind::TooLarge && error.to_string().contains("--method circuits"),
+        error.kind() == ErrorKind::TooLarge && error.to_string().contains("`method = circuits`"),
         "{error}"
     );
 }

@@ -116,7 +116,7 @@ fn position(names: &[String], wanted: &str) -> Result<usize, String> {
         let numbered = (1..).zip(names).map(|(n, name)| format!("{n}: {name}"));
         let known = match names {
             [] => "none was found".to_owned(),
-            _ => format!("there are {}", Vec::from_iter(numbered).join("; ")),
+            _ => format!("the adapters are {}", Vec::from_iter(numbered).join("; ")),
         };
         format!("no adapter has the name or number `{wanted}`; {known}")
     })

@@ -225,9 +225,13 @@ mod tests {
             let (module, info) = process_overrides(&module, &info, None, &constants).unwrap();
             let words = spv::write_vec(&module, &info, &Default::default(), None).unwrap();
             assert_eq!(words[0], 0x0723_0203);
+            // The default is Metal 1.0, older than any that wgpu runs on.
+            let options = msl::Options {
+                lang_version: (2, 0),
+                ..Default::default()
+            };
             let (metal, _) =
-                msl::write_string(&module, &info, &Default::default(), &Default::default())
-                    .unwrap();
+                msl::write_string(&module, &info, &options, &Default::default()).unwrap();
             let (mut direct, options, pipeline) =
                 (String::new(), Default::default(), Default::default());
             hlsl::Writer::new(&mut direct, &options, &pipeline)

@@ -13,7 +13,7 @@ const WIDEST: usize = 1_000_000;
 
 impl MatrixFile {
     /// The entries as observations, whose IDs are the indexes from 1.
-    pub(in crate::read) fn into_table(mut self, options: &TableOptions) -> Result<Table> {
+    pub(crate) fn into_table(mut self, options: &TableOptions) -> Result<Table> {
         if let Some(cause) = self.objection_to_table(options) {
             return Err(Error::input(cause).in_file(&self.name));
         }

@@ -24,7 +24,7 @@ use crate::error::Result;
 impl ParquetFile {
     /// Sends the copy in pieces. `numbers(k, rows)` gives those of the column `changed[k]`, with
     /// NaN for a null.
-    pub(in crate::read) fn copy(
+    pub(crate) fn copy(
         &self,
         changed: &[usize],
         numbers: impl Fn(usize, Range<usize>) -> Vec<f64> + Sync,

@@ -1,0 +1,49 @@
+//! Drops the factors of a dense table that only stand in for noise.
+//!
+//! The priors switch such factors off in a sparse table. In a dense one they take hundreds of
+//! sweeps, since a column's noise and a factor of its own explain the values equally well. But the
+//! true factors stand out by a *step* in their strengths, and held-out cells can judge a cut there.
+
+use super::fit::Loadings;
+use crate::error::Result;
+
+/// The ratio of two strengths that makes a step. Those of noise lie closer together.
+const STEP: f64 = 2.0;
+/// Fewer factors are taken even at so much more loss, which chance accounts for.
+const SLACK: f64 = 1.005;
+/// The factors that stay have formed already, and only the noise has to settle.
+pub const SWEEPS: usize = 3;
+
+/// A fit for each fold, their loss at the held-out cells, and what else was found there.
+pub struct Judged<T> {
+    pub fits: Vec<Loadings>,
+    pub loss: f64,
+    pub found: T,
+}
+
+impl<T> Judged<T> {
+    /// Cuts at the last step for as long as that does no harm. `judge` goes on from the cut fits.
+    pub fn leanest(mut self, judge: impl Fn(&[Loadings]) -> Result<Self>) -> Result<Self> {
+        while let Some(rank) = last_step(&self.fits[0]) {
+            let cut = self.fits.iter().map(|fit| fit.with_at_most(rank));
+            let rival = judge(&Vec::from_iter(cut))?;
+            if rival.loss > super::knob("lean", SLACK) * self.loss {
+                break;
+            }
+            self = rival;
+        }
+        Ok(self)
+    }
+}
+
+fn last_step(loadings: &Loadings) -> Option<usize> {
+    let columns = &loadings.columns;
+    // The precision that a whole row gives to factor k.
+    let strength = |k: usize| {
+        let share = |j| f64::from(columns.precision(j) * columns.mean(j)[k].powi(2));
+        1.0 + (0..columns.count()).map(share).sum::<f64>()
+    };
+    (1..loadings.rank())
+        .filter(|_| loadings.is_dense)
+        .rfind(|&k| strength(k) >= super::knob("step", STEP) * strength(k + 1))
+}
