@@ -153,10 +153,21 @@ impl Loadings {
         };
     }
 
-    /// With only the best known factors.
+    /// With only the best known factors. What the others explained becomes noise.
     pub fn with_at_most(&self, rank: usize) -> Self {
-        let (mut cut, size) = (self.clone(), self.columns.size);
-        cut.rebase(&DMatrix::identity(size, size.min(rank + 1)));
+        let (old, size) = (&self.columns, self.columns.size.min(rank + 1));
+        let mut cut = self.clone();
+        for column in 0..old.count() {
+            let mean = vector(old.mean(column));
+            let dropped = mean.rows_range(size..).norm_squared();
+            cut.columns.set(
+                column,
+                mean.as_slice(),
+                |i, j| old.covariance(column)[packed(i, j)].into(),
+                (f64::from(old.precision(column)).recip() + dropped).recip(),
+            );
+        }
+        cut.rebase(&DMatrix::identity(old.size, size));
         cut
     }
 

@@ -22,28 +22,26 @@ pub struct Judged<T> {
 }
 
 impl<T> Judged<T> {
-    /// Cuts at the last step for as long as that does no harm. `judge` goes on from the cut fits.
-    pub fn leanest(mut self, judge: impl Fn(&[Loadings]) -> Result<Self>) -> Result<Self> {
-        while let Some(rank) = last_step(&self.fits[0]) {
+    /// Cuts at the first step at which that does no harm. `judge` goes on from the cut fits.
+    pub fn leanest(self, judge: impl Fn(&[Loadings]) -> Result<Self>) -> Result<Self> {
+        for rank in steps(&self.fits[0]) {
             let cut = self.fits.iter().map(|fit| fit.with_at_most(rank));
             let rival = judge(&Vec::from_iter(cut))?;
-            if rival.loss > super::knob("lean", SLACK) * self.loss {
-                break;
+            if rival.loss <= super::knob("lean", SLACK) * self.loss {
+                return Ok(rival);
             }
-            self = rival;
         }
         Ok(self)
     }
 }
 
-fn last_step(loadings: &Loadings) -> Option<usize> {
+fn steps(loadings: &Loadings) -> Vec<usize> {
     let columns = &loadings.columns;
     // The precision that a whole row gives to factor k.
     let strength = |k: usize| {
         let share = |j| f64::from(columns.precision(j) * columns.mean(j)[k].powi(2));
         1.0 + (0..columns.count()).map(share).sum::<f64>()
     };
-    (1..loadings.rank())
-        .filter(|_| loadings.is_dense)
-        .rfind(|&k| strength(k) >= super::knob("step", STEP) * strength(k + 1))
+    let is_step = |&k: &usize| loadings.is_dense && strength(k) >= super::knob("step", STEP) * strength(k + 1);
+    (1..loadings.rank()).filter(is_step).collect()
 }

@@ -217,10 +217,11 @@ impl TableModel {
 
     /// What the rows of `table` add to each column's kernel, followed by each column's count.
     pub fn column_sums(&self, solver: &Solver, table: &Table) -> Result<Vec<f64>> {
-        let (cells, mut sums) = (
-            grid_of(table, &self.columns).cells(),
-            self.loadings.columns.moments.clone(),
-        );
+        let mut sums = self.loadings.columns.moments.clone();
+        if table.rows() == 0 {
+            return Ok(vec![0.0; sums.len() + self.columns.len()]);
+        }
+        let cells = grid_of(table, &self.columns).cells();
         assemble(
             &cells.columns,
             &self.loadings.place(solver, &cells)?,

@@ -101,7 +101,7 @@ impl Attempt {
         let (judged, grid, columns) = best.expect("there is a scale");
         let Judged { fits, .. } = judged.leanest(|cut| {
             let start = |fold| Start::From(&cut[fold]);
-            judge(solver, (table, &grid, &columns), folds, start, rank::SWEEPS)
+            judge(solver, (table, &grid, &columns), folds, start, knob("ls", rank::SWEEPS))
         })?;
         Ok(Self {
             grid,

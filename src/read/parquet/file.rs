@@ -107,7 +107,7 @@ impl ParquetFile {
     }
 
     /// The length that the batches of all columns share.
-    pub(in crate::read) fn common_length(
+    pub(crate) fn common_length(
         &self,
         lengths: impl IntoIterator<Item = usize>,
     ) -> Result<usize> {

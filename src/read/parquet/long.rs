@@ -9,7 +9,7 @@ use crate::read::options::TableOptions;
 use crate::read::source::Source;
 use crate::read::table::{Piece, Table, choose_columns};
 
-pub(in crate::read) fn table(source: Source, options: &TableOptions) -> Result<Table> {
+pub(crate) fn table(source: Source, options: &TableOptions) -> Result<Table> {
     let file = ParquetFile::open(source)?;
     if options.wide.is_some() {
         return Err(file.error(
@@ -67,7 +67,7 @@ pub(in crate::read) fn table(source: Source, options: &TableOptions) -> Result<T
 }
 
 /// The two ID columns of a targets file.
-pub(in crate::read) struct ParquetPairs {
+pub(crate) struct ParquetPairs {
     file: ParquetFile,
     columns: [Column; 2],
 }

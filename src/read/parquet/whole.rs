@@ -11,7 +11,7 @@ use crate::read::number::Numbers;
 use crate::read::source::Source;
 
 impl ParquetFile {
-    pub(in crate::read) fn load(source: Source) -> Result<Self> {
+    pub(crate) fn load(source: Source) -> Result<Self> {
         Self::open(Source {
             seekable: None,
             ..source
@@ -19,13 +19,13 @@ impl ParquetFile {
     }
 
     /// The name of each column, and whether it holds numbers. Those of an index do not count.
-    pub(in crate::read) fn columns(&self) -> impl Iterator<Item = (&str, bool)> {
+    pub(crate) fn columns(&self) -> impl Iterator<Item = (&str, bool)> {
         let fields = self.fields.iter().enumerate();
         fields.map(|(at, field)| (field.name.as_str(), field.is_number && at >= self.index))
     }
 
     /// A whole column as text.
-    pub(in crate::read) fn texts(&self, position: usize) -> Result<Texts> {
+    pub(crate) fn texts(&self, position: usize) -> Result<Texts> {
         let (mut column, mut texts) = (Column::new(self, position)?, Texts::default());
         loop {
             match column.next_texts(self)? {
@@ -36,7 +36,7 @@ impl ParquetFile {
     }
 
     /// The numbers in the columns at `positions`, row by row.
-    pub(in crate::read) fn numbers(
+    pub(crate) fn numbers(
         &self,
         positions: &[usize],
         numbers: &Numbers,
@@ -58,12 +58,12 @@ impl ParquetFile {
     }
 
     /// Refuses a file with a column that no other format can hold.
-    pub(in crate::read) fn expect_flat(&self) -> Result<()> {
+    pub(crate) fn expect_flat(&self) -> Result<()> {
         self.open_columns(0..self.fields.len()).map(drop)
     }
 
     /// Passes each row to `visit`.
-    pub(in crate::read) fn for_each_row(
+    pub(crate) fn for_each_row(
         &self,
         mut visit: impl FnMut(&[Cell]) -> Result<()>,
     ) -> Result<()> {
