@@ -18,9 +18,9 @@ const GROWTH: usize = 4;
 const LEAST_ROWS: usize = 320;
 
 /// A circuit whose terms are this many times its target is a long lever.
-const LONG_LEVER: f64 = 100.0;
+const LONG_LEVER: f64 = 10.0;
 /// A divisor with more leverage than this is sought again on the widest neighbourhood.
-const SHORT_LEVER: f64 = 4.0;
+const SHORT_LEVER: f64 = 2.0;
 
 /// What the search found for one target.
 #[derive(Clone, Debug)]
@@ -174,10 +174,10 @@ impl Search {
             self.elimination.resume(reduction);
             if reduction.is_spanned() {
                 let lambda = circuit.insert(self.elimination.coefficients(reduction));
-                let is_lever = leverage(system, lambda, &seeds[seed]) > knob("LL", LONG_LEVER);
+                let is_lever = leverage(system, lambda, &seeds[seed]) > LONG_LEVER;
                 self.note_sources(system, lambda);
                 self.promote(system);
-                if self.useful.len() + self.idle.len() >= knob("NG", 64.0) as usize || is_lever {
+                if self.useful.len() + self.idle.len() >= MAX_SIZE || is_lever {
                     self.remote.push(seed);
                 }
             }
@@ -209,9 +209,8 @@ impl Search {
             let bundler = Bundler::new(system, &self.elimination, rows);
             self.remote.retain(|&seed| {
                 let divisor = bundler.bundle(&seeds[seed]);
-                let is_short = |lambda: &SparseVector| {
-                    leverage(system, lambda, &seeds[seed]) <= knob("SL", SHORT_LEVER)
-                };
+                let is_short =
+                    |lambda: &SparseVector| leverage(system, lambda, &seeds[seed]) <= SHORT_LEVER;
                 let is_done = rows.len() < extent
                     || extent == self.extents[1]
                     || divisor.as_ref().is_some_and(is_short);
@@ -306,7 +305,4 @@ pub(super) fn terms(lambda: &[(u32, f64)], generator: usize) -> impl Iterator<It
     lambda
         .iter()
         .map(move |&(row, coefficient)| Term::new(row, generator, coefficient))
-}
-fn knob(n: &str, d: f64) -> f64 {
-    std::env::var(n).map_or(d, |v| v.parse().unwrap())
 }

@@ -3,7 +3,6 @@
 
 use super::calibration::Signs;
 use super::guesses::{GUESSES, Guesses};
-use super::knob;
 use super::regression::{self, Coefficients};
 
 /// A column's trusts, and its power, depart from the others' as if so many cells had shown no departure.
@@ -95,9 +94,8 @@ pub fn fit(trials: &[Vec<Trial>], half: usize) -> Vec<Trusts> {
     let typical = (squares.sum::<f64>() / cells.iter().flatten().count() as f64)
         .sqrt()
         .max(1e-12);
-    let mut ridge = Trusts::repeat(knob("bridge", RIDGES[0]));
-    ridge[GUESSES] = knob("gridge", RIDGES[1]);
-    let huber = knob("huber", LARGE_ERROR);
+    let mut ridge = Trusts::repeat(RIDGES[0]);
+    ridge[GUESSES] = RIDGES[1];
     regression::fit(
         &cells,
         start,
@@ -111,7 +109,7 @@ pub fn fit(trials: &[Vec<Trial>], half: usize) -> Vec<Trusts> {
             }
 
             let error = (actual - mean) * importance / typical;
-            let damping = (error / huber).hypot(1.0).sqrt().recip();
+            let damping = (error / LARGE_ERROR).hypot(1.0).sqrt().recip();
             (error * damping, gradient * (importance / typical * damping))
         },
     )

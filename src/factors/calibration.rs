@@ -203,7 +203,7 @@ fn regress<'a>(cells: impl Iterator<Item = &'a Prediction>, groups: usize) -> Ve
         sums = [sums[0] + ratio(cell, &OWN_SD), sums[1] + 1.0];
     }
     let start = OWN_SD + Signs::x() * (sums[0] / sums[1]).max(1e-3).ln();
-    let ridge = Signs::new(super::knob("cridge", COLUMN_RIDGE), 1e9, 1e9, 1e9);
+    let ridge = Signs::new(COLUMN_RIDGE, 1e9, 1e9, 1e9);
     // The likelihood of Laplace errors, whose information is that of least squares.
     regression::fit(&grouped, start, ridge, |cell, at| {
         (ratio(cell, at) - 1.0, cell.signs)

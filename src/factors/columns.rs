@@ -35,10 +35,9 @@ impl Column {
             ..
         } = self.profile;
         let [low, high] = range.map(|end| self.unit.to_model(end));
-        let margin = super::knob("margin", MARGIN);
         let margins = at_ends.map(|piled| {
             if piled < 3 + count / 100 {
-                margin * (high - low)
+                MARGIN * (high - low)
             } else {
                 0.0
             }

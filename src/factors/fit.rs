@@ -222,7 +222,7 @@ pub fn fit(
             let mut loadings = Loadings {
                 columns: Beliefs::blank(rank + 1, 0),
                 column_prior: Normal::standard(rank + 1),
-                noise: super::knob("first", FIRST_NOISE),
+                noise: FIRST_NOISE,
                 is_dense: cells.is_dense(),
             };
             let mut sweeper =
@@ -231,12 +231,12 @@ pub fn fit(
                 &sweeper.update(Side::Columns, &loadings.prior())?,
                 counts[1],
             );
-            (loadings, sweeper, super::knob("slack", FIRST_SLACK))
+            (loadings, sweeper, FIRST_SLACK)
         }
     };
     let mut rows = Normal::standard(loadings.columns.size).with_constant();
     for left in (0..sweeps).rev() {
-        slack *= super::knob("decay", TIGHTENING);
+        slack *= TIGHTENING;
         let spread = &mut loadings.column_prior.covariance;
         spread.set_diagonal(&spread.diagonal().add_scalar(slack));
         let size = loadings.columns.size;
@@ -270,7 +270,7 @@ fn white_basis(rows: &Normal, doubt: DMatrix<f64>) -> DMatrix<f64> {
         let eigen =
             (&whiten * doubt.view((1, 1), (rank, rank)) * whiten.transpose()).symmetric_eigen();
         let mut kept: Vec<usize> = (0..rank)
-            .filter(|&k| eigen.eigenvalues[k] < 1.0 - super::knob("share", LEAST_SHARE))
+            .filter(|&k| eigen.eigenvalues[k] < 1.0 - LEAST_SHARE)
             .collect();
         kept.sort_by(|&a, &b| eigen.eigenvalues[a].total_cmp(&eigen.eigenvalues[b]));
         basis.extend(

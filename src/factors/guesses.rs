@@ -13,7 +13,6 @@ use rayon::prelude::*;
 
 use super::cells::Grid;
 use super::fit::{Start, fit};
-use super::knob;
 use super::order::Series;
 use super::predict::{Guess, Guessed, Predictor};
 use super::similar::{self, Metric};
@@ -29,7 +28,7 @@ const TABLE_LENGTH: f32 = 10.0;
 /// The share of the factors' variance in that of a guess with the drift.
 const PLAIN_SHARE: f32 = 0.2;
 /// For the factors of guess 6.
-const SWEEPS: usize = 10;
+const SWEEPS: usize = 8;
 
 /// One that was not made has an infinite variance.
 pub type Guesses = [Guess; GUESSES];
@@ -105,7 +104,7 @@ fn from_factors(
             .as_ref()
             .filter(|_| std::ptr::eq(known, asked))
             .map_or(0.0, |drift| drift.likeness);
-        let pace = knob("pace", TABLE_LENGTH) * likeness / asked.grid.rows as f32;
+        let pace = TABLE_LENGTH * likeness / asked.grid.rows as f32;
         for (guesses, kriged) in
             all.iter_mut()
                 .zip(similar::krige(solver, [known, asked], metric, pace, rows)?)
@@ -158,7 +157,7 @@ fn from_order(
         solver,
         &surprises.cells(),
         Start::Fresh { rank, seed: 0 },
-        knob("osweeps", SWEEPS),
+        SWEEPS,
     )?;
     let predictor = Predictor::new(rows, &loadings.columns);
     let column = |(column, (rows, along)): (usize, (&Vec<u32>, &Vec<Guess>))| {

@@ -6,7 +6,6 @@ use super::calibration::{Answer, Calibration, HeldOut, Prediction, Signs, calibr
 use super::cells::is_dense;
 use super::fit::{Start, fit};
 use super::given::{Given, Observed};
-use super::knob;
 use super::predict::Predictor;
 use super::rank::{self, Judged};
 use super::settings::{FillOptions, ValueScale};
@@ -132,14 +131,14 @@ impl LongModel {
         tried.sort_by(|a, b| a.0.total_cmp(&b.0));
         tried.truncate(1);
         let (_, units, entries) = tried.swap_remove(0);
-        let whole = predict(&units, &entries, &fresh(rank), knob("l1", SWEEPS[1]))?;
+        let whole = predict(&units, &entries, &fresh(rank), SWEEPS[1])?;
         let Judged { fits, found, .. } = whole.leanest(|cut| {
             let starts = Vec::from_iter(cut.iter().map(Start::From));
             predict(&units, &entries, &starts, rank::SWEEPS)
         })?;
         let (calibration, held_out) = calibrate(&found, 1, level);
         let (cells, _) = given.split(&entries, None);
-        let (loadings, rows) = fit(solver, &cells, Start::From(&fits[0]), knob("l2", SWEEPS[2]))?;
+        let (loadings, rows) = fit(solver, &cells, Start::From(&fits[0]), SWEEPS[2])?;
         Ok(Self {
             predictor: Predictor::new(rows, &loadings.columns),
             units,

@@ -38,13 +38,3 @@ pub use stored::{open, store};
 pub use table::Table;
 pub use table_model::{Fold, TableModel};
 pub use units::{Profile, loss};
-
-fn knob<T: std::str::FromStr>(name: &str, default: T) -> T {
-    static KNOBS: std::sync::LazyLock<String> =
-        std::sync::LazyLock::new(|| std::env::var("KNOBS").unwrap_or_default());
-    KNOBS
-        .split(',')
-        .filter_map(|k| k.split_once('='))
-        .find(|k| k.0 == name)
-        .map_or(default, |k| k.1.parse().ok().unwrap())
-}

@@ -12,7 +12,7 @@ const SIZE: usize = 2 * EACH_SIDE + 2;
 /// Cells on which a column's covariance is chosen.
 const TRIED: usize = 384;
 /// The covariances are averaged, by this power of their errors. A choice of one could turn on rounding.
-const SHARPNESS: i32 = 50;
+const SHARPNESS: i32 = 25;
 /// A correlation between consecutive values counts from this many standard errors on.
 const SIGNIFICANT: f32 = 2.5;
 /// Chance does not reach this many, even among a million columns.
@@ -124,7 +124,7 @@ impl Series {
         };
         let sums = Vec::from_iter((0..covariances.len()).map(sums));
         let least = sums.iter().fold(f32::MAX, |least, sums| least.min(sums[0]));
-        let weight = |sums: &[f32; 2]| (least / sums[0]).powi(super::knob("sharp", SHARPNESS));
+        let weight = |sums: &[f32; 2]| (least / sums[0]).powi(SHARPNESS);
         let total: f32 = sums.iter().map(weight).sum();
         let mean = |number: &dyn Fn(&Covariance, &[f32; 2]) -> f32| {
             let terms = covariances.iter().zip(&sums);
@@ -168,12 +168,11 @@ impl Series {
     /// Each of `rows`, from the values of other rows.
     pub fn guesses(&self, solver: &Solver, rows: impl Iterator<Item = u32>) -> Result<Vec<Guess>> {
         let windows: Vec<Window> = rows.map(|row| (row, [1, 1])).collect();
-        let local = super::knob("local", LOCAL_SHARE);
         let guess = |answer: Kriged| Guess {
             mean: self.centre + answer.shifts[0],
             variance: answer.variance
-                * ((1.0 - local) * self.variance
-                    + local * answer.squares[0] / (2 * EACH_SIDE) as f32)
+                * ((1.0 - LOCAL_SHARE) * self.variance
+                    + LOCAL_SHARE * answer.squares[0] / (2 * EACH_SIDE) as f32)
                 + 1e-9,
         };
         Ok(self

@@ -1,7 +1,7 @@
-//! Drops the factors of a dense table that only stand in for noise.
+//! Drops the factors that only stand in for noise.
 //!
-//! The priors switch such factors off in a sparse table. In a dense one they take hundreds of
-//! sweeps, since a column's noise and a factor of its own explain the values equally well. But the
+//! The priors switch such factors off slowly, and in a dense table they take hundreds of sweeps,
+//! since a column's noise and a factor of its own explain the values equally well. But the
 //! true factors stand out by a *step* in their strengths, and held-out cells can judge a cut there.
 
 use super::fit::Loadings;
@@ -10,7 +10,7 @@ use crate::error::Result;
 /// The ratio of two strengths that makes a step. Those of noise lie closer together.
 const STEP: f64 = 2.0;
 /// Fewer factors are taken even at so much more loss, which chance accounts for.
-const SLACK: f64 = 1.005;
+const SLACK: f64 = 1.001;
 /// The factors that stay have formed already, and only the noise has to settle.
 pub const SWEEPS: usize = 3;
 
@@ -27,8 +27,8 @@ impl<T> Judged<T> {
         for rank in steps(&self.fits[0]) {
             let cut = self.fits.iter().map(|fit| fit.with_at_most(rank));
             let rival = judge(&Vec::from_iter(cut))?;
-            if rival.loss <= super::knob("lean", SLACK) * self.loss {
-                return Ok(rival);
+            if rival.loss <= SLACK * self.loss {
+                return rival.leanest(judge);
             }
         }
         Ok(self)
@@ -42,6 +42,6 @@ fn steps(loadings: &Loadings) -> Vec<usize> {
         let share = |j| f64::from(columns.precision(j) * columns.mean(j)[k].powi(2));
         1.0 + (0..columns.count()).map(share).sum::<f64>()
     };
-    let is_step = |&k: &usize| loadings.is_dense && strength(k) >= super::knob("step", STEP) * strength(k + 1);
+    let is_step = |&k: &usize| strength(k) >= STEP * strength(k + 1);
     (1..loadings.rank()).filter(is_step).collect()
 }

@@ -120,11 +120,7 @@ impl Default for FillOptions {
 
 impl FillOptions {
     pub(crate) fn most_rank(&self, is_dense: bool) -> usize {
-        self.rank.unwrap_or(if is_dense {
-            super::knob("rank", 31)
-        } else {
-            15
-        })
+        self.rank.unwrap_or(if is_dense { 31 } else { 15 })
     }
 
     /// For each scale to try, whether it takes logarithms.

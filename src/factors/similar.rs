@@ -7,7 +7,6 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::cells::rows_where;
-use super::knob;
 use super::predict::{Guess, Guessed};
 use super::search::{Index, Scratch};
 use crate::backend::Solver;
@@ -26,7 +25,7 @@ const BLOCK: usize = 128;
 const SAMPLE: usize = 4096;
 /// Added to the correlations' diagonal, so that near duplicates do not take all the weight.
 const RIDGE: f64 = 0.1;
-/// What a plain correlation counts for, beside the partial one.
+/// What the plain correlation, and that of the sizes, count for beside the partial one.
 const PLAIN: f32 = 0.15;
 const CURVED: f32 = 0.1;
 /// The weight of the column's own guess, where those of the others have a length of 1.
@@ -74,29 +73,28 @@ fn block_metrics(known: &Guessed, first: usize, end: usize) -> Vec<Metric> {
         column.add_scalar_mut(-column.mean());
         column /= column.norm().max(1e-6);
     }
-    let (of_sizes, curved) = (sample.transpose() * &sample, knob("curved", CURVED));
+    let of_sizes = sample.transpose() * &sample;
     let inverse = invert(&factor(
-        &correlation + DMatrix::identity(count, count) * knob("ridge", RIDGE),
+        &correlation + DMatrix::identity(count, count) * RIDGE,
     ));
-    let (plain, dimensions) = (knob("plain", PLAIN), knob("dims", DIMENSIONS));
     let metric = |j: usize| {
         let share = |k: usize| {
             let partial = inverse[(j, k)] / (inverse[(j, j)] * inverse[(k, k)]).sqrt();
             (
                 k,
-                plain * correlation[(j, k)].abs() as f32
+                PLAIN * correlation[(j, k)].abs() as f32
                     + partial.abs() as f32
-                    + curved * of_sizes[(j, k)].abs(),
+                    + CURVED * of_sizes[(j, k)].abs(),
             )
         };
         let mut shares: Vec<_> = (0..count).filter(|&k| k != j).map(share).collect();
         shares.sort_by(|a, b| b.1.total_cmp(&a.1));
-        shares.truncate(dimensions);
+        shares.truncate(DIMENSIONS);
         let total = shares.iter().map(|share| share.1).sum::<f32>().max(1e-12);
         let weights = shares
             .into_iter()
             .map(|(k, share)| (k, (share / total).sqrt()));
-        let weights = weights.chain([(j, knob("own", OWN))]);
+        let weights = weights.chain([(j, OWN)]);
         weights
             .map(|(k, weight)| (first + k, weight / scales[k]))
             .collect()
@@ -173,11 +171,6 @@ pub fn krige(
         lists,
         units,
     };
-    let covariance = Covariance {
-        reach: knob("reach", COVARIANCE.reach),
-        nugget: knob("nugget", COVARIANCE.nugget),
-        smooth: knob("smooth", COVARIANCE.smooth),
-    };
     let guesses = |(
         target,
         Kriged {
@@ -203,6 +196,6 @@ pub fn krige(
             },
         ]
     };
-    let answers = solver.krige(&cells, &[covariance])?;
+    let answers = solver.krige(&cells, &[COVARIANCE])?;
     Ok(answers.into_iter().enumerate().map(guesses).collect())
 }

@@ -16,7 +16,7 @@ pub fn rows(cells: &Cells, rank: usize, seed: u64) -> Beliefs {
     let mut across = DMatrix::from_fn(rank, cells.columns.count(), |_, _| {
         random.random_range(-1.0..1.0)
     });
-    for _ in 1..super::knob("rounds", ROUNDS) {
+    for _ in 1..ROUNDS {
         across = whitened(product(
             &cells.columns,
             &whitened(product(&cells.rows, &across)),

@@ -13,7 +13,7 @@ use super::settings::{FillOptions, RowOrder, ValueScale};
 use super::table::Table;
 use super::trials::{Attempt, choose_sources};
 use super::units::{Profile, loss};
-use super::{holdout, knob, order};
+use super::{holdout, order};
 use crate::backend::Solver;
 use crate::backend::factors::{Beliefs, assemble, solve};
 use crate::error::{Error, Result};
@@ -123,14 +123,7 @@ impl TableModel {
                 losses,
             )
         };
-        let refit = || {
-            fit(
-                solver,
-                &grid.cells(),
-                Start::From(&fits[0]),
-                knob("s3", LAST_SWEEPS),
-            )
-        };
+        let refit = || fit(solver, &grid.cells(), Start::From(&fits[0]), LAST_SWEEPS);
         let ((trusts, (calibration, held_out), losses), refit) = rayon::join(judge, refit);
         let (loadings, rows) = refit?;
         let known = Guessed::new(grid, &Predictor::new(rows, &loadings.columns));

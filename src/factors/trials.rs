@@ -8,7 +8,6 @@ use super::columns::Column;
 use super::fit::{Loadings, Start, fit};
 use super::guesses::{self, FROM_ORDER, FROM_SIMILAR, NO_GUESS, Sources};
 use super::holdout::Hidden;
-use super::knob;
 use super::predict::{Guessed, Predictor};
 use super::rank::{self, Judged};
 use super::table::Table;
@@ -17,7 +16,9 @@ use crate::backend::Solver;
 use crate::error::Result;
 
 /// The sweeps after which the scales are compared, and those that the better one gets on top.
-const SWEEPS: [usize; 2] = [6, 8];
+const SWEEPS: [usize; 2] = [6, 5];
+/// A sparse fit gets these on top instead, since its noise settles slowly.
+const SPARSE_SWEEPS: usize = 8;
 /// A source of guesses is used if it lowers the held-out loss by this factor, which chance does not.
 const WORTHWHILE: f64 = 0.995;
 /// The two halves take turns in so many stretches of rows, since errors in nearby rows go together.
@@ -87,7 +88,7 @@ impl Attempt {
                 (table, &grid, &columns),
                 folds,
                 |_| start,
-                knob("s1", SWEEPS[0]),
+                SWEEPS[0],
             )?;
             Ok((judged, grid, columns))
         };
@@ -99,10 +100,15 @@ impl Attempt {
             .into_iter()
             .min_by(|a, b| a.0.loss.total_cmp(&b.0.loss));
         let (judged, grid, columns) = best.expect("there is a scale");
-        let Judged { fits, .. } = judged.leanest(|cut| {
+        let judge_cut = |cut: &[Loadings]| {
             let start = |fold| Start::From(&cut[fold]);
-            judge(solver, (table, &grid, &columns), folds, start, knob("ls", rank::SWEEPS))
-        })?;
+            judge(solver, (table, &grid, &columns), folds, start, rank::SWEEPS)
+        };
+        // So early, a sparse fit still follows its noise, and would lose to one with too few factors.
+        let fits = match judged.fits[0].is_dense {
+            true => judged.leanest(judge_cut)?.fits,
+            false => judged.fits,
+        };
         Ok(Self {
             grid,
             columns,
@@ -120,13 +126,13 @@ impl Attempt {
     ) -> Result<Vec<Vec<Trial>>> {
         let try_fold = |(hidden, loadings): (&Hidden, &mut Loadings)| {
             let rest = hide(&self.grid, hidden);
+            let sweeps = if loadings.is_dense {
+                SWEEPS[1]
+            } else {
+                SPARSE_SWEEPS
+            };
             let rows;
-            (*loadings, rows) = fit(
-                solver,
-                &rest.cells(),
-                Start::From(loadings),
-                knob("s2", SWEEPS[1]),
-            )?;
+            (*loadings, rows) = fit(solver, &rest.cells(), Start::From(loadings), sweeps)?;
             let guessed = Guessed::new(rest, &Predictor::new(rows, &loadings.columns));
             guesses::guess(solver, [&guessed; 2], hidden, sources, rank)
         };
@@ -181,7 +187,7 @@ pub fn choose_sources(
                 dropped.iter().for_each(|&c| trial.guesses[c] = NO_GUESS);
             }
             let rival = judge(&fewer);
-            if best.0 >= knob("worth", WORTHWHILE) * rival.0 {
+            if best.0 >= WORTHWHILE * rival.0 {
                 (*is_used, *trials, best) = (false, fewer, rival);
             }
         }

@@ -20,7 +20,7 @@ pub use columns::{Columns, Heading, NoiseColumn, Pairing, Request, TargetColumns
 pub use gaps::{Missing, mark_warning};
 pub use ids::{Ids, id_order, inverse};
 pub use interned::{Labels, Lookup, Texts};
-pub use near::{id_warnings, near_match};
+pub use near::{id_warnings, near_match, total_warning};
 pub use roles::{Content, Roles, RowIds, ids_look_measured};
 pub use words::{
     as_argument, column_name, column_named, find_column, find_headed, is_usual_name, list_columns,

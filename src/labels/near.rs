@@ -29,13 +29,14 @@ pub fn near_match<'a>(known: impl Iterator<Item = &'a str> + Clone, id: &str) ->
 
 /// Warnings about distinct `ids`: some nearly match, or one seems to be a total.
 pub fn id_warnings(ids: &[&str]) -> Vec<String> {
-    let is_total = |id: &&&str| TOTALS.iter().any(|total| total.eq_ignore_ascii_case(id));
-    let total = |id: &&str| format!("`{id}` is read as an ID; remove it if it adds up the others");
-    ids.iter()
-        .filter(is_total)
-        .map(total)
-        .chain(twins_warning(ids))
-        .collect()
+    let totals = ids.iter().copied().filter_map(total_warning);
+    totals.chain(twins_warning(ids)).collect()
+}
+
+/// The warning about an ID that seems to be a total.
+pub fn total_warning(id: &str) -> Option<String> {
+    let is_total = TOTALS.iter().any(|total| total.eq_ignore_ascii_case(id));
+    is_total.then(|| format!("`{id}` is read as an ID; remove it if it adds up the others"))
 }
 
 fn twins_warning(ids: &[&str]) -> Option<String> {

@@ -253,6 +253,17 @@ fn exact_products_get_the_exact_value() {
     }
 }
 
+#[test]
+fn a_small_table_of_unlike_columns_gets_no_rank_one_model() {
+    let noise = gaussian(12, 3, 19);
+    let cell = |row, column| {
+        [40_000.0, -3.0, 170.0][column] + [9000.0, 4.0, 0.1][column] * noise[(row, column)]
+    };
+    let mut table = Gappy::of(&DMatrix::from_fn(12, 3, cell), 0.0);
+    table.given[5] = f64::NAN;
+    assert!(table.error(&table.fill()) < 0.5);
+}
+
 /// Every fill is finite, inside its interval, and near the range of the values. Returns the result.
 #[track_caller]
 fn sensibly(given: &[f64], columns: usize) -> Filled {

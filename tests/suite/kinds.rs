@@ -103,6 +103,13 @@ fn several_label_columns_are_named_with_the_options_that_set_them_aside() {
 }
 
 #[test]
+fn a_row_of_totals_is_warned_of() {
+    for command in WIDE {
+        folder("id,a,b\nx,1,2\ny,2,\nTotal,3,6\n").warns(command, &["`Total`", "remove it"]);
+    }
+}
+
+#[test]
 fn a_table_without_labels_is_warned_of() {
     let table = folder("a,b,c,d\n1.1,2.3,3.2,4.1\n2.2,,6.1,8.3\n3.1,6.2,,12.4\nNA,8.1,12.2,16.5\n");
     table.warns(WIDE[0], &["column `a`", "--id none"]);

@@ -25,7 +25,8 @@ def test_circuits_improve_on_nearly_every_row_that_has_one(run, name):
     assert set(unknowns.status) <= {"ok", "not-found"}
     ratios = (unknowns.std_error**2 / np.sum(weights**2, axis=1)).dropna()
     assert ratios.min() >= 0.999
-    assert ratios.median() <= 2
+    assert ratios.median() <= 1.1
+    assert ratios.quantile(0.95) <= 2
     print(
         f"rows: {improved.mean():.1%} improved, {alone.mean():.1%} on no circuit;",
         f"unknowns: {len(ratios) / len(unknowns):.1%} found,",

@@ -109,6 +109,9 @@ impl Potentials {
         is_wanted: &mut [bool],
     ) -> Result<(Estimates, Report)> {
         let known = read::known_nodes(Source::open(path)?, &self.table.second_dialect())?;
+        if known.values.is_empty() {
+            return Err(Error::input("there are no nodes in it").in_file(&known.name));
+        }
         let at_known =
             |error: Error, index: usize| error.at_line(&known.name, known.lines.of(index));
         let mut fixed = Vec::new();

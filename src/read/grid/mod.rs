@@ -14,7 +14,7 @@ use super::source::{Format, Source};
 use super::text::Text;
 use super::workbook::Sheet;
 use crate::error::{Error, Result};
-use crate::labels::mark_warning;
+use crate::labels::{mark_warning, total_warning};
 pub use original::Original;
 pub use table::{Fills, Grid};
 
@@ -51,5 +51,7 @@ pub fn grid(source: Source, dialect: &Dialect, labels: &LabelColumns) -> Result<
     let width = grid.modelled.len();
     grid.warnings
         .extend(mark_warning(&grid.values, width, |at| at % width));
+    let ids = grid.row_ids.iter().flat_map(|ids| ids.1.iter());
+    grid.warnings.extend(ids.filter_map(total_warning));
     Ok((grid, original))
 }

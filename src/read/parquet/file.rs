@@ -107,10 +107,7 @@ impl ParquetFile {
     }
 
     /// The length that the batches of all columns share.
-    pub(crate) fn common_length(
-        &self,
-        lengths: impl IntoIterator<Item = usize>,
-    ) -> Result<usize> {
+    pub(crate) fn common_length(&self, lengths: impl IntoIterator<Item = usize>) -> Result<usize> {
         let mut lengths = lengths.into_iter();
         let first = lengths.next().unwrap_or(0);
         if lengths.any(|length| length != first) {

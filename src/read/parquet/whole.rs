@@ -36,11 +36,7 @@ impl ParquetFile {
     }
 
     /// The numbers in the columns at `positions`, row by row.
-    pub(crate) fn numbers(
-        &self,
-        positions: &[usize],
-        numbers: &Numbers,
-    ) -> Result<Vec<f64>> {
+    pub(crate) fn numbers(&self, positions: &[usize], numbers: &Numbers) -> Result<Vec<f64>> {
         let (mut columns, mut values) = (self.open_columns(positions.iter().copied())?, Vec::new());
         loop {
             let batches: Vec<_> = columns
@@ -63,10 +59,7 @@ impl ParquetFile {
     }
 
     /// Passes each row to `visit`.
-    pub(crate) fn for_each_row(
-        &self,
-        mut visit: impl FnMut(&[Cell]) -> Result<()>,
-    ) -> Result<()> {
+    pub(crate) fn for_each_row(&self, mut visit: impl FnMut(&[Cell]) -> Result<()>) -> Result<()> {
         let mut columns = self.open_columns(0..self.fields.len())?;
         loop {
             let batches: Vec<_> = columns
