@@ -247,6 +247,50 @@ impl Default for Options {
 }
 
 impl Options {
+    /// Refuses the options that [`Factors`](crate::Factors) would have to pass over.
+    pub(crate) fn check_for_factors(&self) -> Result<()> {
+        let swept =
+            "it is fitted by sweeps over rows and columns, not by circuits or least squares";
+        let in_logs = self.noise_units == Some(NoiseUnits::Log);
+        Self::refuse_under_factors([
+            ("method", self.method != Method::Auto, swept),
+            ("circuits", self.circuits.is_some(), swept),
+            ("spread", self.spread.is_some(), swept),
+            ("max_std_error", self.max_std_error.is_some(), swept),
+            ("max_memory", self.max_memory.is_some(), swept),
+            ("efficiency", self.efficiency, swept),
+            (
+                "noise_sd",
+                self.noise_sd != NoiseSd::Auto,
+                "its errors are calibrated on held-out values",
+            ),
+            (
+                "noise_units",
+                in_logs,
+                "its noise is in the units of the values",
+            ),
+        ])
+    }
+
+    /// Takes each option's name, whether it was given, and why it must not be.
+    pub(crate) fn refuse_under_factors<const N: usize>(
+        options: [(&str, bool, &str); N],
+    ) -> Result<()> {
+        options
+            .into_iter()
+            .find(|option| option.1)
+            .map_or(Ok(()), |(name, _, reason)| {
+                Err(Error::input(format!(
+                    "option `{name}` has no meaning under option `model = factors`: {reason}"
+                )))
+            })
+    }
+
+    /// Whether a matrix's `value` is no observation.
+    pub(crate) fn is_gap(&self, value: f64) -> bool {
+        value.is_nan() || value == 0.0 && self.zeros == Zeros::Skip
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         for (name, count, most) in [
             ("option `circuits`", self.circuits, MAX_SIZE),

@@ -29,7 +29,8 @@ def draw(partition: Any, share: float, seed: list[int]) -> Any:
     """A random `share` of the rows."""
     is_drawn = np.random.default_rng(seed).random(len(partition)) < share
     for is_observed in partition.notna().to_numpy().T:
-        if np.count_nonzero(is_observed & is_drawn) < _RARE and is_observed.mean() < 0.5:
+        is_sparse = 2 * np.count_nonzero(is_observed) < len(partition)
+        if is_sparse and np.count_nonzero(is_observed & is_drawn) < _RARE:
             is_drawn[np.flatnonzero(is_observed)[:_RARE]] = True
     return partition[is_drawn]
 

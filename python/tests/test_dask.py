@@ -141,7 +141,7 @@ def test_a_filled_table_keeps_its_partitions_and_a_rare_column_is_filled(
     filled, gaps = matreg.dask.fill(
         tmp_path / "table", output=tmp_path / "filled", errors=tmp_path / "gaps"
     )
-    given, written = parts.compute(), pd.read_parquet(tmp_path / "filled")
+    given, written = parts.compute(), dd.read_parquet(tmp_path / "filled").compute()
     pd.testing.assert_series_equal(filled.dtypes, parts.dtypes)
     pd.testing.assert_frame_equal(written.mask(given.isna()), given, check_dtype=False)
     assert not written.isna().any(axis=None)

@@ -61,6 +61,6 @@ def test_rust():
         return {f"{kind}::{name}" for name in names}
 
     options = members("Options") | members("FillOptions") | members("ValidateOptions")
-    assert {name for name in exports if name.islower()} | options <= RUST
+    assert {name for name in exports | options if name.split("::")[-1].islower()} <= RUST
     named = {name.partition("::")[0] for name in RUST} & exports
     assert named.union(*map(members, named)) >= RUST

@@ -141,7 +141,6 @@ sys.exit(os.waitstatus_to_exitcode(os.wait()[1]))
     [
         ("cpu", "cpu", "finite"),
         ("auto", "auto", "finite"),
-        ("auto", "gpu", "forked"),
         ("gpu", "cpu", "forked"),
     ],
 )

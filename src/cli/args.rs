@@ -395,39 +395,24 @@ impl Common {
     }
 
     fn check_for_factors(&self, table: &TableArguments) -> Result<()> {
-        let no_circuits =
-            "it is fitted by sweeps over rows and columns, not by circuits or least squares";
-        let calibrated = "its errors are calibrated on held-out values";
-        let given = [
-            ("--method", self.method != Method::Auto, no_circuits),
-            ("--circuits", self.kernels.circuits.is_some(), no_circuits),
-            ("--spread", self.kernels.spread.is_some(), no_circuits),
-            ("--max-std-error", self.max_std_error.is_some(), no_circuits),
-            ("--max-memory", self.max_memory.is_some(), no_circuits),
-            ("--efficiency", self.efficiency, no_circuits),
-            ("--noise-sd", self.noise_sd.is_some(), calibrated),
-            ("--variance-only", self.variance_only, calibrated),
+        let options = Options {
+            noise_units: table.noise_units,
+            ..self.options()
+        };
+        options.check_for_factors()?;
+        let held_out = "its intervals are calibrated on held-out observations";
+        Options::refuse_under_factors([
+            ("variance_only", self.variance_only, held_out),
             (
-                "--covariance",
+                "interval = confidence",
+                self.interval == Some(Interval::Confidence),
+                held_out,
+            ),
+            (
+                "covariance",
                 self.covariance.is_some(),
                 "it takes the noise to be independent",
             ),
-            (
-                "--noise-units",
-                table.noise_units == Some(NoiseUnits::Log),
-                "its noise is in the units of the values",
-            ),
-            (
-                "--interval confidence",
-                self.interval == Some(Interval::Confidence),
-                "only new observations can be held out to calibrate an interval",
-            ),
-        ];
-        match given.into_iter().find(|option| option.1) {
-            Some((name, _, reason)) => Err(Error::input(format!(
-                "{name} has no meaning under --model factors: {reason}"
-            ))),
-            None => Ok(()),
-        }
+        ])
     }
 }

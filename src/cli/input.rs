@@ -51,13 +51,6 @@ impl Input {
                 "every entry has its mirror image, and the two count as one observation".into(),
             );
         }
-        if model.is_none() && arguments.zeros == Zeros::Skip {
-            table
-                .values
-                .iter_mut()
-                .filter(|value| **value == 0.0)
-                .for_each(|zero| *zero = f64::NAN);
-        }
         for ids in &ids {
             summary
                 .warnings

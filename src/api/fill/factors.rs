@@ -25,7 +25,7 @@ pub struct Factors {
 }
 
 impl Factors {
-    /// Fits the model. Of `options`, it uses `backend`, `level`, `threads` and `interrupt`.
+    /// Fits the model. Of `options`, it uses `backend`, `level`, `zeros`, `threads` and `interrupt`.
     ///
     /// # Errors
     /// If the observations or the options are wrong, if the device fails under
@@ -36,6 +36,7 @@ impl Factors {
         options: &Options,
     ) -> Result<Self> {
         settings.check_for_factors()?;
+        options.check_for_factors()?;
         if settings.order == RowOrder::Rows {
             return Err(Error::input(
                 "option `order` is for `fill`: a list of cells has no order of rows",
@@ -51,7 +52,7 @@ impl Factors {
             } = observations;
             let cell = |(index, (&[row, column], &value)): (usize, (&[u32; 2], &f64))| {
                 let precision = precisions.get(index).copied().unwrap_or(1.0);
-                (!value.is_nan() && precision > 0.0).then_some((
+                (!options.is_gap(value) && precision > 0.0).then_some((
                     column,
                     Observed {
                         row,

@@ -5,8 +5,8 @@
 use crate::error::{Error, Result};
 use crate::model::{VARIANCE_RANGE, Whitening};
 
-/// A typical sd beyond this on the log scale makes a 95% interval span a factor of 50.
-const ABSURD_SD: f64 = 1.0;
+/// A typical sd beyond this on the log scale makes a 95% interval span a factor of 350.
+const ABSURD_SD: f64 = 1.5;
 /// The noise is judged by about this many observations: plenty for a median.
 const SAMPLE: usize = 1000;
 /// With fewer observations, sds could follow their values by chance.

@@ -30,7 +30,7 @@ pub fn validate_factors(
         &observations.values,
     );
     let is_used =
-        |&index: &usize| !values[index].is_nan() && !observations.noise.is_weightless(index);
+        |&index: &usize| !options.is_gap(values[index]) && !observations.noise.is_weightless(index);
     let used = (0..values.len()).filter(is_used).collect();
     let folds = Folds::new(observations, used, true, (MOST, USUAL_FOLDS), settings);
     let (mut predictions, mut suspects) = (Predictions::default(), Vec::new());
