@@ -104,7 +104,12 @@ impl LongModel {
             };
             let varied = found.iter().filter(|cell| cell.profile.sd > 0.0);
             let loss = varied.map(|cell| loss(error(cell))).sum();
-            Result::Ok(Judged { fits, loss, found })
+            Result::Ok(Judged {
+                fits,
+                loss,
+                cells: found.len(),
+                found,
+            })
         };
         let fresh = |rank| vec![Start::Fresh { rank, seed }; folds.into()];
         let mut tried = Vec::new();

@@ -9,15 +9,16 @@ use crate::error::Result;
 
 /// The ratio of two strengths that makes a step. Those of noise lie closer together.
 const STEP: f64 = 2.0;
-/// Fewer factors are taken even at so much more loss, which chance accounts for.
-const SLACK: f64 = 1.001;
+/// The losses of two good fits differ by chance, by up to this share over the root of the cells.
+const CHANCE: f64 = 0.5;
 /// The factors that stay have formed already, and only the noise has to settle.
-pub const SWEEPS: usize = 3;
+pub const SWEEPS: usize = 4;
 
 /// A fit for each fold, their loss at the held-out cells, and what else was found there.
 pub struct Judged<T> {
     pub fits: Vec<Loadings>,
     pub loss: f64,
+    pub cells: usize,
     pub found: T,
 }
 
@@ -27,7 +28,7 @@ impl<T> Judged<T> {
         for rank in steps(&self.fits[0]) {
             let cut = self.fits.iter().map(|fit| fit.with_at_most(rank));
             let rival = judge(&Vec::from_iter(cut))?;
-            if rival.loss <= SLACK * self.loss {
+            if rival.loss <= (1.0 + CHANCE / (self.cells as f64).sqrt()) * self.loss {
                 return rival.leanest(judge);
             }
         }

@@ -69,6 +69,7 @@ fn judge<'a>(
     Ok(Judged {
         fits,
         loss: losses.iter().sum(),
+        cells: folds.iter().flatten().map(Vec::len).sum(),
         found: (),
     })
 }
