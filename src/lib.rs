@@ -50,6 +50,7 @@ mod prefetch;
 mod read;
 mod results;
 mod route;
+mod simd;
 mod spelling;
 #[cfg(all(feature = "unstable", feature = "cli"))]
 #[doc(hidden)]

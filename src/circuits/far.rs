@@ -10,6 +10,7 @@ use super::forest::Forests;
 use super::ways::{Way, Ways, forests_in, gain};
 use crate::batch::{MAX_SIZE, Term, Weights};
 use crate::model::{Graph, Link};
+use crate::prefetch::prefetch_all;
 
 /// A relay gets at least this many of a generator's paths, over an edge this many times as precise
 /// as its other edges are on average.
@@ -51,8 +52,6 @@ struct Pick {
     /// Its share in each of them, before the shares are scaled: this, plus the bit of `more`.
     share: f64,
     more: u64,
-    /// The observed gain across it.
-    gain: f64,
 }
 
 impl Pick {
@@ -209,12 +208,12 @@ impl FarWorkspace {
             if forests != 0 {
                 let span = forests.trailing_zeros() as usize..forests.ilog2() as usize + 1;
                 ways.prefetch(graph.neighbours[arc], span);
+                prefetch_all(graph.rows.values_of(graph.links[arc].row()));
                 self.picks.push(Pick {
                     arc,
                     forests,
                     share,
                     more,
-                    gain: gain(graph, graph.links[arc]),
                 });
             }
         }
@@ -266,6 +265,7 @@ impl FarWorkspace {
         }
         for pick in &self.picks {
             let (node, link) = (graph.neighbours[pick.arc], graph.links[pick.arc]);
+            let across = gain(graph, link);
             let mut relay = self.relays.iter_mut().find(|relay| relay.0 == pick.arc);
             for forest in forests_in(pick.forests) {
                 sums[forest] += pick.share(forest);
@@ -279,7 +279,7 @@ impl FarWorkspace {
                     }
                     None => ways.get(node, forest),
                 };
-                gains[forest] += flow * (pick.gain + way.gain);
+                gains[forest] += flow * (across + way.gain);
                 out.follow(way, forest, flow);
             }
         }

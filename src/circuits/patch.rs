@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use super::cover::{Ball, Cover};
 use crate::model::{Graph, Link};
+use crate::simd::vectorised;
 
 /// On a square grid this many nodes reach twelve steps from the centre, which leaves a margin of
 /// four or more round a pair three steps apart. The cost grows with its square.
@@ -64,7 +65,10 @@ impl Patch {
             .grow(graph, rim, NODES, |node| ball.place(node).is_some());
         let is_fit = self.connect(graph);
         if is_fit {
-            self.eliminate();
+            vectorised(
+                #[inline(always)]
+                || self.eliminate(),
+            );
         }
         is_fit
     }
@@ -107,6 +111,7 @@ impl Patch {
     }
 
     /// Replaces each node in turn by edges among its later neighbours.
+    #[inline(always)]
     fn eliminate(&mut self) {
         for (k, range) in self.columns.iter().enumerate() {
             let (column, later) = self.shares[range.start..].split_at_mut(range.len());

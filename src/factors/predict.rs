@@ -95,6 +95,8 @@ pub struct Guessed {
     pub grid: Grid,
     /// Row by row.
     guesses: Vec<Guess>,
+    /// The value of each cell, or else its guess. Row by row too.
+    completed: Vec<f32>,
 }
 
 impl Guessed {
@@ -126,7 +128,21 @@ impl Guessed {
                     };
                 }
             });
-        Self { grid, guesses }
+        let complete = |(row, guesses): (usize, &[Guess])| {
+            let values = (0..guesses.len()).map(|column| grid.at(row, column));
+            Vec::from_iter(
+                values
+                    .zip(guesses)
+                    .map(|(value, guess)| if value.is_nan() { guess.mean } else { value }),
+            )
+        };
+        let rows = guesses.par_chunks(grid.columns().max(1)).enumerate();
+        let completed = rows.flat_map_iter(complete).collect();
+        Self {
+            grid,
+            guesses,
+            completed,
+        }
     }
 
     /// Guesses at rows that `loadings` need not have been fitted to.
@@ -139,14 +155,10 @@ impl Guessed {
         self.guesses[row * self.grid.columns() + column]
     }
 
-    /// The value of a cell, or else its guess.
-    pub fn completed(&self, row: usize, column: usize) -> f32 {
-        let value = self.grid.at(row, column);
-        if value.is_nan() {
-            self.guess(row, column).mean
-        } else {
-            value
-        }
+    /// A row, with guesses in its gaps.
+    pub fn completed(&self, row: usize) -> &[f32] {
+        let columns = self.grid.columns();
+        &self.completed[row * columns..][..columns]
     }
 
     /// Each value of a column less its guess; NaN in the gaps.

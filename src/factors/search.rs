@@ -3,7 +3,7 @@
 //! The points are cut into *leaves* by halving along the widest coordinate. A search reads the
 //! leaves whose centres are nearest.
 
-use pulp::Arch;
+use crate::simd::vectorised;
 
 /// The points of a leaf, and the least number from which neighbours are chosen.
 const LEAF: usize = 64;
@@ -86,7 +86,7 @@ impl Index {
         } = scratch;
         distances.clear();
         keys.clear();
-        Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 let mut least = [f32::MAX.to_bits(); LEAF];
@@ -143,8 +143,11 @@ fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [
     if points.len() <= LEAF {
         return;
     }
+    // A sample shows which coordinate is widest.
     let (origin, mut sums) = (place(points[0]), vec![[0.0; 2]; dimensions]);
-    for &point in points.iter() {
+    let sample = points.iter().step_by(points.len() / LEAF);
+    let count = sample.len() as f32;
+    for &point in sample {
         for (sums, (value, origin)) in sums.iter_mut().zip(place(point).iter().zip(origin)) {
             *sums = [
                 sums[0] + (value - origin),
@@ -152,7 +155,7 @@ fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [
             ];
         }
     }
-    let spread = |k: &usize| sums[*k][1] - sums[*k][0] * sums[*k][0] / points.len() as f32;
+    let spread = |k: &usize| sums[*k][1] - sums[*k][0] * sums[*k][0] / count;
     let widest = (0..dimensions)
         .max_by(|a, b| spread(a).total_cmp(&spread(b)))
         .unwrap_or(0);

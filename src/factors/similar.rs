@@ -55,7 +55,7 @@ pub fn metrics(known: &Guessed) -> Vec<Metric> {
 fn block_metrics(known: &Guessed, first: usize, end: usize) -> Vec<Metric> {
     let (rows, count) = (known.grid.rows, end - first);
     let step = rows.div_ceil(SAMPLE);
-    let cell = |row: usize, k: usize| known.completed(row * step, first + k);
+    let cell = |row: usize, k: usize| known.completed(row * step)[first + k];
     let (mut sample, mut scales) = (
         DMatrix::from_fn(rows.div_ceil(step), count, cell),
         Vec::new(),
@@ -123,15 +123,12 @@ pub fn krige(
         (observed.iter().map(|&row| (known, row))).chain(targets.iter().map(|&row| (asked, row)));
     for (point, (table, row)) in points.chunks_exact_mut(width).zip(rows) {
         let (row, place) = (row as usize, &mut point[POINT_HEADER..]);
-        let (guess, value) = (table.guess(row, column), table.completed(row, column));
+        let (guess, completed) = (table.guess(row, column), table.completed(row));
         for (coordinate, &(k, weight)) in place.iter_mut().zip(metric) {
-            *coordinate = weight
-                * if k == column {
-                    guess.mean
-                } else {
-                    table.completed(row, k)
-                };
+            *coordinate = weight * completed[k];
         }
+        let (value, own) = (completed[column], metric.len() - 1);
+        place[own] = metric[own].1 * guess.mean;
         place[metric.len()] = pace * row as f32;
         // A row of which the factors know little is a noisy neighbour.
         point[..POINT_HEADER].copy_from_slice(&[

@@ -10,6 +10,7 @@ use crate::batch::Route;
 use crate::circuits::{Cover, PATCH_LANES, Patch};
 use crate::error::Result;
 use crate::model::{Graph, Parts};
+use crate::simd::vectorised;
 
 /// A patch's answer stands if it is proved to be within this factor of the least variance. Beyond
 /// that, a neighbourhood grown for the target alone may do better.
@@ -81,11 +82,11 @@ fn solve(job: Job, patch: &mut Patch, slots: impl Iterator<Item = u32>) {
             .map(|&(ends, slot)| (patch.places(ends), slot)),
     );
     targets.sort_unstable_by_key(|([from, to], _)| *from.min(to));
-    let (rows, arch) = (&job.graph.rows, pulp::Arch::new());
+    let rows = &job.graph.rows;
     let potentials =
         Vec::from_iter((0..rows.signals).map(|signal| patch.potentials(job.graph, signal)));
     for targets in targets.chunks(PATCH_LANES) {
-        let [variances, bounds] = arch.dispatch(
+        let [variances, bounds] = vectorised(
             #[inline(always)]
             || patch.variances(targets.iter().map(|target| target.0)),
         );

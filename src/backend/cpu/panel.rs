@@ -12,6 +12,7 @@ use super::record::{Line, RecordMap, zeroed_lines};
 use super::tile::Tile;
 use crate::batch::{Batch, Half, Shape, Solved, Target};
 use crate::prefetch::prefetch;
+use crate::simd::vectorised;
 
 /// The kernels of one block of the panel are meant to stay in the second-level cache.
 const BLOCK_BYTES: usize = 384 << 10;
@@ -47,7 +48,7 @@ impl Panel {
     pub fn new(shape: Shape, halves: &[Half], parallel: bool) -> Self {
         let (map, arch) = (RecordMap::new(shape), Arch::new());
         let gram = |half| {
-            arch.dispatch(
+            vectorised(
                 #[inline(always)]
                 || Gram::new(half, &map),
             )

@@ -66,19 +66,31 @@ impl WithSimd for Krige<'_> {
     }
 }
 
+/// Four distances at a time, so that four sums are under way at once.
 #[inline(always)]
 fn measure<S: Simd>(simd: S, points: &[S::f32s], width: usize, distances: &mut [S::f32s]) {
-    for (i, own) in points.chunks_exact(width).enumerate() {
-        for (distance, other) in distances[packed(i, 0)..][..i]
-            .iter_mut()
-            .zip(points.chunks_exact(width))
-        {
-            let mut sum = simd.splat_f32s(0.0);
-            for (&a, &b) in own[POINT_HEADER..].iter().zip(&other[POINT_HEADER..]) {
-                let step = simd.sub_f32s(a, b);
-                sum = simd.mul_add_e_f32s(step, step, sum);
+    let place = |i: usize| &points[i * width + POINT_HEADER..][..width - POINT_HEADER];
+    for i in 1..points.len() / width {
+        for first in (0..i).step_by(4) {
+            let others = [
+                place(first),
+                place(first + 1),
+                place(first + 2),
+                place(first + 3),
+            ];
+            let mut sums = [simd.splat_f32s(0.0); 4];
+            for (k, &own) in place(i).iter().enumerate() {
+                for (sum, other) in sums.iter_mut().zip(others) {
+                    let step = simd.sub_f32s(own, other[k]);
+                    *sum = simd.mul_add_e_f32s(step, step, *sum);
+                }
             }
-            *distance = simd.sqrt_f32s(sum);
+            for (distance, sum) in distances[packed(i, first)..packed(i, i)]
+                .iter_mut()
+                .zip(sums)
+            {
+                *distance = simd.sqrt_f32s(sum);
+            }
         }
     }
 }
