@@ -118,7 +118,7 @@ def survey():
 
 def test_sweeps_over_partitions_improve_on_the_sample(client, monkeypatch, survey):
     truth, table, frame = survey
-    monkeypatch.setattr(matreg.dask, "_SAMPLE_ROWS", 60)
+    monkeypatch.setattr(matreg.dask, "_SAMPLE_ROWS", 200)
 
     def error():
         filled = matreg.dask.fill(dd.from_pandas(frame, 12)).compute()
@@ -127,7 +127,7 @@ def test_sweeps_over_partitions_improve_on_the_sample(client, monkeypatch, surve
     swept = error()
     monkeypatch.setattr(matreg.dask, "_SWEEPS", 0)
     assert swept < error()
-    assert swept < 1.05 * error_in_gaps(matreg.fill(table), truth, table)
+    assert swept < 1.02 * error_in_gaps(matreg.fill(table), truth, table)
 
 
 def test_a_filled_table_keeps_its_partitions_and_a_rare_column_is_filled(

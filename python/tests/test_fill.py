@@ -229,7 +229,8 @@ def test_the_imputer_passes_scikit_learns_own_checks():
 def test_the_imputer_fills_each_new_row_by_itself():
     imputer = MatregImputer(model="factors").fit(TABLE[:300])
     filled, errors = imputer.transform(TABLE[300:]), imputer.std_error(TABLE[300:])
-    assert error_in_gaps(filled, TRUTH[300:], TABLE[300:]) < GOOD
+    refitted = error_in_gaps(matreg.fill(TABLE)[300:], TRUTH[300:], TABLE[300:])
+    assert error_in_gaps(filled, TRUTH[300:], TABLE[300:]) < 1.03 * refitted
     scores = (filled - TRUTH[300:])[IS_GAP[300:]] / errors[IS_GAP[300:]]
     assert np.std(scores) == pytest.approx(1, abs=0.2)
     assert not errors[~IS_GAP[300:]].any()

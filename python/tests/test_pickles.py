@@ -40,6 +40,30 @@ def test_format_1_opens():
     assert stored["imputer"].std_error([[np.nan, 9]])[0] == pytest.approx([3**0.5, 1])
 
 
+def objects_of_format_2():
+    """What `format-2.pickle` holds, as a dict in protocol 4. Never write that file again."""
+    random = np.random.default_rng(0)
+    table = random.normal(size=(200, 2)) @ [[1, 0, 1, 1, 2, -1], [0, 1, 1, -1, 1, 2]]
+    table = np.vstack([[1, 2, 3, -1, 4, np.nan], table + 0.02 * random.normal(size=table.shape)])
+    long = {"row": list("aab"), "column": [1, 2, 1], "value": [1, 2, 3], "sd": [0.1, 0.4, 0.6]}
+    return {
+        "imputer": matreg.MatregImputer(model="factors").fit(table),
+        "factors": matreg.Network(table, model="factors", rank=2),
+        "units": matreg.Network(long, noise_units="value"),
+    }
+
+
+def test_format_2_opens():
+    stored = pickle.loads(Path(__file__).with_name("format-2.pickle").read_bytes())
+    assert {kept.__getstate__()["format"] for kept in objects_of_format_2().values()} == {2}
+    row = [[1, np.nan, 0, 2, np.nan, -3]]
+    assert stored["imputer"].transform(row)[0] == pytest.approx([1, -1, 0, 2, 1, -3], abs=0.1)
+    assert 0.01 < stored["imputer"].std_error(row)[0, 1] < 0.1
+    assert stored["factors"].estimate().estimate == pytest.approx([3], abs=0.1)
+    result = stored["units"].estimate()
+    assert [*result.estimate, *result.std_error] == pytest.approx([6, 0.3])
+
+
 def test_pickles_name_only_public_classes():
     frame = pd.DataFrame(ratings(5, 5, 50)).astype({"row": str, "column": "category"})
     stream = pickle.dumps([small_objects(), matreg.Network(frame)], protocol=3)
