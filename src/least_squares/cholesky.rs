@@ -109,7 +109,7 @@ impl Analysis {
         .map_err(|error| {
             Error::new(
                 ErrorKind::TooLarge,
-                format!("sparse Cholesky failed: {error}"),
+                format!("there is too little memory to plan an exact solve ({error}); option `method = circuits` needs no factorisation"),
             )
         })?;
         let supernodes = supernodes(&symbolic, &[]);

@@ -70,28 +70,26 @@ impl Estimates {
     /// values, beside an estimate that is NaN.
     pub(crate) fn mark_out_of_range(&mut self, has_values: bool) {
         let count = self.len();
-        let mut columns = [
+        let columns = [
             &mut self.estimate,
             &mut self.std_error,
             &mut self.lower,
             &mut self.upper,
         ];
-        let mut lost = Vec::new();
-        for (column, needs_number) in columns.iter().zip([has_values, false, false, false]) {
-            let is_lost = |&(at, number): &(usize, &f64)| {
-                number.is_infinite()
-                    || needs_number && number.is_nan() && self.status[at % count] == Status::Ok
-            };
-            let numbers = column.par_iter().with_min_len(1 << 16).enumerate();
-            lost.par_extend(numbers.filter(is_lost).map(|(at, _)| at % count));
-        }
-        for slot in lost {
-            self.status[slot] = Status::OutOfRange;
-            for column in &mut columns {
-                column[slot..]
-                    .iter_mut()
-                    .step_by(count)
-                    .for_each(|number| *number = f64::NAN);
+        for (column, needs_number) in columns.into_iter().zip([has_values, false, false, false]) {
+            for signal in column.chunks_mut(count.max(1)) {
+                let numbers = signal
+                    .par_iter_mut()
+                    .zip(&mut self.status)
+                    .with_min_len(1 << 16);
+                numbers
+                    .filter(|entry| !entry.0.is_finite())
+                    .for_each(|(number, status)| {
+                        if *status == Status::Ok && (needs_number || number.is_infinite()) {
+                            *status = Status::OutOfRange;
+                        }
+                        *number = f64::NAN;
+                    });
             }
         }
     }

@@ -78,7 +78,9 @@ fn a_mirrored_entry_is_one_observation() {
 fn an_estimate_beyond_the_floats_is_not_ok() {
     let result = folder("a,x,1e-200\na,y,1e200\nb,x,1e200\n").run("impute in.csv --noise-sd 1");
     assert!(
-        result.out.ends_with("\nb,y,,,,,out-of-range\n"),
+        result
+            .out
+            .ends_with("\nb,y,,1.7320508075688772,,,out-of-range\n"),
         "{}",
         result.out
     );
