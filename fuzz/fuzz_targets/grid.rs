@@ -13,7 +13,7 @@ const FILL: f64 = 7.25;
 
 fuzz_target!(init: start(), |data: &[u8]| {
     match data {
-        [240.., _, rows @ ..] => check(&workbook(rows), 0, 0),
+        [240..=255, _, rows @ ..] => check(&workbook(rows), 0, 0),
         [form, choice, bytes @ ..] => check(bytes, *form, *choice),
         _ => {}
     }
