@@ -9,7 +9,7 @@ use super::given::{Given, Observed};
 use super::predict::Predictor;
 use super::rank::{self, Judged};
 use super::settings::{FillOptions, ValueScale};
-use super::units::{Unit, loss};
+use super::units::Unit;
 use crate::backend::Solver;
 use crate::backend::factors::{Entry, Lines};
 use crate::error::Result;
@@ -103,13 +103,8 @@ impl LongModel {
                 (cell.unit.to_value(cell.mean) - cell.actual.1) / cell.profile.sd
             };
             let varied = found.iter().filter(|cell| cell.profile.sd > 0.0);
-            let loss = varied.map(|cell| loss(error(cell))).sum();
-            Result::Ok(Judged {
-                fits,
-                loss,
-                cells: found.len(),
-                found,
-            })
+            let errors = Vec::from_iter(varied.map(error));
+            Result::Ok(Judged::new(fits, &errors, found))
         };
         let fresh = |rank| vec![Start::Fresh { rank, seed }; folds.into()];
         let mut tried = Vec::new();

@@ -5,6 +5,7 @@
 //! true factors stand out by a *step* in their strengths, and held-out cells can judge a cut there.
 
 use super::fit::Loadings;
+use super::units::loss;
 use crate::error::Result;
 
 /// The ratio of two strengths that makes a step. Those of noise lie closer together.
@@ -18,17 +19,31 @@ pub const SWEEPS: usize = 4;
 pub struct Judged<T> {
     pub fits: Vec<Loadings>,
     pub loss: f64,
-    pub cells: usize,
+    /// Of the errors' roots. Weak factors show in the many small errors, which a few large ones hide.
+    fine_loss: f64,
+    cells: usize,
     pub found: T,
 }
 
 impl<T> Judged<T> {
+    /// The `errors` are in SDs of their columns.
+    pub fn new(fits: Vec<Loadings>, errors: &[f64], found: T) -> Self {
+        Self {
+            fits,
+            loss: errors.iter().copied().map(loss).sum(),
+            fine_loss: errors.iter().map(|error| error.abs().sqrt()).sum(),
+            cells: errors.len(),
+            found,
+        }
+    }
+
     /// Cuts at the first step at which that does no harm. `judge` goes on from the cut fits.
     pub fn leanest(self, judge: impl Fn(&[Loadings]) -> Result<Self>) -> Result<Self> {
         for rank in steps(&self.fits[0]) {
             let cut = self.fits.iter().map(|fit| fit.with_at_most(rank));
             let rival = judge(&Vec::from_iter(cut))?;
-            if rival.loss <= (1.0 + CHANCE / (self.cells as f64).sqrt()) * self.loss {
+            let slack = 1.0 + CHANCE / (self.cells as f64).sqrt();
+            if rival.loss <= slack * self.loss && rival.fine_loss <= slack * self.fine_loss {
                 return rival.leanest(judge);
             }
         }

@@ -60,18 +60,13 @@ fn judge<'a>(
         let cell = |(j, row): (usize, u32)| {
             let guess = predictor.guess(row as usize, j, 1.0);
             let actual = table.at([row, columns[j].index as u32]);
-            loss(columns[j].error(guess.mean.into(), actual))
+            columns[j].error(guess.mean.into(), actual)
         };
-        Ok((each(hidden).map(cell).sum::<f64>(), loadings))
+        Ok((Vec::from_iter(each(hidden).map(cell)), loadings))
     };
     let tried = folds.par_iter().enumerate().map(try_fold);
-    let (losses, fits): (Vec<f64>, _) = tried.collect::<Result<_>>()?;
-    Ok(Judged {
-        fits,
-        loss: losses.iter().sum(),
-        cells: folds.iter().flatten().map(Vec::len).sum(),
-        found: (),
-    })
+    let (errors, fits): (Vec<_>, _) = tried.collect::<Result<_>>()?;
+    Ok(Judged::new(fits, &errors.concat(), ()))
 }
 
 impl Attempt {
