@@ -143,11 +143,8 @@ fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [
     if points.len() <= LEAF {
         return;
     }
-    // A sample shows which coordinate is widest.
     let (origin, mut sums) = (place(points[0]), vec![[0.0; 2]; dimensions]);
-    let sample = points.iter().step_by(points.len() / LEAF);
-    let count = sample.len() as f32;
-    for &point in sample {
+    for &point in points.iter() {
         for (sums, (value, origin)) in sums.iter_mut().zip(place(point).iter().zip(origin)) {
             *sums = [
                 sums[0] + (value - origin),
@@ -155,7 +152,7 @@ fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [
             ];
         }
     }
-    let spread = |k: &usize| sums[*k][1] - sums[*k][0] * sums[*k][0] / count;
+    let spread = |k: &usize| sums[*k][1] - sums[*k][0] * sums[*k][0] / points.len() as f32;
     let widest = (0..dimensions)
         .max_by(|a, b| spread(a).total_cmp(&spread(b)))
         .unwrap_or(0);

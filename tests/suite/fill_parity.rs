@@ -90,8 +90,8 @@ fn a_column_of_200_000_observations_agrees() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
-fn shared_tables_agree() {
+#[ignore = "reads ../shared, and takes ten minutes on a software adapter"]
+fn real_tables_agree() {
     for name in [
         "wine.csv",
         "cancer.csv",
