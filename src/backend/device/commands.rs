@@ -9,7 +9,7 @@ use wgpu::BufferUsages as Usage;
 
 use super::adapter::is_inherited;
 use super::fault::{self, Fault};
-use super::handle::{Device, Failure, describe};
+use super::handle::{Device, Failure, describe, turn};
 
 /// A submission takes milliseconds, so a device that is silent for this long has hung.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -42,8 +42,11 @@ impl Buffer {
 impl Drop for Buffer {
     fn drop(&mut self) {
         // Freeing calls the driver, which a forked child must not.
-        if self.0.is_some() && is_inherited() {
+        if is_inherited() {
             std::mem::forget(self.0.take());
+        } else if let Some(buffer) = self.0.take() {
+            let _turn = turn();
+            drop(buffer);
         }
     }
 }
@@ -121,6 +124,7 @@ impl Gpu<'_> {
             Some(_) => (bytes / 4).min(self.largest_buffer().saturating_sub(bytes)),
             None => 0,
         };
+        let _turn = turn();
         buffer.0 = Some(self.device.device.create_buffer(&wgpu::BufferDescriptor {
             label: None,
             size: (bytes + spare).max(LEAST_BYTES).next_multiple_of(4) as u64,
@@ -132,6 +136,7 @@ impl Gpu<'_> {
     /// Copies `data` to `buffer`, from its item `first` on, ahead of the next submission.
     pub fn write<T: Pod>(&self, buffer: &Buffer, first: usize, data: &[T]) {
         let (offset, bytes) = ((first * size_of::<T>()) as u64, bytemuck::cast_slice(data));
+        let _turn = turn();
         self.device.queue.write_buffer(buffer.raw(), offset, bytes);
         self.bytes_uploaded.fetch_add(bytes.len() as u64, Relaxed);
     }
@@ -156,6 +161,7 @@ impl Gpu<'_> {
 
     /// Starts `dispatches`, each of which sees what earlier ones wrote, and reads nothing back.
     pub fn run(&self, dispatches: &[Dispatch]) -> Result<(), Failure> {
+        let _turn = turn();
         let mut encoder = self.encoder();
         self.record(&mut encoder, dispatches, None, None);
         self.send(encoder).map(drop)
@@ -164,7 +170,7 @@ impl Gpu<'_> {
     /// Zeroes the results, starts `dispatches`, and returns at once. A word that is still zero
     /// afterwards may never have been computed: some drivers drop work without an error.
     pub fn submit(&self, dispatches: &[Dispatch], readback: &Readback) -> Result<Pending, Failure> {
-        let fault = fault::next();
+        let (_turn, fault) = (turn(), fault::next());
         self.inject(fault)?;
         let (results, mirror) = (readback.results.raw(), readback.mirror.raw());
         let (start, bytes) = (CLOCK_BYTES as u64, 4 * readback.words as u64);
@@ -211,7 +217,9 @@ impl Gpu<'_> {
             submission_index: Some(pending.submission),
             timeout: Some(PATIENCE),
         };
+        let polling = turn();
         self.device.device.poll(wait).map_err(|_| silent())?;
+        drop(polling);
         self.device.check()?;
         // Another thread's poll may be the one that runs our callback.
         let mapped = pending.mapped.recv_timeout(PATIENCE);
@@ -227,6 +235,7 @@ impl Gpu<'_> {
             _ => read(results),
         };
         drop(view);
+        let _turn = turn();
         mirror.unmap();
         Ok((value?, time))
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 /// Why a device cannot be used, in words for the user.
@@ -13,6 +13,15 @@ const GRACE: Duration = Duration::from_secs(1);
 
 /// A shader's source, an entry point, and the values of its `override` constants.
 type Specialisation = (&'static str, &'static str, Vec<(&'static str, u32)>);
+
+/// Set once an OpenGL device is open.
+static OPENGL: OnceLock<Mutex<()>> = OnceLock::new();
+
+/// Threads take turns at OpenGL here, since wgpu panics after a few seconds' wait for its context.
+pub fn turn() -> Option<MutexGuard<'static, ()>> {
+    let turns = OPENGL.get()?;
+    Some(turns.lock().unwrap_or_else(PoisonError::into_inner))
+}
 
 pub struct Device {
     pub device: wgpu::Device,
@@ -27,6 +36,9 @@ pub struct Device {
 impl Device {
     /// Asks for WebGPU's default limits, but for the adapter's own on the size of a buffer.
     pub fn open(adapter: &wgpu::Adapter, limits: &wgpu::Limits) -> Result<Self, Failure> {
+        if adapter.get_info().backend == wgpu::Backend::Gl {
+            OPENGL.get_or_init(Mutex::default);
+        }
         let mut descriptor = wgpu::DeviceDescriptor {
             required_limits: wgpu::Limits {
                 max_buffer_size: limits.max_buffer_size,
@@ -91,6 +103,7 @@ impl Device {
     /// Compiles an entry point, unless that has been done before.
     pub fn pipeline(&self, wanted: Specialisation) -> wgpu::ComputePipeline {
         let compile = |(source, entry_point, constants): &Specialisation| {
+            let _turn = turn();
             let module = self
                 .device
                 .create_shader_module(wgpu::ShaderModuleDescriptor {
