@@ -34,6 +34,8 @@ impl<'a> Output<'a> {
     fn check_name(&self) -> Result<()> {
         match self {
             Self::Table(path) => Format::of(Some(path)).map(drop),
+            // Scripts give every command the same `-o out.csv`, and released versions took it.
+            Self::Text(path) if matches!(Format::of(Some(path)), Ok(Format::Csv)) => Ok(()),
             Self::Text(path) => name::check_text(path, "txt", "plain text"),
             Self::Report(path) => name::check_text(path, "json", "JSON"),
             Self::Plot(path) => PlotFormat::of(path).map(drop),

@@ -122,7 +122,7 @@ fn a_false_name_or_an_unwritable_path_is_refused_before_the_input_is_opened() {
             folder.refuses(&format!("{command} {option} ."), &["names a folder"]);
         }
     }
-    folder.refuses("validate a -o x.csv", &["x.csv", "plain text"]);
+    folder.refuses("validate a -o x.xlsx", &["x.xlsx", "plain text"]);
     folder.refuses("validate a -o absent/x.txt", &["folder does not exist"]);
     for command in ["impute a", "validate a"] {
         folder.refuses(
