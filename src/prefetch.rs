@@ -1,5 +1,8 @@
 //! A hint for loops that know their scattered reads in advance. It changes no result.
 
+/// How many steps of a loop before its use something is sent for: enough to cover a read from memory.
+pub const AHEAD: usize = 16;
+
 /// Starts to bring `item` into the cache.
 #[inline(always)]
 pub fn prefetch<T>(item: &T) {
@@ -9,6 +12,14 @@ pub fn prefetch<T>(item: &T) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = item;
+}
+
+/// The same for `items[index]`, if there is one.
+#[inline(always)]
+pub fn prefetch_at<T>(items: &[T], index: usize) {
+    if let Some(item) = items.get(index) {
+        prefetch(item);
+    }
 }
 
 /// The same for each cache line of `items`.

@@ -10,11 +10,14 @@ use rayon::prelude::*;
 
 use super::{Member, Pooling, Rows, Term, Ties, Whitening};
 use crate::error::Result;
+use crate::prefetch::{AHEAD, prefetch_at};
 
 /// Stands in for the variance 0, in the typical unit, wherever variances only guide a search.
 const LEAST_LENGTH: f64 = 1e-15;
 /// With that, it keeps sums and ratios of lengths within f32.
 const GREATEST_LENGTH: f64 = 1e15;
+/// The key that sorts an observation to the end. No pair of nodes has it.
+const LEFT_OUT: u64 = u64::MAX;
 
 /// A row, with the direction in which it is crossed.
 #[derive(
@@ -79,15 +82,18 @@ pub struct Edges<'a> {
 impl Graph {
     /// The graph does not depend on the order of the observations.
     pub fn new(edges: Edges) -> Result<Self> {
-        let member = |index| Some(canonical((edges.ends)(index)?, index, edges.mirrored));
-        let mut members: Vec<Member> = (0..edges.observations)
-            .into_par_iter()
-            .filter_map(member)
-            .collect();
+        let member = |index| match (edges.ends)(index) {
+            Some(ends) => canonical(ends, index, edges.mirrored),
+            None => Member::new(LEFT_OUT, index, false),
+        };
+        let all = (0..edges.observations).into_par_iter();
+        let mut members: Vec<Member> = all.map(member).collect();
         members.par_sort_unstable_by_key(|member| member.key);
+        members.truncate(members.partition_point(|member| member.key != LEFT_OUT));
+        members.shrink_to_fit();
         let (pooling, rows) = Pooling::new(members, edges.values, edges.signals, edges.noise)?;
         let mut graph = Self {
-            starts: vec![0; edges.nodes + 2],
+            starts: vec![0; edges.nodes + 1],
             neighbours: Vec::new(),
             links: Vec::new(),
             lengths: Vec::new(),
@@ -104,17 +110,16 @@ impl Graph {
     /// A counting sort of the arcs by their first node.
     fn connect(&mut self) {
         let mut starts = std::mem::take(&mut self.starts);
-        self.for_each_arc(|from, _, _| starts[from as usize + 2] += 1);
+        for row in 0..self.rows.count {
+            self.for_each_arc(row, |from, _, _| starts[from as usize + 1] += 1);
+        }
         for node in 1..starts.len() {
             starts[node] += starts[node - 1];
         }
-        let arcs = starts.pop().unwrap_or(0);
-        let (mut neighbours, mut links) = (vec![0; arcs], vec![Link(0); arcs]);
-        self.for_each_arc(|from, to, link| {
-            let next = &mut starts[from as usize + 1];
-            (neighbours[*next], links[*next]) = (to, link);
-            *next += 1;
-        });
+        let (mut neighbours, mut links) = rayon::join(
+            || self.by_arc(&starts, |to, _| to),
+            || self.by_arc(&starts, |_, link| link),
+        );
         // Rows are sorted by their ends, so only mirror images can arrive out of order.
         for range in starts
             .windows(2)
@@ -133,17 +138,34 @@ impl Graph {
         (self.starts, self.neighbours, self.links) = (starts, neighbours, links);
     }
 
-    #[inline]
-    fn for_each_arc(&self, mut visit: impl FnMut(u32, u32, Link)) {
+    /// Each arc's `item`, from its second node and its link.
+    fn by_arc<T: bytemuck::Pod>(&self, starts: &[usize], item: impl Fn(u32, Link) -> T) -> Vec<T> {
+        let (mut items, mut next) = (
+            bytemuck::zeroed_vec(starts[starts.len() - 1]),
+            starts.to_vec(),
+        );
         for row in 0..self.rows.count {
-            let ([from, to], link) = (self.ends(row), Link(2 * row as u32));
-            if from != to {
-                visit(from, to, link);
-                visit(to, from, link.reversed());
-                if self.mirrored {
-                    visit(to ^ 1, from ^ 1, link);
-                    visit(from ^ 1, to ^ 1, link.reversed());
-                }
+            if row + 2 * AHEAD < self.rows.count {
+                prefetch_at(&next, self.ends(row + 2 * AHEAD)[1] as usize);
+                prefetch_at(&items, next[self.ends(row + AHEAD)[1] as usize]);
+            }
+            self.for_each_arc(row, |from, to, link| {
+                items[next[from as usize]] = item(to, link);
+                next[from as usize] += 1;
+            });
+        }
+        items
+    }
+
+    #[inline(always)]
+    fn for_each_arc(&self, row: usize, mut visit: impl FnMut(u32, u32, Link)) {
+        let ([from, to], link) = (self.ends(row), Link(2 * row as u32));
+        if from != to {
+            visit(from, to, link);
+            visit(to, from, link.reversed());
+            if self.mirrored {
+                visit(to ^ 1, from ^ 1, link);
+                visit(from ^ 1, to ^ 1, link.reversed());
             }
         }
     }
@@ -180,6 +202,16 @@ impl Graph {
     #[inline]
     pub fn arcs(&self, node: u32) -> Range<usize> {
         self.starts[node as usize]..self.starts[node as usize + 1]
+    }
+
+    /// For a search that takes nodes from a queue: sends for the arcs of those that come soon.
+    /// `coming` gives the node so many places ahead.
+    #[inline(always)]
+    pub fn prefetch_arcs(&self, coming: impl Fn(usize) -> Option<u32>) {
+        if let (Some(last), Some(sooner)) = (coming(AHEAD), coming(AHEAD / 2)) {
+            prefetch_at(&self.starts, last as usize);
+            prefetch_at(&self.neighbours, self.arcs(sooner).start);
+        }
     }
 
     /// A node's neighbours, each with the link that leads there.

@@ -22,7 +22,7 @@ pub use matrix::Matrix;
 pub use noise::{Noise, VARIANCE_RANGE};
 pub use parts::{Part, Parts};
 pub use pooling::{Member, Pooling, Residuals, contradiction};
-pub use rough::subtract_rough_solution;
+pub use rough::{rough_solution, subtract_rough_solution};
 pub use rows::{Rows, Term, Whitening};
 pub use sparse_system::{SparseSystem, SparseVector, SystemPart, line, merge, stack};
 pub use ties::Ties;

@@ -52,15 +52,17 @@ impl Parts {
             order: Vec::with_capacity(graph.nodes()),
             homes: vec![(u32::MAX, 0); graph.nodes()],
         };
+        // An eighth of `homes`, so that it stays in the cache.
+        let mut is_reached = vec![false; graph.nodes()];
         for node in 0..graph.nodes() as u32 {
-            if parts.number(node) == u32::MAX as usize {
-                parts.explore(graph, node);
+            if !std::mem::replace(&mut is_reached[node as usize], true) {
+                parts.explore(graph, node, &mut is_reached);
             }
         }
         parts
     }
 
-    fn explore(&mut self, graph: &Graph, first: u32) {
+    fn explore(&mut self, graph: &Graph, first: u32, is_reached: &mut [bool]) {
         let start = self.order.len();
         self.reach(first);
         let (mut arcs, mut branches, mut depths) = (0, 0.0, 0u64);
@@ -69,8 +71,9 @@ impl Parts {
             if next == level_end {
                 (depth, level_end) = (depth + 1, self.order.len());
             }
+            graph.prefetch_arcs(|ahead| self.order.get(next + ahead).copied());
             for &next in &graph.neighbours[graph.arcs(node)] {
-                if self.homes[next as usize].0 == u32::MAX {
+                if !std::mem::replace(&mut is_reached[next as usize], true) {
                     self.reach(next);
                 }
             }

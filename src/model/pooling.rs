@@ -5,6 +5,7 @@ use sprs::CsMat;
 
 use super::{Rows, Whitening};
 use crate::error::{Error, Result};
+use crate::prefetch::{AHEAD, prefetch_at};
 
 /// An observation, with the key that its repeats share.
 #[derive(Clone, Copy)]
@@ -64,6 +65,7 @@ impl Residuals {
 /// Which observations make up each row. Observations that are correlated with others stay apart.
 pub struct Pooling {
     members: Vec<Member>,
+    /// Empty if nothing repeats.
     starts: Vec<u32>,
     /// The noise of the observations.
     pub noise: Whitening,
@@ -86,9 +88,12 @@ impl Pooling {
                 .get(m.observation() * signals)
                 .map_or(0.0, |v| m.sign() * v)
         };
-        let mut starts = Vec::with_capacity(members.len() + 1);
-        let mut start = 0;
-        for repeats in members.chunk_by_mut(|a, b| { a.key } == { b.key }) {
+        let is_repeat = |a: &Member, b: &Member| { a.key } == { b.key };
+        let has_repeats = members
+            .par_windows(2)
+            .any(|two| is_repeat(&two[0], &two[1]));
+        let (mut starts, mut start) = (Vec::new(), 0);
+        for repeats in members.chunk_by_mut(is_repeat).take_while(|_| has_repeats) {
             if repeats.len() > 1 {
                 // A fixed order makes the sums the same whatever the order of the input.
                 let order = |m: &Member| {
@@ -106,7 +111,7 @@ impl Pooling {
             starts.extend(start..start + rows as u32);
             start += repeats.len() as u32;
         }
-        starts.push(start);
+        starts.extend(has_repeats.then_some(start));
         let mut pooling = Self {
             members,
             starts,
@@ -120,7 +125,7 @@ impl Pooling {
     }
 
     pub fn rows(&self) -> usize {
-        self.starts.len() - 1
+        (self.starts.len().checked_sub(1)).unwrap_or(self.members.len())
     }
 
     /// The observations that count, in the order of their rows.
@@ -130,7 +135,10 @@ impl Pooling {
 
     #[inline]
     pub fn members(&self, row: usize) -> &[Member] {
-        &self.members[self.starts[row] as usize..self.starts[row + 1] as usize]
+        match self.starts.is_empty() {
+            true => std::slice::from_ref(&self.members[row]),
+            false => &self.members[self.starts[row] as usize..self.starts[row + 1] as usize],
+        }
     }
 
     /// Each observation's coefficient in a row.
@@ -171,12 +179,19 @@ impl Pooling {
         self.members(row)[0].observation()
     }
 
+    /// An observation that a loop over the rows is about to need.
+    #[inline]
+    fn coming(&self, row: usize) -> usize {
+        self.members((row + 2 * AHEAD).min(self.rows() - 1))[0].observation()
+    }
+
     fn apply(&self, values: &[f64], signals: usize) -> Vec<f64> {
         let mut pooled = vec![0.0; self.rows() * signals];
         pooled
             .par_chunks_mut(signals.max(1))
             .enumerate()
             .for_each(|(row, sums)| {
+                prefetch_at(values, self.coming(row) * signals);
                 for (observation, share) in self.shares(row) {
                     sums.iter_mut()
                         .zip(&values[observation * signals..])
@@ -188,7 +203,8 @@ impl Pooling {
 
     fn scatter(&self, values: &[f64], pooled: &[f64], signals: usize) -> Result<Residuals> {
         let mut within = Residuals::none(signals);
-        for row in (0..self.rows()).filter(|&row| self.members(row).len() > 1) {
+        let rows = 0..self.starts.len().saturating_sub(1);
+        for row in rows.filter(|&row| self.members(row).len() > 1) {
             for (place, member) in self.members(row).iter().enumerate() {
                 let (index, variance) = (
                     member.observation(),
@@ -211,6 +227,9 @@ impl Pooling {
 
     fn pooled_noise(&self) -> Whitening {
         let sd = |row| {
+            if let Whitening::Independent(sds) = &self.noise {
+                prefetch_at(sds, self.coming(row));
+            }
             self.shares(row)
                 .map(|(i, share)| share * share * self.noise.variance(i))
                 .sum::<f64>()

@@ -88,11 +88,9 @@ fn the_rough_solution_leaves_the_misclosure_on_the_least_precise_edge() {
             ([0, 2], 3e6 + 0.5, 9.0),
         ],
     );
-    let parts = Parts::new(&graph);
-    assert_eq!(
-        subtract_rough_solution(&mut graph, &parts).unwrap(),
-        [0.0, 1e6, 3e6]
-    );
+    let rough = rough_solution(&graph);
+    assert_eq!(rough, [0.0, 1e6, 3e6]);
+    subtract_rough_solution(&mut graph, &rough).unwrap();
     let step = |[from, to]: [u32; 2]| graph.step(graph.direct_link(from, to).unwrap(), 0);
     assert_eq!([[0, 1], [1, 2], [0, 2]].map(step), [0.0, 0.0, 0.5]);
 }

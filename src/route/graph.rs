@@ -15,7 +15,9 @@ use crate::batch::{Answers, Route};
 use crate::circuits::Neighbourhood;
 use crate::error::Result;
 use crate::least_squares::{Exactly, SMALL_PART};
-use crate::model::{Edges, Graph, Parts, Pooling, Residuals, subtract_rough_solution};
+use crate::model::{
+    Edges, Graph, Parts, Pooling, Residuals, rough_solution, subtract_rough_solution,
+};
 use crate::options::Method;
 
 /// Targets `x[to] − x[from]`, as `[from, to]`.
@@ -33,8 +35,8 @@ pub struct GraphProblem {
 impl GraphProblem {
     pub fn new(edges: Edges) -> Result<Self> {
         let mut graph = Graph::new(edges)?;
-        let parts = Parts::new(&graph);
-        let rough = subtract_rough_solution(&mut graph, &parts)?;
+        let (parts, rough) = rayon::join(|| Parts::new(&graph), || rough_solution(&graph));
+        subtract_rough_solution(&mut graph, &rough)?;
         Ok(Self {
             exact: ExactGraph::new(&graph, &parts),
             graph,
