@@ -8,3 +8,13 @@
 pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
+
+/// `map` and `collect` for such work: the standard library's own loop would not be inlined.
+#[inline(always)]
+pub fn collected<A: Copy, B: Clone + Default>(items: &[A], map: impl Fn(A) -> B) -> Vec<B> {
+    let mut mapped = vec![B::default(); items.len()];
+    for (to, &item) in mapped.iter_mut().zip(items) {
+        *to = map(item);
+    }
+    mapped
+}

@@ -4,14 +4,13 @@ use super::half::{CANCELLED, Half};
 use super::shape::Shape;
 use super::weights::Weights;
 use crate::model::{Rows, Term, Whitening};
+use crate::simd::{collected, vectorised};
 
 /// An entry is sorted as one number: its key, its generator, and its place among the unsorted.
 const PLACE_BITS: u32 = 26;
-/// Each of the two passes of the radix sort takes this many of a key's leading bits. That leaves
-/// few ties among the thousands of keys of a usual half.
-const DIGIT_BITS: u32 = 9;
-/// Outside this range of entries, a comparison sort is faster.
-const RADIX_SORTED: std::ops::Range<usize> = 48..1 << 16;
+const PLACE: u64 = (1 << PLACE_BITS) - 1;
+/// From this many entries on, their buckets cannot be counted in 16 bits.
+const MOST_DEALT: usize = 1 << 16;
 
 /// A bijection that spreads any set of indexes evenly (Fibonacci hashing).
 #[inline]
@@ -25,8 +24,10 @@ pub struct HalfBuilder {
     /// Per unsorted entry.
     weights: Vec<f64>,
     items: Vec<u64>,
-    spare: Vec<u64>,
-    sums: Vec<f64>,
+    /// The same, for the sum of the sizes of the terms in a weight.
+    magnitudes: Vec<f64>,
+    buckets: Vec<u64>,
+    dealt: Vec<u64>,
 }
 
 impl HalfBuilder {
@@ -68,16 +69,25 @@ impl HalfBuilder {
 
     /// A half with nothing but its entries. Terms with more than 2^`bits` are taken in two parts.
     fn entries(&mut self, terms: &[Term], rows: &Rows, bits: u32) -> Half {
-        self.whiten(terms, rows);
+        vectorised(
+            #[inline(always)]
+            || self.whiten(terms, rows),
+        );
         if self.items.len() > 1 << bits && terms.len() > 1 {
             let (first, second) = terms.split_at(terms.len() / 2);
             let [first, second] = [first, second].map(|terms| self.entries(terms, rows, bits));
             return first.plus(1.0, &second);
         }
-        self.sort();
-        self.add_up()
+        vectorised(
+            #[inline(always)]
+            || {
+                self.deal();
+                self.add_up()
+            },
+        )
     }
 
+    #[inline(always)]
     fn whiten(&mut self, terms: &[Term], rows: &Rows) {
         let Self { items, weights, .. } = self;
         let item = |term: &Term, source: u32, place: usize| {
@@ -110,82 +120,96 @@ impl HalfBuilder {
         items.extend(numbered.map(|(place, term)| item(term, term.row, place)));
     }
 
-    /// Two passes of a radix sort, which has no branch to guess, and insertion for the few ties.
-    fn sort(&mut self) {
-        if !RADIX_SORTED.contains(&self.items.len()) {
-            return self.items.sort_unstable();
+    /// Sorts the items nearly: by the leading bits of their keys, into so many buckets that few share one.
+    #[inline(always)]
+    fn deal(&mut self) {
+        let count = self.items.len();
+        if count >= MOST_DEALT {
+            self.items.sort_unstable();
+            return self.dealt.clone_from(&self.items);
         }
-        let digit = |item: u64, pass: u32| {
-            (item >> (64 - (2 - pass) * DIGIT_BITS)) as usize % (1 << DIGIT_BITS)
-        };
-        let mut starts = [[0u16; 1 << DIGIT_BITS]; 2];
+        let bits = (3 * count).max(4).ilog2();
+        let bucket = |item: u64| (item >> (64 - bits)) as usize;
+        self.buckets.clear();
+        self.buckets.resize(1 << (bits - 2), 0);
+        let counts: &mut [u16] = bytemuck::cast_slice_mut(&mut self.buckets);
+        self.items
+            .iter()
+            .for_each(|&item| counts[bucket(item)] += 1);
+        // A product adds up four counts at once.
+        const ONES: u64 = 0x0001_0001_0001_0001;
+        let mut before = 0;
+        for four in &mut self.buckets {
+            let ends = four.wrapping_mul(ONES);
+            *four = ends - *four + before * ONES;
+            before += ends >> 48;
+        }
+        self.dealt.resize(count, 0);
+        let (starts, dealt): (&mut [u16], _) = (
+            bytemuck::cast_slice_mut(&mut self.buckets),
+            &mut self.dealt[..],
+        );
         for &item in &self.items {
-            starts[0][digit(item, 0)] += 1;
-            starts[1][digit(item, 1)] += 1;
+            let start = &mut starts[bucket(item)];
+            let place = std::mem::replace(start, *start + 1);
+            dealt[usize::from(place)] = item;
         }
-        for starts in &mut starts {
-            starts
-                .iter_mut()
-                .fold(0, |sum, count| sum + std::mem::replace(count, sum));
-        }
-        let (count, items) = (self.items.len(), &mut self.items[..]);
-        self.spare.resize(self.spare.len().max(count), 0);
-        let spare = &mut self.spare[..count];
-        let mut deal = |from: &[u64], to: &mut [u64], pass: u32| {
-            for &item in from {
-                let start = &mut starts[pass as usize][digit(item, pass)];
-                to[usize::from(*start)] = item;
-                *start += 1;
-            }
-        };
-        deal(items, spare, 0);
-        deal(spare, items, 1);
-        insertion_sort(items);
     }
 
-    /// Adds up the sorted entries that share key and generator, and drops those that cancel.
+    /// Ends the sort by insertion, adds up the entries that share key and generator, and drops those that cancel.
+    #[inline(always)]
     fn add_up(&mut self) -> Half {
-        let (items, weights) = (&mut self.items[..], &self.weights[..]);
-        self.sums.resize(self.sums.len().max(items.len()), 0.0);
-        let sums = &mut self.sums[..items.len()];
-        let weight = |item: u64| weights[item as usize % (1 << PLACE_BITS)];
-        let (mut count, mut next) = (0, 0);
-        while let Some(&item) = items.get(next) {
-            let (mut sum, mut magnitude) = (weight(item), weight(item).abs());
-            next += 1;
-            while let Some(&same) = items
-                .get(next)
-                .filter(|&other| (other ^ item) >> PLACE_BITS == 0)
-            {
-                (sum, magnitude) = (sum + weight(same), magnitude + weight(same).abs());
-                next += 1;
+        let (items, weights) = (&mut self.dealt[..], &mut self.weights[..]);
+        self.magnitudes.clear();
+        self.magnitudes
+            .extend(weights.iter().map(|weight| weight.abs()));
+        let (magnitudes, place) = (&mut self.magnitudes[..], |item: u64| {
+            (item & PLACE) as usize
+        });
+        let (mut count, mut has_zeros) = (
+            0,
+            weights
+                .iter()
+                .fold(false, |any, &weight| any | (weight == 0.0)),
+        );
+        let mut last = 0;
+        for next in 0..items.len() {
+            let item = items[next];
+            if item > last {
+                (items[count], count, last) = (item, count + 1, item | PLACE);
+                continue;
             }
-            if sum.abs() > CANCELLED * magnitude {
-                (items[count], sums[count]) = (item, sum);
+            let mut at = count;
+            while at > 0 && items[at - 1] > item | PLACE {
+                at -= 1;
+            }
+            if at > 0 && items[at - 1] | PLACE == item | PLACE {
+                let (sum, term) = (place(items[at - 1]), place(item));
+                weights[sum] += weights[term];
+                magnitudes[sum] += magnitudes[term];
+                has_zeros |= weights[sum].abs() <= CANCELLED * magnitudes[sum];
+            } else {
                 count += 1;
+                items[at..count]
+                    .iter_mut()
+                    .fold(item, |moved, slot| std::mem::replace(slot, moved));
+                last |= PLACE;
             }
         }
-        let items = items[..count].iter();
+        self.dealt.truncate(count);
+        if has_zeros {
+            self.dealt
+                .retain(|&item| weights[place(item)].abs() > CANCELLED * magnitudes[place(item)]);
+        }
+        let (items, sums) = (self.dealt.iter(), &mut magnitudes[..self.dealt.len()]);
+        sums.iter_mut()
+            .zip(items.clone())
+            .for_each(|(sum, &item)| *sum = weights[place(item)]);
         Half {
-            keys: items.clone().map(|item| (item >> 32) as u32).collect(),
-            generators: items
-                .map(|&item| (item as u32 >> PLACE_BITS) as u8)
-                .collect(),
-            weights: Weights::new(&sums[..count]),
+            keys: collected(&self.dealt, |item| (item >> 32) as u32),
+            generators: collected(&self.dealt, |item| (item as u32 >> PLACE_BITS) as u8),
+            weights: Weights::new(sums),
             ..Half::default()
-        }
-    }
-}
-
-fn insertion_sort(items: &mut [u64]) {
-    for next in 1..items.len() {
-        if items[next - 1] > items[next] {
-            let (item, mut place) = (items[next], next);
-            while place > 0 && items[place - 1] > item {
-                items[place] = items[place - 1];
-                place -= 1;
-            }
-            items[place] = item;
         }
     }
 }

@@ -59,11 +59,7 @@ impl Half {
     /// The squared norm of each generator.
     #[inline(always)]
     pub fn squares(&self) -> [f64; MAX_SIZE] {
-        let mut squares = [0.0; MAX_SIZE];
-        self.weights.zip(0, self.generators.iter(), |&g, weight| {
-            squares[usize::from(g) % MAX_SIZE] += weight * weight;
-        });
-        squares
+        self.weights.squares(&self.generators)
     }
 
     /// Calls `visit` with the generators and weights of each source of noise in turn.

@@ -1,5 +1,8 @@
 //! The weights of a half's entries, without loss, in two bytes each where that is possible.
 
+use crate::options::MAX_SIZE;
+use crate::simd::collected;
+
 /// Under even noise the flows of graphs are multiples of this. It is fine enough for a thousand
 /// paths to share a unit evenly, and leaves an `i16` the range from −2 to 2.
 const QUANTUM: f64 = 1.0 / 16384.0;
@@ -27,13 +30,13 @@ impl Weights {
     /// The shorter form that holds `weights` exactly.
     #[inline(always)]
     pub fn new(weights: &[f64]) -> Self {
-        let short = |weight: &f64| (weight + Self::ROUNDER).to_bits() as i16;
+        let short = |weight: f64| (weight + Self::ROUNDER).to_bits() as i16;
         let fits = |&weight: &f64| {
             (weight + Self::ROUNDER - Self::ROUNDER == weight) & (weight.abs() < 2.0)
         };
         // Without an early exit, the loop runs in vectors.
         match weights.iter().fold(true, |all, weight| all & fits(weight)) {
-            true => Self::Short(weights.iter().map(short).collect()),
+            true => Self::Short(collected(weights, short)),
             false => Self::Long(weights.to_vec()),
         }
     }
@@ -65,6 +68,29 @@ impl Weights {
                 for (other, &weight) in others.zip(&weights[first..]) {
                     visit(other, weight);
                 }
+            }
+        }
+    }
+
+    /// The sum of the squared weights of each generator, given each entry's.
+    #[inline(always)]
+    pub fn squares(&self, generators: &[u8]) -> [f64; MAX_SIZE] {
+        let generators = generators.iter().map(|&g| usize::from(g) % MAX_SIZE);
+        match self {
+            // A sum in memory waits for the one before, and integers add sooner.
+            Self::Short(weights) => {
+                let mut sums = [0; MAX_SIZE];
+                generators
+                    .zip(weights)
+                    .for_each(|(g, &weight)| sums[g] += i64::from(weight).pow(2));
+                sums.map(|sum| sum as f64 * QUANTUM * QUANTUM)
+            }
+            Self::Long(weights) => {
+                let mut sums = [0.0; MAX_SIZE];
+                generators
+                    .zip(weights)
+                    .for_each(|(g, weight)| sums[g] += weight * weight);
+                sums
             }
         }
     }

@@ -9,12 +9,10 @@ use rayon::prelude::*;
 
 use super::ways::{Way, Ways, forests_in};
 use crate::model::{Graph, mix};
-use crate::prefetch::prefetch;
+use crate::prefetch::{AHEAD, prefetch, prefetch_at};
 
 /// The forests of one search: a node's depths in them fill the narrowest SIMD vector.
 const LANES: usize = 16;
-/// How many nodes before their use things are sent for: enough to cover a read from memory.
-const AHEAD: usize = 8;
 /// Nodes in one task, enough to hide the cost of starting it.
 const TASK: usize = 1024;
 
@@ -97,17 +95,22 @@ fn find_candidates(
     for arc in graph.arcs(node) {
         if let Some(&later) = graph.neighbours.get(arc + 2 * AHEAD) {
             prefetch(&depths[later as usize]);
+            prefetch_at(
+                &graph.rows.values,
+                graph.links[arc + 2 * AHEAD].row() * graph.rows.signals,
+            );
         }
         let theirs = &depths[graph.neighbours[arc] as usize];
         let bit = |lane: usize| u16::from(theirs[lane] == wanted[lane]) << lane;
-        let (forests, last) = ((0..LANES).map(bit).sum(), candidates.len());
-        candidates.push(Candidate {
+        let candidate = Candidate {
             arc,
-            forests,
+            forests: (0..LANES).map(bit).sum(),
             uses: 0,
-        });
+        };
         let random = mix((arc * LANES + (seed / LANES)) as u64) >> 32;
-        candidates.swap(last, ((random * (last as u64 + 1)) >> 32) as usize);
+        let place = ((random * (candidates.len() as u64 + 1)) >> 32) as usize;
+        candidates.push(*candidates.get(place).unwrap_or(&candidate));
+        candidates[place] = candidate;
     }
 }
 

@@ -1,5 +1,8 @@
 //! The `gram` stage: what a half contributes to every kernel that it is part of.
 
+use std::array::from_fn;
+use std::ops::Range;
+
 use super::record::{RecordMap, place};
 use crate::backend::precision::narrow;
 use crate::batch::{Half, MAX_SIZE};
@@ -15,22 +18,23 @@ impl Gram {
     pub fn new(half: &Half, map: &RecordMap) -> Self {
         let mut sums = vec![0.0; map.triangle];
         // Most sources are in one generator only, and add to nothing but the diagonal.
-        let (keys, mut end, mut weights) = (&half.keys, 0, [0.0; MAX_SIZE]);
-        while let Some(alone) = keys[end..].windows(2).position(|pair| pair[0] == pair[1]) {
-            let start = end + alone;
-            end = start
-                + keys[start..]
-                    .iter()
-                    .take_while(|&&key| key == keys[start])
-                    .count();
-            let (generators, weights) = (&half.generators[start..end], &mut weights[..end - start]);
-            half.weights
-                .zip(start, weights.iter_mut(), |to, weight| *to = weight);
-            match DENSE_FROM * generators.len() > map.padded {
-                true => add_dense(&mut sums, generators, weights, map.padded),
-                false => add_sparse(&mut sums, generators, weights),
-            }
-        }
+        let mut dense = Vec::with_capacity(MAX_SIZE * map.padded);
+        for_each_repeat(
+            &half.keys,
+            #[inline(always)]
+            |entries| {
+                let (start, generators) = (entries.start, &half.generators[entries.clone()]);
+                if DENSE_FROM * generators.len() > map.padded {
+                    let first = dense.len();
+                    dense.resize(first + map.padded, 0.0);
+                    let set = |&g: &u8, weight| dense[first + usize::from(g)] = weight;
+                    half.weights.zip(start, generators.iter(), set);
+                } else {
+                    add_sparse(&mut sums, half, entries);
+                }
+            },
+        );
+        add_dense(&mut sums, &dense, map.padded);
         let squares = &half.squares()[..map.shape.size];
         for (g, &square) in squares.iter().enumerate() {
             sums[place(g, g)] = square;
@@ -44,30 +48,59 @@ impl Gram {
     }
 }
 
-/// Adds one source's products below the diagonal.
+/// Calls `visit` with each run of two or more equal keys.
 #[inline(always)]
-fn add_sparse(sums: &mut [f64], generators: &[u8], weights: &[f64]) {
-    for (index, (&i, left)) in generators.iter().zip(weights).enumerate().skip(1) {
-        let row = &mut sums[place(i.into(), 0)..];
-        for (&j, right) in generators[..index].iter().zip(weights) {
-            row[4 * usize::from(j)] += left * right;
+fn for_each_repeat(keys: &[u32], mut visit: impl FnMut(Range<usize>)) {
+    let (mut start, mut was_equal) = (0, 0);
+    for first in (0..keys.len()).step_by(32) {
+        let bit = |(k, (a, b)): (usize, (&u32, &u32))| u32::from(a == b) << k;
+        let equal: u32 = match keys[first..].first_chunk::<33>() {
+            Some(keys) => keys.iter().zip(&keys[1..]).enumerate().map(bit).sum(),
+            None => keys[first..]
+                .iter()
+                .zip(&keys[first + 1..])
+                .enumerate()
+                .map(bit)
+                .sum(),
+        };
+        let mut changes = equal ^ (equal << 1 | std::mem::replace(&mut was_equal, equal >> 31));
+        while changes != 0 {
+            let k = changes.trailing_zeros() as usize;
+            match equal >> k & 1 {
+                1 => start = first + k,
+                _ => visit(start..first + k + 1),
+            }
+            changes &= changes - 1;
         }
     }
 }
 
-/// Adds a source that many generators share, such as a node's own edge, four rows at a time.
+/// Adds one source's products below the diagonal.
 #[inline(always)]
-fn add_dense(sums: &mut [f64], generators: &[u8], weights: &[f64], padded: usize) {
-    let mut dense = [0.0; MAX_SIZE];
-    for (&generator, &weight) in generators.iter().zip(weights) {
-        dense[usize::from(generator)] = weight;
+fn add_sparse(sums: &mut [f64], half: &Half, entries: Range<usize>) {
+    let generator = |entry: usize| usize::from(half.generators[entry]);
+    for left in entries.start + 1..entries.end {
+        for right in entries.start..left {
+            sums[place(generator(left), generator(right))] +=
+                half.weights.get(left) * half.weights.get(right);
+        }
     }
-    for (strip, rows) in dense[..padded].as_chunks::<4>().0.iter().enumerate() {
-        let (columns, _) = sums[place(4 * strip, 0)..].as_chunks_mut::<4>();
-        for (column, right) in columns.iter_mut().zip(&dense[..4 * strip + 4]) {
-            for row in 0..4 {
-                column[row] += rows[row] * right;
+}
+
+/// Adds the sources that many generators share, such as a node's own edges, a 4 × 4 block at a time.
+#[inline(always)]
+fn add_dense(sums: &mut [f64], sources: &[f64], padded: usize) {
+    let (sources, strips) = (sources.as_chunks::<4>().0, padded / 4);
+    for i in 0..strips {
+        for j in 0..=i {
+            let mut block = [[0.0; 4]; 4];
+            for source in sources.chunks_exact(strips) {
+                let (rows, columns) = (source[i], source[j]);
+                block = from_fn(|c| from_fn(|r| block[c][r] + rows[r] * columns[c]));
             }
+            let sums = sums[place(4 * i, 4 * j)..].iter_mut();
+            sums.zip(block.as_flattened())
+                .for_each(|(sum, term)| *sum += term);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The SIMD back end: one target per lane, in f32, with the instruction set chosen at run time.
 
+mod filter;
 mod gram;
 mod overlap;
 mod panel;

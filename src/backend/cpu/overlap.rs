@@ -1,14 +1,12 @@
 //! The `overlap` stage: X = F_own Σ F_sharedᵀ, from the few sources of noise that both halves use.
+//! Here one own half meets a whole block of the panel; `filter` serves scattered targets.
 
 use pulp::Simd;
 
 use super::record::{Line, RecordMap, zeroed_lines};
 use super::sieve::Sieve;
 use crate::batch::{Half, rank};
-use crate::prefetch::{prefetch, prefetch_all};
-
-/// How many steps before its use something is sent for.
-const AHEAD: usize = 12;
+use crate::prefetch::{AHEAD, prefetch, prefetch_all};
 
 /// The entries of a block of halves, by key and generator.
 pub struct Index {
@@ -165,52 +163,5 @@ impl Index {
             }
         }
         &lookup.meetings
-    }
-}
-
-/// Finds the overlap of one own half with single halves of the panel.
-#[derive(Default)]
-pub struct Filter {
-    /// The own half's keys, once it needs them.
-    sieve: Sieve,
-    is_filled: bool,
-    passed: Vec<u32>,
-}
-
-impl Filter {
-    /// As many as the first-level cache holds.
-    const BITS: usize = 1 << 18;
-
-    /// Moves on to another own half.
-    pub fn forget(&mut self) {
-        self.is_filled = false;
-    }
-
-    /// Calls `visit` with both generators and the product, for each pair of entries that overlap.
-    #[inline(always)]
-    pub fn overlap(&mut self, own: &Half, shared: &Half, mut visit: impl FnMut(usize, usize, f32)) {
-        if shared.keys.is_empty() {
-            return;
-        }
-        if !std::mem::replace(&mut self.is_filled, true) {
-            self.sieve.fill(own.keys.iter().copied(), Self::BITS);
-        }
-        let passed = self.sieve.sift(&shared.keys, &mut self.passed);
-        let passed = passed.iter().map(|&j| j as usize);
-        for j in passed.clone() {
-            prefetch(&shared.generators[j]);
-            shared.weights.prefetch(j);
-        }
-        for j in passed {
-            let (key, h, weight) = (shared.keys[j], shared.generators[j], shared.weights.get(j));
-            let first = own.keys.partition_point(|&other| other < key);
-            for i in (first..own.keys.len()).take_while(|&i| own.keys[i] == key) {
-                visit(
-                    own.generators[i].into(),
-                    h.into(),
-                    (own.weights.get(i) * weight) as f32,
-                );
-            }
-        }
     }
 }

@@ -6,12 +6,13 @@ use std::sync::OnceLock;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
+use super::filter::Filter;
 use super::gram::Gram;
-use super::overlap::{Filter, Index, Lookup};
+use super::overlap::{Index, Lookup};
 use super::record::{Line, RecordMap, zeroed_lines};
 use super::tile::Tile;
 use crate::batch::{Batch, Half, Shape, Solved, Target};
-use crate::prefetch::prefetch;
+use crate::prefetch::{prefetch, prefetch_all};
 use crate::simd::vectorised;
 
 /// The kernels of one block of the panel are meant to stay in the second-level cache.
@@ -126,10 +127,6 @@ impl WithSimd for Job<'_> {
         let mut first = 0;
         for row in batch.targets.chunk_by(|a, b| a.own == b.own) {
             let own = &batch.halves[row[0].own as usize];
-            for target in &row[..row.len().min(8)] {
-                prefetch(&self.halves[target.shared as usize]);
-                prefetch(&panel.grams[target.shared as usize]);
-            }
             let gram = Gram::new(own, &panel.map);
             self.scratch.filter.forget();
             let mut rest = row;
@@ -141,8 +138,8 @@ impl WithSimd for Job<'_> {
                 if run.len() >= 4 && run.len() * DENSE_FROM >= held {
                     dense.push((start, first, run, grams.len()));
                 } else {
-                    for (index, target) in (first..).zip(run) {
-                        self.fill_lane(&mut tile, waiting.len(), own, &gram, target);
+                    for index in first..first + run.len() {
+                        self.fill_lane(&mut tile, waiting.len(), own, &gram, index);
                         border(&mut tile, waiting.len(), self.halves, batch, index);
                         waiting.push(index);
                         if waiting.len() == S::F32_LANES {
@@ -223,14 +220,23 @@ impl Job<'_> {
         lane: usize,
         own: &Half,
         gram: &Gram,
-        target: &Target,
+        index: usize,
     ) {
-        let shared = target.shared as usize;
-        tile.assemble_lane(lane, gram, &self.panel.grams[shared]);
-        let subtract = |g, h, product| tile.subtract_overlap(lane, g, h, product);
-        self.scratch
-            .filter
-            .overlap(own, &self.halves[shared], subtract);
+        let (targets, grams, filter) = (
+            &self.batch.targets,
+            &self.panel.grams,
+            &mut self.scratch.filter,
+        );
+        let [shared, next, later] =
+            [0, 1, 2].map(|ahead| targets[(index + ahead).min(targets.len() - 1)].shared as usize);
+        prefetch(&self.halves[later].keys);
+        prefetch(&grams[later]);
+        prefetch_all(&grams[next].0);
+        filter.meet(own, &self.halves[shared], &self.halves[next].keys);
+        tile.assemble_lane(lane, gram, &grams[shared]);
+        filter.overlap(own, &self.halves[shared], |g, h, product| {
+            tile.subtract_overlap(lane, g, h, product)
+        });
     }
 
     #[inline(always)]

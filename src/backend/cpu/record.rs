@@ -7,7 +7,7 @@ use crate::batch::{MAX_SIZE, Shape};
 /// Where things are in a *record*: the kernel's lower triangle, the roundoff, and then by
 /// generator the norms, the largest |y|, and y.
 ///
-/// The triangle is stored in strips of four rows, column by column, for the 4 × 4 blocks that
+/// The triangle is stored in strips of four rows, column by column, for the blocks that
 /// `factor` keeps in registers.
 pub struct RecordMap {
     pub shape: Shape,

@@ -115,48 +115,53 @@ impl<'a, S: Simd> Tile<'a, S> {
         }
     }
 
-    /// K = LLᵀ, a 4 × 4 block at a time, from the left.
+    /// K = LLᵀ from the left, four rows of two columns at a time, which sixteen registers can hold.
     #[inline(always)]
     pub fn factor(&mut self) {
         let (simd, padded) = (self.simd, self.map.padded);
         self.least_pivot = simd.splat_f32s(1.0);
-        for j in (0..padded).step_by(4) {
-            let mut diagonal = self.reduced_block(j, j);
-            for c in 0..4 {
-                let (earlier, rest) = diagonal.split_at_mut(c);
-                for column in earlier {
-                    subtract_multiple(simd, &mut rest[0], column, column[c]);
-                }
-                self.inverse[j + c] = self.invert_pivot(j + c, rest[0][c]);
-                scale(simd, &mut rest[0], self.inverse[j + c]);
-            }
-            self.record[place(j, j)..][..16].copy_from_slice(diagonal.as_flattened());
-            for i in (j + 4..padded).step_by(4) {
-                let mut block = self.reduced_block(i, j);
-                for c in 0..4 {
-                    let (earlier, rest) = block.split_at_mut(c);
-                    for (column, pivots) in earlier.iter().zip(&diagonal) {
-                        subtract_multiple(simd, &mut rest[0], column, pivots[c]);
-                    }
-                    scale(simd, &mut rest[0], self.inverse[j + c]);
-                }
-                self.record[place(i, j)..][..16].copy_from_slice(block.as_flattened());
-            }
+        for top in (0..padded).step_by(4) {
+            self.factor_columns::<0>(top);
+            self.factor_columns::<2>(top);
         }
     }
 
-    /// The columns of the block at (i, j), less what the finished columns before j explain.
+    /// Columns `C` and `C` + 1 of the diagonal block at `top`, and all below them.
     #[inline(always)]
-    fn reduced_block(&self, i: usize, j: usize) -> [[S::f32s; 4]; 4] {
-        let (rows, _) = self.record[place(i, 0)..][..4 * j + 16].as_chunks::<4>();
-        let (pivots, _) = self.record[place(j, 0)..][..4 * j].as_chunks::<4>();
-        let mut block = [rows[j], rows[j + 1], rows[j + 2], rows[j + 3]];
-        for (left, right) in rows.iter().zip(pivots) {
-            for (column, &multiplier) in block.iter_mut().zip(right) {
-                subtract_multiple(self.simd, column, left, multiplier);
+    fn factor_columns<const C: usize>(&mut self, top: usize) {
+        let (simd, j) = (self.simd, top + C);
+        let mut columns = self.reduced_columns::<C>(top, top);
+        let first = self.invert_pivot(j, columns[0][C]);
+        let link = simd.mul_f32s(columns[0][C + 1], first);
+        let second = self.invert_pivot(
+            j + 1,
+            simd.negate_mul_add_e_f32s(link, link, columns[1][C + 1]),
+        );
+        (self.inverse[j], self.inverse[j + 1]) = (first, second);
+        for i in (top..self.map.padded).step_by(4) {
+            if i > top {
+                columns = self.reduced_columns::<C>(i, top);
             }
+            let [left, right] = &mut columns;
+            scale(simd, left, first);
+            subtract_multiple(simd, right, left, link);
+            scale(simd, right, second);
+            self.record[place(i, j)..][..8].copy_from_slice(columns.as_flattened());
         }
-        block
+    }
+
+    /// Those two columns in the strip at row i, less what the finished columns explain.
+    #[inline(always)]
+    fn reduced_columns<const C: usize>(&self, i: usize, top: usize) -> [[S::f32s; 4]; 2] {
+        let j = top + C;
+        let (rows, _) = self.record[place(i, 0)..][..4 * j + 8].as_chunks::<4>();
+        let (pivots, _) = self.record[place(top, 0)..][..4 * j].as_chunks::<4>();
+        let mut columns = [rows[j], rows[j + 1]];
+        for (left, right) in rows.iter().zip(pivots) {
+            subtract_multiple(self.simd, &mut columns[0], left, right[C]);
+            subtract_multiple(self.simd, &mut columns[1], left, right[C + 1]);
+        }
+        columns
     }
 
     /// 1 / √pivot, or 0 for a pivot that is too small, which `least_pivot` remembers.
@@ -175,7 +180,8 @@ impl<'a, S: Simd> Tile<'a, S> {
         let share = simd.select_f32s(present, simd.div_f32s(pivot, square), if_empty);
         let usable = simd.greater_than_f32s(share, simd.splat_f32s(LEAST_PIVOT));
         self.least_pivot = simd.min_f32s(self.least_pivot, simd.select_f32s(usable, share, zero));
-        let inverse = simd.div_f32s(one, simd.sqrt_f32s(pivot));
+        // The next pivot waits for this, and so the root and the quotient are taken side by side.
+        let inverse = simd.mul_f32s(simd.sqrt_f32s(pivot), simd.div_f32s(one, pivot));
         simd.select_f32s(simd.and_m32s(usable, present), inverse, zero)
     }
 
