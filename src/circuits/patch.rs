@@ -9,9 +9,10 @@
 
 use std::ops::Range;
 
+use pulp::{Arch, Simd, WithSimd};
+
 use super::cover::{Ball, Cover};
 use crate::model::{Graph, Link};
-use crate::simd::vectorised;
 
 /// On a square grid this many nodes reach twelve steps from the centre, which leaves a margin of
 /// four or more round a pair three steps apart. The cost grows with its square.
@@ -20,9 +21,13 @@ const NODES: usize = 288;
 const WIDEST: f64 = 1e6;
 /// The targets whose variances are found together, in SIMD lanes.
 pub const LANES: usize = 8;
+/// Zeros after each column of S, so that it can be read in whole vectors.
+const PADDING: usize = 3;
 
 /// With the outside cut off, and with it shorted.
 type Both<T = f64> = [T; 2];
+pub type Lanes = Both<[f64; LANES]>;
+const ZERO: Lanes = [[0.0; LANES]; 2];
 
 /// An edge between two places, with its conductance in the typical unit.
 struct Edge {
@@ -44,7 +49,7 @@ pub struct Patch {
     shares: Vec<Both>,
     /// Per place, at first its conductance to the outside, and in the end 1 / D.
     diagonal: Vec<Both>,
-    z: Vec<Both<[f64; LANES]>>,
+    z: Vec<Lanes>,
 }
 
 impl Patch {
@@ -65,10 +70,7 @@ impl Patch {
             .grow(graph, rim, NODES, |node| ball.place(node).is_some());
         let is_fit = self.connect(graph);
         if is_fit {
-            vectorised(
-                #[inline(always)]
-                || self.eliminate(),
-            );
+            Arch::new().dispatch(Eliminate(self));
         }
         is_fit
     }
@@ -98,7 +100,7 @@ impl Patch {
             }
             self.diagonal.push([0.0, outwards]);
             self.columns.push(stored..stored + last - from);
-            stored += last - from;
+            stored += last - from + PADDING;
         }
         self.shares.clear();
         self.shares.resize(stored, [0.0; 2]);
@@ -112,9 +114,9 @@ impl Patch {
 
     /// Replaces each node in turn by edges among its later neighbours.
     #[inline(always)]
-    fn eliminate(&mut self) {
+    fn eliminate<S: Simd>(&mut self, simd: S) {
         for (k, range) in self.columns.iter().enumerate() {
-            let (column, later) = self.shares[range.start..].split_at_mut(range.len());
+            let (column, later) = self.shares[range.start..].split_at_mut(range.len() + PADDING);
             let outwards = self.diagonal[k];
             let total = column
                 .iter()
@@ -124,15 +126,24 @@ impl Patch {
             let rows = self.columns[k + 1..]
                 .iter()
                 .zip(&mut self.diagonal[k + 1..]);
-            for (at, (other, diagonal)) in (0..column.len()).zip(rows) {
+            for (at, (other, diagonal)) in (0..range.len()).zip(rows) {
                 let share = [column[at][0] * inverse[0], column[at][1] * inverse[1]];
                 column[at] = share;
                 diagonal[1] += share[1] * outwards[1];
-                for (sum, c) in later[other.start - range.end..]
+                let sums = later[other.start - range.end - PADDING..]
+                    .as_chunks_mut::<{ PADDING + 1 }>()
+                    .0;
+                let shares = [share; PADDING + 1];
+                for (sums, others) in sums
                     .iter_mut()
-                    .zip(&column[at + 1..])
+                    .zip(column[at + 1..].as_chunks::<{ PADDING + 1 }>().0)
                 {
-                    *sum = [sum[0] + share[0] * c[0], sum[1] + share[1] * c[1]];
+                    add_products(
+                        simd,
+                        sums.as_flattened_mut(),
+                        shares.as_flattened(),
+                        others.as_flattened(),
+                    );
                 }
             }
             self.diagonal[k] = inverse;
@@ -146,31 +157,52 @@ impl Patch {
 
     /// For up to [`LANES`] pairs of places, their variances and then the lower bounds, both in the
     /// typical unit. The work starts at the least place.
-    #[inline(always)]
-    pub fn variances(&mut self, pairs: impl Iterator<Item = [usize; 2]>) -> Both<[f64; LANES]> {
-        const ZERO: Both<[f64; LANES]> = [[0.0; LANES]; 2];
-        self.z.resize(NODES, ZERO);
-        let (mut first, mut sums) = (self.columns.len(), ZERO);
+    pub fn variances(&mut self, pairs: impl Iterator<Item = [usize; 2]>) -> Lanes {
+        self.z.resize(NODES + 2, ZERO);
+        let mut first = self.columns.len();
         for (lane, [from, to]) in pairs.enumerate() {
             first = first.min(from).min(to);
             for side in 0..2 {
                 (self.z[from][side][lane], self.z[to][side][lane]) = (-1.0, 1.0);
             }
         }
-        for k in first..self.columns.len() {
-            let z = std::mem::replace(&mut self.z[k], ZERO);
-            for side in 0..2 {
-                for lane in 0..LANES {
-                    sums[side][lane] += z[side][lane] * z[side][lane] * self.diagonal[k][side];
-                }
+        Arch::new().dispatch(Substitute(self, first))
+    }
+
+    /// Σ zₖ² / Dₖ from place `first` on. Two columns share each pass over z, which is left zero.
+    #[inline(always)]
+    fn substitute<S: Simd>(&mut self, simd: S, first: usize) -> Lanes {
+        let mut sums = ZERO;
+        // A last column by itself is paired with zeros.
+        let count = self.columns.len();
+        for k in (first..count).step_by(2) {
+            let second = (k + 1).min(count - 1);
+            let [mut a, mut b] = [ZERO; 2];
+            std::mem::swap(&mut a, &mut self.z[k]);
+            std::mem::swap(&mut b, &mut self.z[k + 1]);
+            let left = &self.shares[self.columns[k].start..=self.columns[k].end];
+            let right = &self.shares[self.columns[second].clone()];
+            add_scaled(simd, &mut b, left[0], &a);
+            for (z, k) in [(&a, k), (&b, second)] {
+                let mut squares = ZERO;
+                add_products(
+                    simd,
+                    squares.as_flattened_mut(),
+                    z.as_flattened(),
+                    z.as_flattened(),
+                );
+                add_scaled(simd, &mut sums, self.diagonal[k], &squares);
             }
-            let column = &self.shares[self.columns[k].clone()];
-            for (later, share) in self.z[k + 1..].iter_mut().zip(column) {
-                for side in 0..2 {
-                    for lane in 0..LANES {
-                        later[side][lane] += share[side] * z[side][lane];
-                    }
-                }
+            // The second column reaches at least as far as the first.
+            let (both, rest) = self.z[k + 2..].split_at_mut((left.len() - 1).min(right.len()));
+            for ((later, &left), &right) in both.iter_mut().zip(&left[1..]).zip(right) {
+                let mut sum = *later;
+                add_scaled(simd, &mut sum, left, &a);
+                add_scaled(simd, &mut sum, right, &b);
+                *later = sum;
+            }
+            for (later, &right) in rest.iter_mut().zip(&right[both.len()..]) {
+                add_scaled(simd, later, right, &b);
             }
         }
         sums
@@ -212,5 +244,42 @@ impl Patch {
             x[k] = x[k] * self.diagonal[k][0] + later;
         }
         x
+    }
+}
+
+/// `sums` += `left` · `right`, whose one length is a multiple of every vector's.
+#[inline(always)]
+fn add_products<S: Simd>(simd: S, sums: &mut [f64], left: &[f64], right: &[f64]) {
+    let (left, right) = (S::as_simd_f64s(left).0, S::as_simd_f64s(right).0);
+    for ((sum, &left), &right) in S::as_mut_simd_f64s(sums).0.iter_mut().zip(left).zip(right) {
+        *sum = simd.mul_add_e_f64s(left, right, *sum);
+    }
+}
+
+#[inline(always)]
+fn add_scaled<S: Simd>(simd: S, sums: &mut Lanes, by: Both, z: &Lanes) {
+    add_products(simd, &mut sums[0], &[by[0]; LANES], &z[0]);
+    add_products(simd, &mut sums[1], &[by[1]; LANES], &z[1]);
+}
+
+struct Eliminate<'a>(&'a mut Patch);
+
+impl WithSimd for Eliminate<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        self.0.eliminate(simd);
+    }
+}
+
+struct Substitute<'a>(&'a mut Patch, usize);
+
+impl WithSimd for Substitute<'_> {
+    type Output = Lanes;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        self.0.substitute(simd, self.1)
     }
 }

@@ -10,7 +10,6 @@ use crate::batch::Route;
 use crate::circuits::{Cover, PATCH_LANES, Patch};
 use crate::error::Result;
 use crate::model::{Graph, Parts};
-use crate::simd::vectorised;
 
 /// A patch's answer stands if it is proved to be within this factor of the least variance. Beyond
 /// that, a neighbourhood grown for the target alone may do better.
@@ -86,10 +85,7 @@ fn solve(job: Job, patch: &mut Patch, slots: impl Iterator<Item = u32>) {
     let potentials =
         Vec::from_iter((0..rows.signals).map(|signal| patch.potentials(job.graph, signal)));
     for targets in targets.chunks(PATCH_LANES) {
-        let [variances, bounds] = vectorised(
-            #[inline(always)]
-            || patch.variances(targets.iter().map(|target| target.0)),
-        );
+        let [variances, bounds] = patch.variances(targets.iter().map(|target| target.0));
         for ((&([from, to], slot), variance), bound) in targets.iter().zip(variances).zip(bounds) {
             if variance <= WORST_RATIO * bound {
                 let estimates = potentials.iter().map(|x| x[to] - x[from]);
