@@ -34,10 +34,7 @@ impl Grid {
     }
 
     pub fn cells(&self) -> Cells {
-        let mut columns = Lines {
-            starts: vec![0],
-            entries: Vec::with_capacity(self.values.len()),
-        };
+        let mut columns = Lines::new(vec![0], Vec::with_capacity(self.values.len()));
         for column in 0..self.columns() {
             let observed = (0..)
                 .zip(self.column(column))
@@ -89,7 +86,7 @@ impl Cells {
         };
         let (starts, entries) = group(rows, (0..columns.count()).flat_map(seen_from_row));
         Self {
-            rows: Lines { starts, entries },
+            rows: Lines::new(starts, entries),
             columns,
         }
     }

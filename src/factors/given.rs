@@ -23,6 +23,9 @@ pub struct Observed {
     pub value: f64,
 }
 
+/// The cells outside a fold, and the column and index of those inside it.
+pub type Split = (Cells, Vec<(usize, usize)>);
+
 /// The observations, column by column, and the fold in which each is held out.
 pub struct Given {
     rows: usize,
@@ -119,15 +122,9 @@ impl Given {
             .collect()
     }
 
-    /// The cells outside a fold, and the column and index of those inside it.
-    pub fn split(&self, entries: &[Entry], fold: Option<u8>) -> (Cells, Vec<(usize, usize)>) {
-        let (mut lines, mut hidden) = (
-            Lines {
-                starts: vec![0],
-                entries: Vec::with_capacity(entries.len()),
-            },
-            Vec::new(),
-        );
+    pub fn split(&self, entries: &[Entry], fold: Option<u8>) -> Split {
+        let mut lines = Lines::new(vec![0], Vec::with_capacity(entries.len()));
+        let mut hidden = Vec::new();
         for column in 0..self.starts.len() - 1 {
             for index in self
                 .column(column)

@@ -5,13 +5,13 @@ use rayon::prelude::*;
 use super::calibration::{Answer, Calibration, HeldOut, Prediction, Signs, calibrate};
 use super::cells::is_dense;
 use super::fit::{Start, fit};
-use super::given::{Given, Observed};
+use super::given::{Given, Observed, Split};
 use super::predict::Predictor;
 use super::rank::{self, Judged};
 use super::settings::{FillOptions, ValueScale};
 use super::units::Unit;
 use crate::backend::Solver;
-use crate::backend::factors::{Entry, Lines};
+use crate::backend::factors::Entry;
 use crate::error::Result;
 
 /// The SDs of columns with few values scatter widely, even if all have one unit.
@@ -22,14 +22,22 @@ const TRIAL_RANK: usize = 3;
 /// The sweeps that compare the scales, that fit a fold, and that take its fit to one of all cells.
 const SWEEPS: [usize; 3] = [3, 12, 3];
 
+/// The cells on one scale, split for each fold.
+struct Scaled {
+    units: Vec<Unit>,
+    entries: Vec<Entry>,
+    splits: Vec<Split>,
+}
+
 pub struct LongModel {
     predictor: Predictor,
     units: Vec<Unit>,
     limits: Vec<[f64; 2]>,
     /// Whether each row, and each column, has a value.
     pub is_observed: [Vec<bool>; 2],
-    /// The cells that were fitted.
-    pub by_row: Lines,
+    /// Where each row starts among the `fitted_columns`.
+    row_starts: Vec<u32>,
+    fitted_columns: Vec<u32>,
     calibration: Calibration,
     pub held_out: HeldOut,
     pub blunders: Vec<[u32; 2]>,
@@ -67,12 +75,16 @@ impl LongModel {
                 .all(|profile| profile.count == 0 || profile.is_positive()),
         )?;
 
-        let predict = |units: &[Unit], entries: &[Entry], starts: &[Start], sweeps: usize| {
-            let try_fold = |fold| {
-                let (cells, hidden) = given.split(entries, Some(fold));
-                let (loadings, rows) = fit(solver, &cells, starts[usize::from(fold)], sweeps)?;
+        let predict = |scaled: &Scaled, starts: &[Start], sweeps: usize| {
+            let Scaled {
+                units,
+                entries,
+                splits,
+            } = scaled;
+            let try_fold = |((cells, hidden), &start): (&Split, &Start)| {
+                let (loadings, rows) = fit(solver, cells, start, sweeps)?;
                 let predictor = Predictor::new(rows, &loadings.columns);
-                let predict = |(column, index): (usize, usize)| {
+                let predict = |&(column, index): &(usize, usize)| {
                     let Entry {
                         partner,
                         value,
@@ -91,12 +103,9 @@ impl LongModel {
                         profile: profiles[column],
                     }
                 };
-                Ok((
-                    hidden.into_iter().map(predict).collect::<Vec<_>>(),
-                    loadings,
-                ))
+                Ok((hidden.iter().map(predict).collect::<Vec<_>>(), loadings))
             };
-            let tried = (0..folds).into_par_iter().map(try_fold);
+            let tried = splits.par_iter().zip(starts).map(try_fold);
             let (found, fits): (Vec<_>, _) = tried.collect::<Result<_>>()?;
             let found = Vec::from_iter(found.into_iter().flatten());
             let error = |cell: &Prediction| {
@@ -122,33 +131,52 @@ impl LongModel {
                 ALIKE,
             );
             let (entries, mut total) = (given.entries(&units), 0.0);
+            let split = |fold| given.split(&entries, Some(fold));
+            let splits = (0..folds).into_par_iter().map(split).collect();
+            let scaled = Scaled {
+                units,
+                entries,
+                splits,
+            };
             if scales.len() > 1 {
                 let most = if count > MANY { TRIAL_RANK } else { rank };
-                total = predict(&units, &entries, &fresh(rank.min(most)), SWEEPS[0])?.loss;
+                total = predict(&scaled, &fresh(rank.min(most)), SWEEPS[0])?.loss;
             }
-            tried.push((total, units, entries));
+            tried.push((total, scaled));
         }
         tried.sort_by(|a, b| a.0.total_cmp(&b.0));
         tried.truncate(1);
-        let (_, units, entries) = tried.swap_remove(0);
-        let whole = predict(&units, &entries, &fresh(rank), SWEEPS[1])?;
+        let (_, scaled) = tried.swap_remove(0);
+        let whole = predict(&scaled, &fresh(rank), SWEEPS[1])?;
         let Judged { fits, found, .. } = whole.leanest(|cut| {
             let starts = Vec::from_iter(cut.iter().map(Start::From));
-            predict(&units, &entries, &starts, rank::SWEEPS)
+            predict(&scaled, &starts, rank::SWEEPS)
         })?;
         let (calibration, held_out) = calibrate(&found, 1, level);
-        let (cells, _) = given.split(&entries, None);
+        drop(scaled.splits);
+        let (cells, _) = given.split(&scaled.entries, None);
         let (loadings, rows) = fit(solver, &cells, Start::From(&fits[0]), SWEEPS[2])?;
         Ok(Self {
             predictor: Predictor::new(rows, &loadings.columns),
-            units,
+            units: scaled.units,
             limits,
             is_observed,
-            by_row: cells.rows,
+            row_starts: cells.rows.starts,
+            fitted_columns: cells
+                .rows
+                .entries
+                .iter()
+                .map(|entry| entry.partner)
+                .collect(),
             calibration,
             held_out,
             blunders,
         })
+    }
+
+    /// The columns of a row's cells that were fitted.
+    pub fn fitted_columns(&self, row: usize) -> &[u32] {
+        &self.fitted_columns[self.row_starts[row] as usize..self.row_starts[row + 1] as usize]
     }
 
     pub fn rank(&self) -> usize {

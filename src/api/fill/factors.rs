@@ -145,12 +145,7 @@ impl Factors {
     /// The distinct columns in which a row has an observation that counts, ascending.
     #[doc(hidden)]
     pub fn observed_columns(&self, row: u32) -> impl Iterator<Item = u32> {
-        let fitted = self
-            .model
-            .by_row
-            .of(row as usize)
-            .iter()
-            .map(|entry| entry.partner);
+        let fitted = self.model.fitted_columns(row as usize).iter().copied();
         let left_out = self.fit.blunders.iter().filter(|cell| cell[0] == row);
         let mut columns: Vec<u32> = fitted.chain(left_out.map(|cell| cell[1])).collect();
         columns.sort_unstable();

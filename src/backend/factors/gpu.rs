@@ -155,12 +155,12 @@ pub fn krige(
 }
 
 /// The entries and beliefs of one side.
-struct Resident {
+struct Resident<'a> {
     lines: usize,
     /// The lines, and after them the pieces of the long ones.
     records: usize,
-    starts: Buffer,
-    entries: Buffer,
+    starts: &'a Buffer,
+    entries: &'a Buffer,
     /// For `assemble` and for `gather`, each with its length.
     pieces: [(Buffer, usize); 2],
     moments: Buffer,
@@ -198,27 +198,31 @@ fn pieces(lines: &Lines) -> ([Vec<Piece>; 2], usize) {
 }
 
 /// Both sides, on the device.
-pub struct Sides {
-    sides: [Resident; 2],
+pub struct Sides<'a> {
+    sides: [Resident<'a>; 2],
     size: usize,
 }
 
-impl Sides {
+impl<'a> Sides<'a> {
     /// None if the entries, or beliefs of this size, are too many for a buffer.
-    pub fn new(gpu: Gpu, lines: [&Lines; 2], size: usize) -> Option<Self> {
+    pub fn new(gpu: Gpu, lines: [&'a Lines; 2], size: usize) -> Option<Self> {
         let [rows, columns] = lines.map(|lines| (lines, pieces(lines)));
         let floats = Beliefs::strides(size)[0] * rows.1.1.max(columns.1.1);
         if size_of_val(&rows.0.entries[..]).max(4 * floats) > gpu.largest_buffer() {
             return None;
         }
-        let sides = [rows, columns].map(|(lines, (pieces, records))| Resident {
-            lines: lines.count(),
-            records,
-            starts: uploaded(gpu, &lines.starts),
-            entries: uploaded(gpu, &lines.entries),
-            pieces: pieces.map(|pieces| (uploaded(gpu, &pieces), pieces.len())),
-            moments: Buffer::default(),
-            spreads: Buffer::default(),
+        let sides = [rows, columns].map(|(lines, (pieces, records))| {
+            let upload = || [uploaded(gpu, &lines.starts), uploaded(gpu, &lines.entries)];
+            let [starts, entries] = lines.on_device.get_or_init(upload);
+            Resident {
+                lines: lines.count(),
+                records,
+                starts,
+                entries,
+                pieces: pieces.map(|pieces| (uploaded(gpu, &pieces), pieces.len())),
+                moments: Buffer::default(),
+                spreads: Buffer::default(),
+            }
         });
         Some(Self { sides, size })
     }
@@ -260,7 +264,7 @@ impl Sides {
         };
         run(
             "assemble",
-            &[&assembled.0, &own.entries, &partners.moments],
+            &[&assembled.0, own.entries, &partners.moments],
             assembled.1,
             a / 4,
         )?;
@@ -293,7 +297,7 @@ impl Sides {
             name: "total",
             shape: [self.size, a, span],
             numbers: &[],
-            buffers: &[&own.moments, &own.spreads, &own.starts],
+            buffers: &[&own.moments, &own.spreads, own.starts],
             items: own.lines,
             threads: [a + b + 1, span],
         };

@@ -1,6 +1,10 @@
 //! What goes into the kernels and what comes out. `shaders/factors.wgsl` reads the same layouts.
 
+use std::sync::OnceLock;
+
 use bytemuck::{Pod, Zeroable};
+
+use crate::backend::device::Buffer;
 
 /// The longest vector of a line: 63 factors and the constant.
 pub const MOST_SIZE: usize = 64;
@@ -31,9 +35,19 @@ pub struct Entry {
 pub struct Lines {
     pub starts: Vec<u32>,
     pub entries: Vec<Entry>,
+    /// Both of them, which the first fit on a device uploads for all later ones.
+    pub(super) on_device: OnceLock<[Buffer; 2]>,
 }
 
 impl Lines {
+    pub fn new(starts: Vec<u32>, entries: Vec<Entry>) -> Self {
+        Self {
+            starts,
+            entries,
+            on_device: OnceLock::new(),
+        }
+    }
+
     pub fn count(&self) -> usize {
         self.starts.len() - 1
     }

@@ -24,10 +24,7 @@ pub fn verify_lines(gpu: Gpu, size: usize) -> Result<(), Failure> {
             value: 2.0,
             weight: 1.0 / ENTRIES as f32,
         };
-        let lines = Lines {
-            starts: vec![0, ENTRIES],
-            entries: vec![entry; ENTRIES as usize],
-        };
+        let lines = Lines::new(vec![0, ENTRIES], vec![entry; ENTRIES as usize]);
         let mut partner = Beliefs::blank(size, 1);
         partner.set(0, &vec![1.0; size], |_, _| 0.0, 1.0);
         let prior = Prior {

@@ -65,7 +65,7 @@ pub struct Sweeper<'a> {
     solver: &'a Solver,
     lines: [&'a Lines; 2],
     on_host: [Beliefs; 2],
-    on_device: Option<gpu::Sides>,
+    on_device: Option<gpu::Sides<'a>>,
 }
 
 impl<'a> Sweeper<'a> {
