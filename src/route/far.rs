@@ -138,7 +138,13 @@ impl Far {
             let groups = Groups::new(job, slots, 1 - side, nodes[1 - side].len());
             (side, std::mem::take(&mut nodes[side]), groups)
         });
-        let most = if groups.slots.len() < 2 * groups.ranges.len() {
+        let is_scattered = groups.slots.len() < 2 * groups.ranges.len();
+        // To upload a half for one kernel takes longer than to solve that kernel on the CPU.
+        let for_device = match is_scattered && !job.run.solver.accelerator.is_asked_for() {
+            true => 0,
+            false => groups.slots.len(),
+        };
+        let most = if is_scattered {
             if nodes.len() > SMALL_PANEL {
                 job.run
                     .time("batch", || gather(job, &groups.slots, &mut nodes));
@@ -155,14 +161,7 @@ impl Far {
                     .take()
                     .filter(|kept| rest.len() == nodes.len() && kept.holds(rest, shape));
                 let shared = kept.map_or_else(
-                    || {
-                        self.load(
-                            job,
-                            &rest[..most.min(rest.len())],
-                            groups.slots.len(),
-                            shape,
-                        )
-                    },
+                    || self.load(job, &rest[..most.min(rest.len())], for_device, shape),
                     Ok,
                 )?;
                 self.solve(job, &shared, side, &groups)?;
@@ -202,7 +201,7 @@ impl Far {
         half
     }
 
-    /// Loads as many of `nodes` as fit.
+    /// Loads as many of `nodes` as fit, for so many `targets` that may go to a device.
     fn load(&self, job: Job, nodes: &[u32], targets: usize, shape: FarShape) -> Result<Shared> {
         let half =
             |index: usize, workspace: &mut _| self.half(job.graph, nodes[index], shape, workspace);

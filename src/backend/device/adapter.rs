@@ -3,8 +3,8 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
-use super::fault;
 use super::handle::{self, Device, Failure};
+use super::{fault, stand_in};
 
 /// The process that has loaded the drivers, or 0.
 static OWNER: AtomicU32 = AtomicU32::new(0);
@@ -29,7 +29,7 @@ impl Adapter {
     }
 
     pub fn name(&self) -> String {
-        match fault::is_stand_in() {
+        match stand_in::is_on() {
             true => "a stand-in that computes nothing".to_owned(),
             false => format!("{} ({})", self.info.name, self.info.backend),
         }
@@ -92,7 +92,9 @@ fn enumerate() -> Vec<Adapter> {
 
 /// The adapter that `auto` takes unless told otherwise: the best one, if it is hardware.
 pub fn automatic_adapter() -> Option<&'static Adapter> {
-    let usable = |adapter: &&Adapter| adapter.is_hardware() || fault::planted().is_some();
+    let usable = |adapter: &&Adapter| {
+        adapter.is_hardware() || stand_in::is_on() || fault::planted().is_some()
+    };
     adapters().first().filter(usable)
 }
 

@@ -10,6 +10,7 @@ use wgpu::BufferUsages as Usage;
 use super::adapter::is_inherited;
 use super::fault::{self, Fault};
 use super::handle::{Device, Failure, describe, turn};
+use super::stand_in;
 
 /// A submission takes milliseconds, so a device that is silent for this long has hung.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -106,7 +107,7 @@ impl Gpu<'_> {
             bytes_uploaded,
             ..*self
         };
-        match fault::is_stand_in() {
+        match stand_in::is_on() || stand_in::has_tape() {
             true => Ok(()),
             false => self.device.pass_once(name, || test(uncounted)),
         }
@@ -231,8 +232,7 @@ impl Gpu<'_> {
         let (time, results) = (self.elapsed(clock), bytemuck::cast_slice::<_, f32>(results));
         let value = match pending.fault {
             Some(Fault::SelfTest) => read(&Vec::from_iter(results.iter().map(|x| 2.0 * x))),
-            _ if fault::is_stand_in() => read(&vec![1.0; results.len()]),
-            _ => read(results),
+            _ => stand_in::results(results).and_then(|results| read(&results)),
         };
         drop(view);
         let _turn = turn();
@@ -274,7 +274,7 @@ impl Gpu<'_> {
             pass.set_pipeline(dispatch.pipeline);
             pass.set_bind_group(0, &self.device.device.create_bind_group(&descriptor), &[]);
             let dropped = usize::from(fault == Some(Fault::Uncomputed));
-            if !fault::is_stand_in() {
+            if !stand_in::is_on() {
                 pass.dispatch_workgroups(dispatch.workgroups.saturating_sub(dropped) as u32, 1, 1);
             }
         }

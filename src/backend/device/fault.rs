@@ -1,7 +1,4 @@
-//! Makes the device misbehave on request, so that tests can watch the recovery, and replaces its
-//! work by nothing, so that benchmarks can time the host's side.
-//!
-//! `MATREG_FAULT` and `MATREG_STAND_IN` are read only in builds with the `unstable` feature.
+//! Makes the device misbehave on request, so that tests can watch the recovery.
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -25,10 +22,9 @@ pub enum Fault {
     Uncomputed,
 }
 
-fn variable(name: &str) -> Option<String> {
-    std::env::var(name)
-        .ok()
-        .filter(|_| cfg!(feature = "unstable"))
+/// An environment variable that only builds with the `unstable` feature read.
+pub fn variable(name: &str) -> Option<String> {
+    cfg!(feature = "unstable").then(|| std::env::var(name).ok())?
 }
 
 pub fn planted() -> Option<Fault> {
@@ -51,10 +47,4 @@ pub fn next() -> Option<Fault> {
     planted().filter(|&fault| {
         fault == Fault::SelfTest || READBACKS.fetch_add(1, Ordering::Relaxed) >= SPARED
     })
-}
-
-/// Whether dispatches are left out, and every number read back is 1. Transfers still happen.
-pub fn is_stand_in() -> bool {
-    static STAND_IN: LazyLock<bool> = LazyLock::new(|| variable("MATREG_STAND_IN").is_some());
-    cfg!(feature = "unstable") && *STAND_IN
 }

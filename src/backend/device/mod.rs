@@ -9,6 +9,7 @@ mod adapter;
 mod commands;
 mod fault;
 mod handle;
+mod stand_in;
 
 pub use accelerator::Accelerator;
 #[cfg(feature = "cli")]
