@@ -1,16 +1,11 @@
 //! From the terms of generators F to a half: F U, sorted by key, and F b.
 
 use super::half::{CANCELLED, Half};
+use super::items::{Items, LOAD_BITS, item, load};
 use super::shape::Shape;
 use super::weights::Weights;
 use crate::model::{Rows, Term, Whitening};
 use crate::simd::{collected, vectorised};
-
-/// An entry is sorted as one number: its key, its generator, and its place among the unsorted.
-const PLACE_BITS: u32 = 26;
-const PLACE: u64 = (1 << PLACE_BITS) - 1;
-/// From this many entries on, their buckets cannot be counted in 16 bits.
-const MOST_DEALT: usize = 1 << 16;
 
 /// A bijection that spreads any set of indexes evenly (Fibonacci hashing).
 #[inline]
@@ -21,13 +16,10 @@ pub fn scramble(source: u32) -> u32 {
 /// Turns terms into halves. It keeps its working memory from one half to the next.
 #[derive(Default)]
 pub struct HalfBuilder {
-    /// Per unsorted entry.
+    items: Items,
+    /// By the places that items carry: a weight, and the sum of the sizes of its terms.
     weights: Vec<f64>,
-    items: Vec<u64>,
-    /// The same, for the sum of the sizes of the terms in a weight.
     magnitudes: Vec<f64>,
-    buckets: Vec<u64>,
-    dealt: Vec<u64>,
 }
 
 impl HalfBuilder {
@@ -63,37 +55,65 @@ impl HalfBuilder {
         Half {
             y,
             offset,
-            ..self.entries(terms, rows, PLACE_BITS)
+            ..self.entries(terms, rows, LOAD_BITS)
         }
     }
 
     /// A half with nothing but its entries. Terms with more than 2^`bits` are taken in two parts.
     fn entries(&mut self, terms: &[Term], rows: &Rows, bits: u32) -> Half {
+        let is_even = matches!(rows.whitening, Whitening::Equal(sd) if sd == rows.sd_unit);
+        if is_even
+            && let Some(half) = vectorised(
+                #[inline(always)]
+                || self.add_up_short(terms),
+            )
+        {
+            return half;
+        }
         vectorised(
             #[inline(always)]
             || self.whiten(terms, rows),
         );
-        if self.items.len() > 1 << bits && terms.len() > 1 {
+        if self.weights.len() > 1 << bits && terms.len() > 1 {
             let (first, second) = terms.split_at(terms.len() / 2);
             let [first, second] = [first, second].map(|terms| self.entries(terms, rows, bits));
             return first.plus(1.0, &second);
         }
         vectorised(
             #[inline(always)]
-            || {
-                self.deal();
-                self.add_up()
-            },
+            || self.add_up(),
         )
+    }
+
+    /// Where all terms and sums are [short](Weights::Short), each item can carry its own weight.
+    #[inline(always)]
+    fn add_up_short(&mut self, terms: &[Term]) -> Option<Half> {
+        let (mut all_fit, mut has_zeros) = (true, false);
+        self.items.list.resize(terms.len(), 0);
+        for (to, term) in self.items.list.iter_mut().zip(terms) {
+            let (short, fits) = Weights::shortened(term.coefficient);
+            (all_fit, has_zeros) = (all_fit & fits, has_zeros | (short == 0));
+            *to = item(scramble(term.row), term.generator, (short as u16).into());
+        }
+        all_fit.then_some(())?;
+        self.items.sort(|a, b| {
+            let (sum, overflows) = (a as i16).overflowing_add(b as i16);
+            (all_fit, has_zeros) = (all_fit & !overflows, has_zeros | (sum == 0));
+            (sum as u16).into()
+        });
+        all_fit.then_some(())?;
+        if has_zeros {
+            self.items.list.retain(|&item| load(item) != 0);
+        }
+        let weights = collected(&self.items.list, |item| load(item) as i16);
+        Some(self.items.half(Weights::Short(weights)))
     }
 
     #[inline(always)]
     fn whiten(&mut self, terms: &[Term], rows: &Rows) {
-        let Self { items, weights, .. } = self;
-        let item = |term: &Term, source: u32, place: usize| {
-            let tag = u32::from(term.generator) << PLACE_BITS | place as u32;
-            u64::from(scramble(source)) << 32 | u64::from(tag)
-        };
+        let (items, weights) = (&mut self.items.list, &mut self.weights);
+        let item =
+            |term: &Term, source: u32, place: usize| item(scramble(source), term.generator, place);
         items.clear();
         weights.clear();
         match &rows.whitening {
@@ -120,97 +140,27 @@ impl HalfBuilder {
         items.extend(numbered.map(|(place, term)| item(term, term.row, place)));
     }
 
-    /// Sorts the items nearly: by the leading bits of their keys, into so many buckets that few share one.
-    #[inline(always)]
-    fn deal(&mut self) {
-        let count = self.items.len();
-        if count >= MOST_DEALT {
-            self.items.sort_unstable();
-            return self.dealt.clone_from(&self.items);
-        }
-        let bits = (3 * count).max(4).ilog2();
-        let bucket = |item: u64| (item >> (64 - bits)) as usize;
-        self.buckets.clear();
-        self.buckets.resize(1 << (bits - 2), 0);
-        let counts: &mut [u16] = bytemuck::cast_slice_mut(&mut self.buckets);
-        self.items
-            .iter()
-            .for_each(|&item| counts[bucket(item)] += 1);
-        // A product adds up four counts at once.
-        const ONES: u64 = 0x0001_0001_0001_0001;
-        let mut before = 0;
-        for four in &mut self.buckets {
-            let ends = four.wrapping_mul(ONES);
-            *four = ends - *four + before * ONES;
-            before += ends >> 48;
-        }
-        self.dealt.resize(count, 0);
-        let (starts, dealt): (&mut [u16], _) = (
-            bytemuck::cast_slice_mut(&mut self.buckets),
-            &mut self.dealt[..],
-        );
-        for &item in &self.items {
-            let start = &mut starts[bucket(item)];
-            let place = std::mem::replace(start, *start + 1);
-            dealt[usize::from(place)] = item;
-        }
-    }
-
-    /// Ends the sort by insertion, adds up the entries that share key and generator, and drops those that cancel.
+    /// Adds up the whitened terms that share key and generator, and drops those that cancel.
     #[inline(always)]
     fn add_up(&mut self) -> Half {
-        let (items, weights) = (&mut self.dealt[..], &mut self.weights[..]);
+        let weights = &mut self.weights[..];
         self.magnitudes.clear();
         self.magnitudes
             .extend(weights.iter().map(|weight| weight.abs()));
-        let (magnitudes, place) = (&mut self.magnitudes[..], |item: u64| {
-            (item & PLACE) as usize
+        let magnitudes = &mut self.magnitudes[..];
+        let mut has_zeros = weights.iter().fold(false, |any, &w| any | (w == 0.0));
+        self.items.sort(|sum, term| {
+            weights[sum] += weights[term];
+            magnitudes[sum] += magnitudes[term];
+            has_zeros |= weights[sum].abs() <= CANCELLED * magnitudes[sum];
+            sum
         });
-        let (mut count, mut has_zeros) = (
-            0,
-            weights
-                .iter()
-                .fold(false, |any, &weight| any | (weight == 0.0)),
-        );
-        let mut last = 0;
-        for next in 0..items.len() {
-            let item = items[next];
-            if item > last {
-                (items[count], count, last) = (item, count + 1, item | PLACE);
-                continue;
-            }
-            let mut at = count;
-            while at > 0 && items[at - 1] > item | PLACE {
-                at -= 1;
-            }
-            if at > 0 && items[at - 1] | PLACE == item | PLACE {
-                let (sum, term) = (place(items[at - 1]), place(item));
-                weights[sum] += weights[term];
-                magnitudes[sum] += magnitudes[term];
-                has_zeros |= weights[sum].abs() <= CANCELLED * magnitudes[sum];
-            } else {
-                count += 1;
-                items[at..count]
-                    .iter_mut()
-                    .fold(item, |moved, slot| std::mem::replace(slot, moved));
-                last |= PLACE;
-            }
-        }
-        self.dealt.truncate(count);
         if has_zeros {
-            self.dealt
-                .retain(|&item| weights[place(item)].abs() > CANCELLED * magnitudes[place(item)]);
+            let counts = |place: usize| weights[place].abs() > CANCELLED * magnitudes[place];
+            self.items.list.retain(|&item| counts(load(item)));
         }
-        let (items, sums) = (self.dealt.iter(), &mut magnitudes[..self.dealt.len()]);
-        sums.iter_mut()
-            .zip(items.clone())
-            .for_each(|(sum, &item)| *sum = weights[place(item)]);
-        Half {
-            keys: collected(&self.dealt, |item| (item >> 32) as u32),
-            generators: collected(&self.dealt, |item| (item as u32 >> PLACE_BITS) as u8),
-            weights: Weights::new(sums),
-            ..Half::default()
-        }
+        let sums = collected(&self.items.list, |item| weights[load(item)]);
+        self.items.half(Weights::Long(sums))
     }
 }
 
@@ -223,10 +173,10 @@ mod tests {
 
     const ROWS: usize = 3000;
 
-    fn terms(count: usize) -> Vec<Term> {
+    fn terms(count: usize, scale: f64) -> Vec<Term> {
         let term = |at: usize| {
             let bits = mix(at as u64) as usize;
-            let coefficient = [1.0, -1.0, 0.25, -0.25][(bits >> 20) % 4];
+            let coefficient = scale * [1.0, -1.0, 0.25, -0.25][(bits >> 20) % 4];
             Term::new(
                 (bits % ROWS.min(count)) as u32,
                 (bits >> 30) % 5,
@@ -236,28 +186,36 @@ mod tests {
         (0..count).map(term).collect()
     }
 
-    fn rows() -> Rows {
+    const UNEVEN: [f64; 3] = [0.5, 1.0, 2.0];
+
+    fn rows(sds: [f64; 3]) -> Rows {
         let values = (0..ROWS).map(|row| row as f64).collect();
-        let sds = (0..ROWS).map(|row| [0.5, 1.0, 2.0][row % 3]).collect();
-        Rows::new(ROWS, 1, values, Whitening::Independent(sds))
+        let noise = match sds == UNEVEN {
+            true => Whitening::Independent((0..ROWS).map(|row| sds[row % 3]).collect()),
+            false => Whitening::Equal(sds[0]),
+        };
+        Rows::new(ROWS, 1, values, noise)
     }
 
-    /// The sizes reach both sorts, and the coefficients add up without rounding.
+    /// The counts reach both sorts, and the coefficients add up without rounding. Under even noise
+    /// the scales give short sums, short terms whose sums are not, and terms that are not.
     #[test]
     fn a_half_is_the_sum_of_its_terms_in_order_and_without_zeros() {
-        let (rows, mut builder) = (rows(), HalfBuilder::default());
+        let mut builder = HalfBuilder::default();
         let shape = Shape {
             size: 5,
             particular: 2,
             signals: 1,
         };
-        for count in [0, 1, 47, 48, 2000, 65_535, 65_536] {
-            let (terms, mut sums, mut y) = (terms(count), BTreeMap::new(), [0.0; 5]);
+        let even = [1.0 / 64.0, 1.0, 0.5f64.powi(20)].map(|scale| ([1.0; 3], scale));
+        let cases = even.into_iter().chain([(UNEVEN, 1.0)]);
+        for ((sds, scale), count) in
+            cases.flat_map(|case| [0, 1, 47, 2000, 65_535, 65_536].map(|n| (case, n)))
+        {
+            let (terms, rows) = (terms(count, scale), rows(sds));
+            let (mut sums, mut y) = (BTreeMap::new(), [0.0; 5]);
             for term in &terms {
-                let (g, sd) = (
-                    usize::from(term.generator),
-                    [0.5, 1.0, 2.0][term.row as usize % 3],
-                );
+                let (g, sd) = (usize::from(term.generator), sds[term.row as usize % 3]);
                 *sums.entry((scramble(term.row), g)).or_insert(0.0) += term.coefficient * sd;
                 y[g] += term.coefficient * f64::from(term.row);
             }
@@ -275,8 +233,8 @@ mod tests {
 
     #[test]
     fn more_entries_than_have_places_give_the_same_half() {
-        let (terms, rows, mut builder) = (terms(1000), rows(), HalfBuilder::default());
-        let [whole, parts] = [PLACE_BITS, 6].map(|bits| builder.entries(&terms, &rows, bits));
+        let (terms, rows, mut builder) = (terms(1000, 1.0), rows(UNEVEN), HalfBuilder::default());
+        let [whole, parts] = [LOAD_BITS, 6].map(|bits| builder.entries(&terms, &rows, bits));
         assert!(whole.entries().eq(parts.entries()));
     }
 }

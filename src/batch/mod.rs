@@ -7,6 +7,7 @@ mod answers;
 mod border;
 mod builder;
 mod half;
+mod items;
 mod shape;
 mod weights;
 mod work;

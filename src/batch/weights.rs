@@ -1,7 +1,6 @@
 //! The weights of a half's entries, without loss, in two bytes each where that is possible.
 
 use crate::options::MAX_SIZE;
-use crate::simd::collected;
 
 /// Under even noise the flows of graphs are multiples of this. It is fine enough for a thousand
 /// paths to share a unit evenly, and leaves an `i16` the range from −2 to 2.
@@ -27,18 +26,12 @@ impl Weights {
     /// has that multiple in its lowest bits.
     pub const ROUNDER: f64 = 1.5 * QUANTUM / f64::EPSILON;
 
-    /// The shorter form that holds `weights` exactly.
+    /// A weight's short form, and whether that holds it exactly.
     #[inline(always)]
-    pub fn new(weights: &[f64]) -> Self {
-        let short = |weight: f64| (weight + Self::ROUNDER).to_bits() as i16;
-        let fits = |&weight: &f64| {
-            (weight + Self::ROUNDER - Self::ROUNDER == weight) & (weight.abs() < 2.0)
-        };
-        // Without an early exit, the loop runs in vectors.
-        match weights.iter().fold(true, |all, weight| all & fits(weight)) {
-            true => Self::Short(collected(weights, short)),
-            false => Self::Long(weights.to_vec()),
-        }
+    pub fn shortened(weight: f64) -> (i16, bool) {
+        let sum = weight + Self::ROUNDER;
+        let fits = (sum - Self::ROUNDER == weight) & (weight.abs() < 2.0);
+        (sum.to_bits() as i16, fits)
     }
 
     /// The weight of an entry.
@@ -118,20 +111,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn weights_come_back_exactly_and_are_short_only_if_that_loses_nothing() {
-        let multiples = [1.0, -1.0, 0.0, QUANTUM, QUANTUM - 2.0, 0.3125];
-        for (other, bytes_each) in [
-            (0.5, 2),
-            (2.0, 8),
-            (-4.0, 8),
-            (0.1, 8),
-            (1e-300, 8),
-            (1e300, 8),
-        ] {
-            let given = [&multiples[..], &[other]].concat();
-            let weights = Weights::new(&given);
-            assert_eq!(weights.bytes(), bytes_each * given.len(), "{other}");
-            assert!((0..given.len()).all(|at| weights.get(at) == given[at]));
+    fn a_weight_fits_the_short_form_only_if_it_comes_back_exactly() {
+        for weight in [1.0, -1.0, 0.0, QUANTUM, QUANTUM - 2.0, 0.3125] {
+            let (short, fits) = Weights::shortened(weight);
+            assert!(fits && Weights::Short(vec![short]).get(0) == weight);
+        }
+        for weight in [2.0, -4.0, 0.1, 1e-300, 1e300, f64::NAN] {
+            assert!(!Weights::shortened(weight).1, "{weight}");
         }
     }
 }
