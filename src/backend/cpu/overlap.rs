@@ -6,15 +6,13 @@ use pulp::Simd;
 use super::record::{Line, RecordMap, zeroed_lines};
 use super::sieve::Sieve;
 use crate::batch::{Half, rank};
-use crate::prefetch::{AHEAD, prefetch, prefetch_all};
+use crate::prefetch::{AHEAD, prefetch_all, prefetch_at};
 
 /// The entries of a block of halves, by key and generator.
 pub struct Index {
-    /// Per value of a key's leading bits, where its runs start.
-    shift: u32,
-    starts: Vec<u32>,
-    runs: Vec<Run>,
     sieve: Sieve,
+    /// The first run of each of the sieve's numbers, and then all others.
+    runs: Vec<Run>,
     /// The half's first float among the block's overlaps, and its weight.
     postings: Vec<(u32, f32)>,
     /// The weights of popular runs, with a lane for every half of the block.
@@ -30,6 +28,8 @@ struct Run {
     is_popular: bool,
     /// Its range of `postings`, or of the vectors in `rows`.
     range: [u32; 2],
+    /// In a first run, the range of the others with its number in the sieve.
+    others: [u32; 2],
 }
 
 /// An entry of an own half, and a run with the same source of noise.
@@ -43,7 +43,7 @@ struct Meeting {
 /// Working memory for [`Index::overlap`].
 #[derive(Default)]
 pub struct Lookup {
-    passed: Vec<u32>,
+    passed: Vec<[u32; 2]>,
     meetings: Vec<Meeting>,
 }
 
@@ -83,22 +83,15 @@ impl Index {
                 generator: run[0].0 as u8,
                 is_popular,
                 range: range.map(|at| at as u32),
+                others: [0; 2],
             });
         }
-        let shift = 32 - (2 * runs.len()).max(2).ilog2().min(24);
-        let mut starts = vec![0u32; (1 << (32 - shift)) + 1];
-        runs.iter()
-            .for_each(|run| starts[(run.key >> shift) as usize + 1] += 1);
-        (1..starts.len()).for_each(|bucket| starts[bucket] += starts[bucket - 1]);
         let mut aligned = zeroed_lines(rows.len());
         bytemuck::cast_slice_mut(&mut aligned)[..rows.len()].copy_from_slice(&rows);
-        let mut sieve = Sieve::default();
-        sieve.fill(runs.iter().map(|run| run.key), 6 * runs.len());
+        let sieve = Sieve::new(runs.iter().map(|run| run.key));
         Self {
+            runs: firsts_first(&runs, &sieve),
             sieve,
-            shift,
-            starts,
-            runs,
             postings,
             rows: aligned,
         }
@@ -116,22 +109,27 @@ impl Index {
     ) {
         let meetings = self.meet(own, map, lookup);
         let rows: &[S::f32s] = bytemuck::cast_slice(&self.rows);
-        let range = |meeting: &Meeting| meeting.range[0] as usize..meeting.range[1] as usize;
         for (index, meeting) in meetings.iter().enumerate() {
             match meetings.get(index + AHEAD) {
-                Some(later) if later.is_popular => prefetch_all(&rows[range(later)]),
-                Some(later) => prefetch_all(&self.postings[range(later)]),
+                Some(later) if later.is_popular => prefetch_all(&rows[span(later.range)]),
+                // A loop over their lines would end at a point that the processor cannot guess.
+                Some(later) => {
+                    let [first, end] = later.range.map(|at| at as usize);
+                    prefetch_at(&self.postings, first);
+                    prefetch_at(&self.postings, (first + end) / 2);
+                    prefetch_at(&self.postings, end - 1);
+                }
                 None => {}
             }
             let (sums, weight) = (&mut overlaps[usize::from(meeting.place)..], meeting.weight);
             if meeting.is_popular {
-                for (group, &row) in rows[range(meeting)].iter().enumerate() {
+                for (group, &row) in rows[span(meeting.range)].iter().enumerate() {
                     let sum = &mut sums[group * map.stride];
                     *sum = simd.mul_add_e_f32s(simd.splat_f32s(weight), row, *sum);
                 }
             } else {
                 let floats: &mut [f32] = bytemuck::cast_slice_mut(sums);
-                for &(place, other) in &self.postings[range(meeting)] {
+                for &(place, other) in &self.postings[span(meeting.range)] {
                     floats[place as usize] += weight * other;
                 }
             }
@@ -142,26 +140,46 @@ impl Index {
     fn meet<'a>(&self, own: &Half, map: &RecordMap, lookup: &'a mut Lookup) -> &'a [Meeting] {
         lookup.meetings.clear();
         let passed = self.sieve.sift(&own.keys, &mut lookup.passed);
-        let bucket =
-            |entry: u32| &self.starts[(own.keys[entry as usize] >> self.shift) as usize..][..2];
-        for (index, &entry) in passed.iter().enumerate() {
-            if let Some(&last) = passed.get(index + 2 * AHEAD) {
-                prefetch(&bucket(last)[0]);
-                let first = bucket(passed[index + AHEAD])[0];
-                self.runs.get(first as usize).into_iter().for_each(prefetch);
+        for (index, &[entry, number]) in passed.iter().enumerate() {
+            if let Some(&[_, last]) = passed.get(index + AHEAD) {
+                prefetch_at(&self.runs, last as usize);
+                let sooner = &self.runs[passed[index + AHEAD / 2][1] as usize];
+                prefetch_at(&self.runs, sooner.others[0] as usize);
             }
-            let runs = &self.runs[bucket(entry)[0] as usize..bucket(entry)[1] as usize];
-            let entry = entry as usize;
+            let (entry, first) = (entry as usize, &self.runs[number as usize]);
             let places = &map.either_way[usize::from(own.generators[entry])];
-            for run in runs.iter().filter(|run| run.key == own.keys[entry]) {
-                lookup.meetings.push(Meeting {
-                    place: places[usize::from(run.generator)],
-                    is_popular: run.is_popular,
-                    weight: own.weights.get(entry) as f32,
-                    range: run.range,
-                });
+            let (key, weight) = (own.keys[entry], own.weights.get(entry) as f32);
+            let meeting = |run: &Run| Meeting {
+                place: places[usize::from(run.generator)],
+                is_popular: run.is_popular,
+                weight,
+                range: run.range,
+            };
+            if first.key == key {
+                lookup.meetings.push(meeting(first));
+            }
+            for run in &self.runs[span(first.others)] {
+                if run.key == key {
+                    lookup.meetings.push(meeting(run));
+                }
             }
         }
         &lookup.meetings
     }
+}
+
+#[inline(always)]
+fn span([start, end]: [u32; 2]) -> std::ops::Range<usize> {
+    start as usize..end as usize
+}
+
+/// Puts `runs`, which are sorted by key, in the order of [`Index::runs`].
+fn firsts_first(runs: &[Run], sieve: &Sieve) -> Vec<Run> {
+    let alike = runs.chunk_by(|a, b| sieve.find(a.key) == sieve.find(b.key));
+    let mut ordered = Vec::from_iter(alike.clone().map(|runs| runs[0]));
+    for (first, runs) in alike.enumerate() {
+        ordered[first].others = [0, runs.len() - 1].map(|at| (ordered.len() + at) as u32);
+        ordered.extend(&runs[1..]);
+    }
+    ordered
 }
