@@ -20,7 +20,7 @@ pub struct Input {
     pub pairing: Pairing,
     pub observations: Observations,
     pub options: Options,
-    /// Its numbers have moved to `observations`.
+    /// Its numbers have moved to `observations`, and its IDs to `ids`.
     pub table: Table,
     /// Two sides of a matrix, or the nodes of a network.
     ids: Vec<Ids>,
@@ -218,11 +218,11 @@ fn keep_one_triangle(pairs: &mut Vec<[u32; 2]>, table: &mut Table) {
 fn number(table: &mut Table, pairing: Pairing) -> (Vec<Ids>, Vec<[u32; 2]>) {
     let (ids, seconds): (Vec<Ids>, Vec<u32>);
     if pairing == Pairing::Cell {
-        ids = table.ids.par_iter().cloned().map(Ids::new).collect();
+        ids = take(&mut table.ids).into_par_iter().map(Ids::new).collect();
         seconds = ids[1].numbers().to_vec();
     } else {
-        let mut nodes = table.ids[0].clone();
-        let places: Vec<u32> = table.ids[1].iter().map(|id| nodes.intern(id)).collect();
+        let [mut nodes, others] = take(&mut table.ids);
+        let places: Vec<u32> = others.iter().map(|id| nodes.intern(id)).collect();
         ids = vec![Ids::new(nodes)];
         seconds = places
             .iter()
