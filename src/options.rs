@@ -191,7 +191,8 @@ pub struct Options {
     /// The GPU to use: its number in the list of `matreg devices`, or a part of its name. By
     /// default, what the variable `MATREG_ADAPTER` says, and else the best one.
     pub adapter: Option<String>,
-    /// The size of the kernel matrix, 1 to 64. By default 16 for far targets and 32 for the rest.
+    /// The size of the kernel matrix, 1 to 64. By default 32, but for far targets 20 above 2,048
+    /// nodes and 16 above 8,192.
     pub circuits: Option<usize>,
     /// How many paths one generator may bundle at each end, 1 to 1,024. By default 48.
     pub spread: Option<usize>,

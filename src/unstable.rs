@@ -96,6 +96,7 @@ impl<'a> Stages<'a> {
             own: place(&rows, row),
             shared: place(&columns, column),
         });
+        let spread = Effort::usual(network.pipeline.options(), graph.nodes()).spread;
         let mut stages = Self {
             graph,
             forests,
@@ -104,7 +105,7 @@ impl<'a> Stages<'a> {
                 particular: size,
                 signals: 1,
             },
-            spread: Effort::usual(network.pipeline.options()).spread,
+            spread,
             nodes: [&columns[..], &rows].concat(),
             panel: Vec::new(),
             batch: Batch {

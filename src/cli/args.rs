@@ -291,7 +291,7 @@ impl Machine {
 pub struct Kernels {
     #[command(flatten)]
     pub machine: Machine,
-    /// The size of the kernel matrix, 1 to 64 [default: 16 for far targets, else 32]
+    /// The size of the kernel matrix, 1 to 64 [default: 32; down to 16 for far pairs in a large graph]
     #[arg(long, value_name = "M")]
     pub circuits: Option<usize>,
     /// How many paths one generator may bundle at each end [default: 48]

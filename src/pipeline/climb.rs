@@ -31,7 +31,7 @@ pub fn climb<P: Problem>(
     scale: &Scale,
 ) -> Result<Climb> {
     let Some(error) = run.options.max_std_error else {
-        let effort = Effort::usual(&run.options);
+        let effort = Effort::usual(&run.options, problem.nodes());
         let answers = problem.answer(run, targets, effort)?;
         return Ok(Climb {
             answers,
@@ -49,7 +49,7 @@ pub fn climb<P: Problem>(
         answers: Answers::new(targets.len(), problem.signals()),
         goals: vec![Goal::Limit; targets.len()],
         rungs: vec![0; targets.len()],
-        ladder: Effort::ladder(&run.options),
+        ladder: Effort::ladder(&run.options, problem.nodes()),
     };
     let mut pending: Vec<u32> = (0..targets.len() as u32).collect();
     for (rung, &effort) in climb.ladder.iter().enumerate() {

@@ -11,6 +11,10 @@ const RUNGS: [(usize, usize, usize); 5] = [
     (MAX_SIZE, MAX_SIZE, 256),
 ];
 
+/// (most nodes, far size). A small graph has so few pairs that larger kernels solve them all in a
+/// second or two, and it gains most from them, since its paths are few and often shared.
+const SMALL_GRAPHS: [(usize, usize); 2] = [(1 << 11, 32), (1 << 13, 20)];
+
 /// How hard to work on a target.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Effort {
@@ -30,8 +34,11 @@ impl Effort {
     /// The size of the neighbourhood on which choices between methods are based.
     pub const USUAL_NEAR: usize = RUNGS[Self::USUAL_RUNG].1;
 
-    pub fn usual(options: &Options) -> Self {
+    /// For a graph of so many `nodes`.
+    pub fn usual(options: &Options, nodes: usize) -> Self {
         let (far, near, spread) = RUNGS[Self::USUAL_RUNG];
+        let small = SMALL_GRAPHS.into_iter().find(|small| nodes <= small.0);
+        let far = small.map_or(far, |small| small.1);
         Self {
             far: options.circuits.unwrap_or(far),
             near: options.circuits.unwrap_or(near),
@@ -42,7 +49,7 @@ impl Effort {
     }
 
     /// The efforts to try in turn for `max_std_error`.
-    pub fn ladder(options: &Options) -> Vec<Self> {
+    pub fn ladder(options: &Options, nodes: usize) -> Vec<Self> {
         let size = options.circuits.unwrap_or(MAX_SIZE);
         let rung = |(far, near, spread): (usize, usize, usize)| Self {
             far: far.min(size),
@@ -52,7 +59,10 @@ impl Effort {
             is_last_resort: false,
         };
         let mut ladder = RUNGS.map(rung).to_vec();
-        ladder[Self::USUAL_RUNG].has_patches = Self::usual(options).has_patches;
+        if options.circuits.is_none() {
+            let (usual, rung) = (Self::usual(options, nodes), &mut ladder[Self::USUAL_RUNG]);
+            (rung.far, rung.has_patches) = (usual.far, usual.has_patches);
+        }
         let top = &mut ladder[RUNGS.len() - 1];
         top.spread = options.spread.unwrap_or(top.spread);
         let last_resort = Self {

@@ -147,6 +147,10 @@ impl Problem for GraphProblem {
         self.graph.rows.signals
     }
 
+    fn nodes(&self) -> usize {
+        self.graph.nodes()
+    }
+
     fn pooling(&self) -> &Pooling {
         &self.graph.pooling
     }

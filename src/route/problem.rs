@@ -14,6 +14,9 @@ pub trait Problem: Send + Sync {
     /// The columns of b.
     fn signals(&self) -> usize;
 
+    /// The nodes of its graph, if it has one.
+    fn nodes(&self) -> usize;
+
     /// How the observations make up the rows.
     fn pooling(&self) -> &Pooling;
 

@@ -147,6 +147,10 @@ impl Problem for SystemProblem {
         self.system.rows.signals
     }
 
+    fn nodes(&self) -> usize {
+        self.graph.as_ref().map_or(0, |graph| graph.problem.nodes())
+    }
+
     fn pooling(&self) -> &Pooling {
         &self.pooling
     }

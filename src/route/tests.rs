@@ -34,7 +34,7 @@ fn routes<const N: usize>(
         .answer(
             &Run::new(&options).unwrap(),
             &targets,
-            Effort::usual(&options),
+            Effort::usual(&options, 2802),
         )
         .unwrap();
     std::array::from_fn(|slot| answers.route(slot as u32))
@@ -69,12 +69,15 @@ fn a_route_follows_from_the_method_the_part_and_the_distance() {
 #[test]
 fn the_ladder_keeps_within_the_limits_and_only_auto_ends_it_exactly() {
     for method in [Method::Auto, Method::Circuits] {
-        let ladder = Effort::ladder(&Options {
-            method,
-            circuits: Some(20),
-            spread: Some(10),
-            ..Options::default()
-        });
+        let ladder = Effort::ladder(
+            &Options {
+                method,
+                circuits: Some(20),
+                spread: Some(10),
+                ..Options::default()
+            },
+            100,
+        );
         assert!(
             ladder.is_sorted_by(|a, b| a.far <= b.far && a.near <= b.near && a.spread <= b.spread)
         );
@@ -83,6 +86,16 @@ fn the_ladder_keeps_within_the_limits_and_only_auto_ends_it_exactly() {
             (top.far, top.near, top.spread, top.is_last_resort),
             (20, 20, 10, method == Method::Auto)
         );
+    }
+}
+
+#[test]
+fn the_ladder_passes_through_the_usual_effort_whatever_the_size_of_the_graph() {
+    let options = Options::default();
+    for nodes in [100, 5000, 1_000_000] {
+        let ladder = Effort::ladder(&options, nodes);
+        assert_eq!(ladder[Effort::USUAL_RUNG], Effort::usual(&options, nodes));
+        assert!(ladder.is_sorted_by_key(|effort| effort.far));
     }
 }
 
