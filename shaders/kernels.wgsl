@@ -21,6 +21,9 @@ const FIXED_ONE: f32 = 536870912.0;
 const TOLERANCE: f32 = 1e-3;
 const LEAST_PIVOT: f32 = 1e-5;
 
+// As in `src/batch/weights.rs`.
+const QUANTUM: f32 = 1.0 / 16384.0;
+
 // Takes the place of a variance. Zero is left for a result that was never written.
 const UNSETTLED: f32 = -1.0;
 
@@ -28,13 +31,15 @@ const UNSETTLED: f32 = -1.0;
 struct Half {
     // In `words`: SIZE norms, SIZE largest |y|, and y by generator and signal.
     figures: u32,
-    // In `words`: `count` keys in ascending order, as many weights, and a byte for each generator.
+    // In `words`: `count` keys in ascending order, a byte for each generator, and the weights.
     entries: u32,
     count: u32,
     // In `derived`: G, then a word of the sieve for each bucket, then where each bucket starts.
     gram: u32,
     // `key >> shift` is the key's bit in the sieve. The keys of one word form a bucket.
     shift: u32,
+    // 1 if the weights are multiples of QUANTUM in 16 bits each, and 0 if they are f32.
+    is_short: u32,
     roundoff: f32,
 }
 
@@ -117,11 +122,28 @@ fn job_number(at: u32) -> f32 {
 }
 
 fn own_generator(own: Half, entry: u32) -> u32 {
-    return extractBits(own_words[own.entries + 2u * own.count + entry / 4u], 8u * (entry % 4u), 8u);
+    return extractBits(own_words[own.entries + own.count + entry / 4u], 8u * (entry % 4u), 8u);
 }
 
 fn panel_generator(panel: Half, entry: u32) -> u32 {
-    return extractBits(panel_words[panel.entries + 2u * panel.count + entry / 4u], 8u * (entry % 4u), 8u);
+    return extractBits(panel_words[panel.entries + panel.count + entry / 4u], 8u * (entry % 4u), 8u);
+}
+
+fn word_of_weight(of_half: Half, entry: u32) -> u32 {
+    return of_half.entries + of_half.count + (of_half.count + 3u) / 4u + (entry >> of_half.is_short);
+}
+
+fn weight_in(of_half: Half, entry: u32, word: u32) -> f32 {
+    let quanta = extractBits(bitcast<i32>(word), 16u * (entry % 2u), 16u);
+    return select(bitcast<f32>(word), f32(quanta) * QUANTUM, of_half.is_short == 1u);
+}
+
+fn own_weight(own: Half, entry: u32) -> f32 {
+    return weight_in(own, entry, own_words[word_of_weight(own, entry)]);
+}
+
+fn panel_weight(panel: Half, entry: u32) -> f32 {
+    return weight_in(panel, entry, panel_words[word_of_weight(panel, entry)]);
 }
 
 fn buckets(of_half: Half) -> u32 {
@@ -188,10 +210,10 @@ fn gram(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     for (var entry = thread; entry < own.count; entry += WORKGROUP) {
         let key = own_words[own.entries + entry];
         let g = own_generator(own, entry);
-        let left = own_number(own.entries + own.count + entry) * sh_scale[g];
+        let left = own_weight(own, entry) * sh_scale[g];
         for (var other = entry; other < own.count && own_words[own.entries + other] == key; other++) {
             let h = own_generator(own, other);
-            add_product(place(g, h), left * (own_number(own.entries + own.count + other) * sh_scale[h]));
+            add_product(place(g, h), left * (own_weight(own, other) * sh_scale[h]));
         }
     }
     for (var bucket = thread; bucket <= buckets(own); bucket += WORKGROUP) {
@@ -236,13 +258,13 @@ fn meet(work: Work, entry: u32) {
     let panel = work.panel;
     let key = own_words[own.entries + entry];
     let g = own_generator(own, entry);
-    let left = own_number(own.entries + own.count + entry) * sh_scale[work.team + g];
+    let left = own_weight(own, entry) * sh_scale[work.team + g];
     let bucket = bucket_of(panel, key);
     let end = panel_derived[bucket + 1u];
     for (var other = panel_derived[bucket]; other < end; other++) {
         if panel_words[panel.entries + other] == key {
             let h = panel_generator(panel, other);
-            let right = panel_number(panel.entries + panel.count + other) * sh_scale[work.team + h];
+            let right = panel_weight(panel, other) * sh_scale[work.team + h];
             add_product(work.kernel + place(g, h), left * right * select(1.0, 2.0, g == h));
         }
     }
@@ -276,13 +298,13 @@ fn exposure(work: Work, key: u32) -> f32 {
     let a = bucket_of(own, key);
     for (var entry = own_derived[a]; entry < own_derived[a + 1u]; entry++) {
         if own_words[own.entries + entry] == key && own_generator(own, entry) == work.row {
-            weight += own_number(own.entries + own.count + entry);
+            weight += own_weight(own, entry);
         }
     }
     let b = bucket_of(panel, key);
     for (var entry = panel_derived[b]; entry < panel_derived[b + 1u]; entry++) {
         if panel_words[panel.entries + entry] == key && panel_generator(panel, entry) == work.row {
-            weight -= panel_number(panel.entries + panel.count + entry);
+            weight -= panel_weight(panel, entry);
         }
     }
     return weight;

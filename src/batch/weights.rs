@@ -2,10 +2,6 @@
 
 use crate::options::MAX_SIZE;
 
-/// Under even noise the flows of graphs are multiples of this. It is fine enough for a thousand
-/// paths to share a unit evenly, and leaves an `i16` the range from −2 to 2.
-const QUANTUM: f64 = 1.0 / 16384.0;
-
 /// Panels are most of a run's memory, and weights would be most of a panel.
 #[derive(Clone, Debug)]
 pub enum Weights {
@@ -22,9 +18,13 @@ impl Default for Weights {
 }
 
 impl Weights {
+    /// Under even noise the flows of graphs are multiples of this. It is fine enough for a thousand
+    /// paths to share a unit evenly, and leaves an `i16` the range from −2 to 2.
+    pub const QUANTUM: f64 = 1.0 / 16384.0;
+
     /// Adding this and taking it away again rounds a number to a multiple of the quantum. The sum
     /// has that multiple in its lowest bits.
-    pub const ROUNDER: f64 = 1.5 * QUANTUM / f64::EPSILON;
+    pub const ROUNDER: f64 = 1.5 * Self::QUANTUM / f64::EPSILON;
 
     /// A weight's short form, and whether that holds it exactly.
     #[inline(always)]
@@ -38,7 +38,7 @@ impl Weights {
     #[inline(always)]
     pub fn get(&self, entry: usize) -> f64 {
         match self {
-            Self::Short(weights) => f64::from(weights[entry]) * QUANTUM,
+            Self::Short(weights) => f64::from(weights[entry]) * Self::QUANTUM,
             Self::Long(weights) => weights[entry],
         }
     }
@@ -54,7 +54,7 @@ impl Weights {
         match self {
             Self::Short(weights) => {
                 for (other, &weight) in others.zip(&weights[first..]) {
-                    visit(other, f64::from(weight) * QUANTUM);
+                    visit(other, f64::from(weight) * Self::QUANTUM);
                 }
             }
             Self::Long(weights) => {
@@ -76,7 +76,7 @@ impl Weights {
                 generators
                     .zip(weights)
                     .for_each(|(g, &weight)| sums[g] += i64::from(weight).pow(2));
-                sums.map(|sum| sum as f64 * QUANTUM * QUANTUM)
+                sums.map(|sum| sum as f64 * Self::QUANTUM * Self::QUANTUM)
             }
             Self::Long(weights) => {
                 let mut sums = [0.0; MAX_SIZE];
@@ -112,7 +112,14 @@ mod tests {
 
     #[test]
     fn a_weight_fits_the_short_form_only_if_it_comes_back_exactly() {
-        for weight in [1.0, -1.0, 0.0, QUANTUM, QUANTUM - 2.0, 0.3125] {
+        for weight in [
+            1.0,
+            -1.0,
+            0.0,
+            Weights::QUANTUM,
+            Weights::QUANTUM - 2.0,
+            0.3125,
+        ] {
             let (short, fits) = Weights::shortened(weight);
             assert!(fits && Weights::Short(vec![short]).get(0) == weight);
         }

@@ -1,5 +1,6 @@
 //! What kernels ask of a device: upload, dispatch, read back.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc;
 use std::time::Duration;
@@ -140,6 +141,27 @@ impl Gpu<'_> {
         let _turn = turn();
         self.device.queue.write_buffer(buffer.raw(), offset, bytes);
         self.bytes_uploaded.fetch_add(bytes.len() as u64, Relaxed);
+    }
+
+    /// The same for parts that `fill` puts straight into the driver's memory, each padded to whole
+    /// words. They must fill `words`. `None` if that is empty, or if the device has failed.
+    pub fn write_parts<T>(
+        &self,
+        buffer: &Buffer,
+        words: Range<usize>,
+        fill: impl FnOnce(&mut dyn FnMut(&[u8])) -> T,
+    ) -> Option<T> {
+        let (offset, bytes) = (4 * words.start as u64, 4 * words.len() as u64);
+        let (_turn, size, mut at) = (turn(), wgpu::BufferSize::new(bytes)?, 0);
+        let mut view = (self.device.queue).write_buffer_with(buffer.raw(), offset, size)?;
+        self.bytes_uploaded.fetch_add(bytes, Relaxed);
+        Some(fill(&mut |part| {
+            let room = view.slice(at..at + part.len().next_multiple_of(4));
+            at += room.len();
+            let (mut room, mut padding) = room.split_at(part.len());
+            room.copy_from_slice(part);
+            padding.fill(0);
+        }))
     }
 
     /// Makes `buffer` start with `data`.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rayon::prelude::*;
 
-use super::packing::{self, Extent, Packed, SHADER, UNSETTLED, WORKGROUP, padded_size};
+use super::packing::{self, Extent, SHADER, UNSETTLED, WORKGROUP, padded_size};
 use crate::backend::device::{Buffer, Dispatch, Failure, Gpu, Pending, Pipeline, Readback};
 use crate::batch::{Batch, Half, Shape, Solved, Target};
 
@@ -12,7 +12,7 @@ use crate::batch::{Batch, Half, Shape, Solved, Target};
 const SEGMENT_HALVES: usize = 65_535;
 /// Drivers find room for several buffers of this size more readily than for one larger.
 const SEGMENT_BYTES: usize = 256 << 20;
-/// A thread packs and uploads this many halves at a time, which stay in its cache meanwhile.
+/// A thread uploads this many halves at a time, in one piece of the driver's staging memory.
 const HALVES_PER_UPLOAD: usize = 32;
 /// Uploads are handed to the driver after this many, so that it can reuse their staging memory.
 const UPLOADS_PER_SUBMISSION: usize = 16;
@@ -30,10 +30,14 @@ impl Halves {
         }
     }
 
-    /// Uploads the halves from number `first` on, which lie from `start` on.
-    fn write(&self, gpu: Gpu, packed: &Packed, first: usize, start: Extent) {
-        gpu.write(&self.0[0], first, &packed.records);
-        gpu.write(&self.0[1], start.uploaded, &packed.words);
+    /// Uploads the halves from number `first` on, of which the nth lies between bounds n and n + 1.
+    fn write(&self, gpu: Gpu, shape: Shape, first: usize, halves: &[&Half], bounds: &[Extent]) {
+        let words = bounds[0].uploaded..bounds[halves.len()].uploaded;
+        let records = gpu.write_parts(&self.0[1], words, |put| {
+            let pack = |(half, &at): (&&Half, _)| packing::pack(shape, half, at, put);
+            Vec::from_iter(halves.iter().zip(bounds).map(pack))
+        });
+        gpu.write(&self.0[0], first, &records.unwrap_or_default());
     }
 }
 
@@ -84,17 +88,16 @@ impl Panel {
     fn load(&self, gpu: Gpu, halves: &[&Half], bounds: &[Extent]) -> Result<Halves, Failure> {
         let mut segment = Halves::default();
         segment.reserve(gpu, halves.len(), bounds[halves.len()]);
-        let upload = |packed: &mut Packed, (number, halves): (usize, &[&Half])| {
+        let upload = |(number, halves): (usize, &[&Half])| {
             let first = number * HALVES_PER_UPLOAD;
-            packed.fill(self.shape, halves, bounds[first]);
-            segment.write(gpu, packed, first, bounds[first]);
+            segment.write(gpu, self.shape, first, halves, &bounds[first..]);
             match (number + 1).is_multiple_of(UPLOADS_PER_SUBMISSION) {
                 true => gpu.run(&[]),
                 false => Ok(()),
             }
         };
         let uploads = halves.par_chunks(HALVES_PER_UPLOAD).enumerate();
-        uploads.try_for_each_init(Packed::default, upload)?;
+        uploads.try_for_each(upload)?;
         gpu.run(&[Dispatch {
             pipeline: &self.gram,
             buffers: &segment.0.each_ref(),
@@ -117,7 +120,6 @@ impl Panel {
 /// The buffers for one batch at a time. They grow to the largest, and are then reused.
 #[derive(Default)]
 pub struct Stream {
-    packed: Packed,
     own: Halves,
     /// One for each segment of the panel.
     jobs: Vec<Buffer>,
@@ -135,12 +137,13 @@ pub struct Submitted {
 impl Stream {
     /// Starts on `batch`, all of whose halves must fit, and returns at once.
     pub fn submit(&mut self, gpu: Gpu, panel: &Panel, batch: &Batch) -> Result<Submitted, Failure> {
-        let (shape, start) = (panel.shape, Extent::default());
-        let end = self
-            .packed
-            .fill(shape, &Vec::from_iter(&batch.halves), start);
-        self.own.reserve(gpu, batch.halves.len(), end);
-        self.own.write(gpu, &self.packed, 0, start);
+        let (shape, mut bounds) = (panel.shape, vec![Extent::default()]);
+        for (number, half) in batch.halves.iter().enumerate() {
+            bounds.push(bounds[number].after(shape, half));
+        }
+        let halves = Vec::from_iter(&batch.halves);
+        self.own.reserve(gpu, halves.len(), bounds[halves.len()]);
+        self.own.write(gpu, shape, 0, &halves, &bounds);
         let dealt = panel.deal(&batch.targets);
         self.upload_jobs(gpu, panel, batch, &dealt);
         let words = batch.targets.len() * (1 + shape.signals);

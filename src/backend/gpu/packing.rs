@@ -1,9 +1,10 @@
 //! Halves and targets as the words that `shaders/kernels.wgsl` reads.
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, Zeroable, cast_slice};
 
 use crate::backend::precision::{narrow, narrow_border};
-use crate::batch::{Border, Half, Shape, Target};
+use crate::batch::{Border, Half, Shape, Target, Weights};
+use crate::simd::collected;
 
 pub const SHADER: &str = include_str!("../../../shaders/kernels.wgsl");
 /// Threads in a workgroup.
@@ -26,6 +27,7 @@ pub struct HalfRecord {
     count: u32,
     gram: u32,
     shift: u32,
+    is_short: u32,
     roundoff: f32,
 }
 
@@ -48,6 +50,10 @@ pub fn padded_size(shape: Shape) -> usize {
 /// The words in a half's sieve: 8 to 16 bits for each entry.
 fn buckets(half: &Half) -> usize {
     (half.keys.len() / 4).next_power_of_two()
+}
+
+fn is_short(half: &Half) -> bool {
+    matches!(half.weights, Weights::Short(_))
 }
 
 /// Whether the shader can take `half` within [`MOST_ROUNDS`]. At worst, each entry that a thread
@@ -73,8 +79,9 @@ impl Extent {
     /// Where `half` ends if it starts here.
     pub fn after(self, shape: Shape, half: &Half) -> Self {
         let (size, count) = (padded_size(shape), half.keys.len());
+        let entries = count + count.div_ceil(4) + count.div_ceil(1 + usize::from(is_short(half)));
         Self {
-            uploaded: self.uploaded + size * (2 + shape.signals) + 2 * count + count.div_ceil(4),
+            uploaded: self.uploaded + size * (2 + shape.signals) + entries,
             derived: self.derived + size * (size + 4) / 2 + 2 * buckets(half) + 1,
         }
     }
@@ -86,44 +93,26 @@ pub fn bytes(shape: Shape, half: &Half) -> usize {
     size_of::<HalfRecord>() + 4 * (extent.uploaded + extent.derived)
 }
 
-/// Consecutive halves, ready to upload.
-#[derive(Default)]
-pub struct Packed {
-    pub records: Vec<HalfRecord>,
-    pub words: Vec<u32>,
-}
-
-impl Packed {
-    /// Replaces the contents with `halves`, which are to lie from `start` on. Returns their end.
-    pub fn fill(&mut self, shape: Shape, halves: &[&Half], start: Extent) -> Extent {
-        self.records.clear();
-        self.words.clear();
-        halves.iter().fold(start, |at, half| {
-            self.push(shape, half, at);
-            at.after(shape, half)
-        })
+/// Gives `put` the parts of `half`, each of which starts a word. The half is to lie `at` that place.
+pub fn pack(shape: Shape, half: &Half, at: Extent, put: &mut dyn FnMut(&[u8])) -> HalfRecord {
+    let size = padded_size(shape);
+    let mut figures = vec![0.0; size * (2 + shape.signals)];
+    let roundoff = narrow(half, &half.squares()[..shape.size], size, &mut figures);
+    put(cast_slice(&figures));
+    put(cast_slice(&half.keys));
+    put(&half.generators);
+    match &half.weights {
+        Weights::Short(weights) => put(cast_slice(weights)),
+        Weights::Long(weights) => put(cast_slice(&collected(weights, |weight| weight as f32))),
     }
-
-    fn push(&mut self, shape: Shape, half: &Half, at: Extent) {
-        let (size, count, words) = (padded_size(shape), half.keys.len(), &mut self.words);
-        let (first, figures) = (words.len(), size * (2 + shape.signals));
-        words.resize(first + figures, 0);
-        let numbers = cast_slice_mut(&mut words[first..]);
-        let roundoff = narrow(half, &half.squares()[..shape.size], size, numbers);
-        words.extend_from_slice(&half.keys);
-        let (weights, generators) = (words.len(), words.len() + count);
-        words.resize(generators + count.div_ceil(4), 0);
-        let narrow = |word: &mut u32, weight: f64| *word = (weight as f32).to_bits();
-        half.weights.zip(0, words[weights..].iter_mut(), narrow);
-        cast_slice_mut(&mut words[generators..])[..count].copy_from_slice(&half.generators);
-        self.records.push(HalfRecord {
-            figures: at.uploaded as u32,
-            entries: (at.uploaded + figures) as u32,
-            count: count as u32,
-            gram: at.derived as u32,
-            shift: 27 - buckets(half).ilog2(),
-            roundoff,
-        });
+    HalfRecord {
+        figures: at.uploaded as u32,
+        entries: (at.uploaded + figures.len()) as u32,
+        count: half.keys.len() as u32,
+        gram: at.derived as u32,
+        shift: 27 - buckets(half).ilog2(),
+        is_short: is_short(half).into(),
+        roundoff,
     }
 }
 
@@ -190,7 +179,7 @@ mod tests {
     fn structs_match_the_shader() {
         assert_eq!(
             offsets("Half"),
-            rust_offsets!(HalfRecord: figures, entries, count, gram, shift, roundoff)
+            rust_offsets!(HalfRecord: figures, entries, count, gram, shift, is_short, roundoff)
         );
         assert_eq!(
             offsets("Job")[..6],
@@ -204,6 +193,7 @@ mod tests {
             format!("TOLERANCE: f32 = {TOLERANCE:e};"),
             format!("LEAST_PIVOT: f32 = {LEAST_PIVOT:e};"),
             format!("UNSETTLED: f32 = {UNSETTLED:?};"),
+            format!("QUANTUM: f32 = 1.0 / {:?};", Weights::QUANTUM.recip()),
             format!("WORKGROUP: u32 = {WORKGROUP}u;"),
         ] {
             assert!(SHADER.contains(&declaration), "{declaration}");

@@ -8,7 +8,7 @@ use crate::batch::{Batch, Half, Shape, Target, Weights};
 
 /// Solves a kernel whose answer follows from symmetry.
 ///
-/// Generator g has a source of noise of its own in each half, with weights 1 and 2, and one that
+/// Generator g has a source of noise of its own in each half, with weights 2 and 1, and one that
 /// all share, with weights 3 and 1. So K = 5·I + (3 − 1)²·11ᵀ, the best α is even, the variance is
 /// 4 + 5/m, and the estimate is the mean of y.
 pub fn verify(gpu: Gpu, shape: Shape) -> Result<(), Failure> {
@@ -34,11 +34,15 @@ fn run(gpu: Gpu, size: usize) -> Result<(), Failure> {
         half
     };
     let batch = Batch {
-        halves: vec![half(1, 1.0, 3.0, 3.0)],
+        halves: vec![half(1, 2.0, 3.0, 3.0)],
         targets: vec![Target { own: 0, shared: 0 }],
         borders: Vec::new(),
     };
-    let panel = Panel::new(gpu, shape, &[half(100, 2.0, 1.0, 1.0)])?;
+    let shared = Half {
+        weights: Weights::Short(vec![Weights::shortened(1.0).0; 2 * size]),
+        ..half(100, 1.0, 1.0, 1.0)
+    };
+    let panel = Panel::new(gpu, shape, &[shared])?;
     let mut stream = Stream::default();
     let submitted = stream.submit(gpu, &panel, &batch)?;
     let (solved, _) = stream.wait(gpu, submitted)?;
