@@ -17,6 +17,8 @@ const NEGLIGIBLE_FLOPS: f64 = 1.1e9;
 const ROUNDS: usize = 3;
 /// A difference this far below its terms is what rounding left of zero.
 const ROUNDING: f64 = 1e-14;
+/// Bounds the memory of the targets' vectors, beside that of the factor.
+const TARGETS_AT_ONCE: usize = 1 << 19;
 
 /// A part as a network of resistors, and the cheaper way to solve it.
 pub struct Plan<'a> {
@@ -258,12 +260,12 @@ impl Resistances {
     /// scaled for the fact that each row appears twice.
     #[inline]
     fn currents(
-        &self,
+        unknowns: &[u32],
         parts: &Parts,
         part: &Part,
         [from, to]: [u32; 2],
     ) -> ([(u32, f64); 4], usize) {
-        let into = |node, current| (self.unknown(parts, part, node), current);
+        let into = |node, current| (unknowns[parts.local(part, node) as usize], current);
         if !part.is_odd {
             return ([into(to, 1.0), into(from, -1.0), (0, 0.0), (0, 0.0)], 2);
         }
@@ -287,23 +289,29 @@ impl Resistances {
         target: impl Fn(usize) -> [u32; 2] + Sync,
         interrupt: &Interrupt,
     ) -> Result<Vec<f64>> {
-        let all = (0..count)
-            .into_par_iter()
-            .with_min_len(1024)
-            .map(|index| self.currents(parts, part, target(index)));
-        if let Inverse::Dense(schur) = &self.inverse {
-            return Ok(all.map(|(w, len)| schur.variance(&w[..len])).collect());
+        let mut variances = Vec::with_capacity(count);
+        for first in (0..count).step_by(TARGETS_AT_ONCE) {
+            let indexes = (first..count.min(first + TARGETS_AT_ONCE)).into_par_iter();
+            let indexes = indexes.with_min_len(1024);
+            let currents = |index| Self::currents(&self.unknowns, parts, part, target(index));
+            let merged = |(w, len): ([(u32, f64); 4], usize)| {
+                let mut w = w[..len].to_vec();
+                merge(&mut w);
+                w
+            };
+            match &mut self.inverse {
+                Inverse::Dense(schur) => variances.par_extend(
+                    indexes
+                        .map(currents)
+                        .map(|(w, len)| schur.variance(&w[..len])),
+                ),
+                Inverse::Sparse(cholesky) => {
+                    let targets: Vec<SparseVector> = indexes.map(currents).map(merged).collect();
+                    variances.extend(cholesky.variances(&targets, interrupt)?);
+                }
+            }
         }
-        let merged = |(w, len): ([(u32, f64); 4], usize)| {
-            let mut w = w[..len].to_vec();
-            merge(&mut w);
-            w
-        };
-        let targets: Vec<SparseVector> = all.map(merged).collect();
-        match &mut self.inverse {
-            Inverse::Sparse(cholesky) => cholesky.variances(&targets, interrupt),
-            Inverse::Dense(_) => unreachable!("it was answered above"),
-        }
+        Ok(variances)
     }
 
     /// The variance of each of the part's `nodes` less the mean of the members among them. With Z
