@@ -80,7 +80,7 @@ def observed(bench: Bench) -> None:
 
 
 def factors(bench: Bench) -> None:
-    """A fit follows its answers, so the stand-in replays those of a real adapter."""
+    """A fit follows its answers, so the stand-in replays those of `cpu`."""
     ratings, targets = bench.workload("ratings")
     jobs: dict[str, list[object]] = {
         "fill, 1,000,000 by 50": ["fill", bench.workload("table")[0]],
@@ -91,7 +91,7 @@ def factors(bench: Bench) -> None:
         with tempfile.TemporaryDirectory(dir=bench.work) as tape:
             with patch.dict(os.environ, MATREG_TAPE=tape):
                 recorded = Path(tape) / "out.csv"
-                bench.matreg(*job, "-o", recorded, "--backend", "gpu", repeats=1)
+                bench.matreg(*job, "-o", recorded, "--backend", "cpu", repeats=1)
             host = stand_in(bench, job, MATREG_TAPE=tape)
             if not filecmp.cmp(recorded, bench.output, shallow=False):
                 raise RuntimeError(f"{name}: the replay took another course than the recording")

@@ -82,7 +82,11 @@ impl Gpu<'_> {
     /// The most bytes in one buffer; at least 128 MiB.
     pub fn largest_buffer(&self) -> usize {
         let limits = self.device.device.limits();
-        let binding = limits.max_storage_buffer_binding_size;
+        // Hardware binds gigabytes, and so does the stand-in, unlike the software beneath it.
+        let binding = match stand_in::is_on() {
+            true => u64::MAX,
+            false => limits.max_storage_buffer_binding_size,
+        };
         binding.min(limits.max_buffer_size).min(1 << 31) as usize
     }
 
@@ -108,7 +112,7 @@ impl Gpu<'_> {
             bytes_uploaded,
             ..*self
         };
-        match stand_in::is_on() || stand_in::has_tape() {
+        match stand_in::is_on() {
             true => Ok(()),
             false => self.device.pass_once(name, || test(uncounted)),
         }
@@ -254,7 +258,8 @@ impl Gpu<'_> {
         let (time, results) = (self.elapsed(clock), bytemuck::cast_slice::<_, f32>(results));
         let value = match pending.fault {
             Some(Fault::SelfTest) => read(&Vec::from_iter(results.iter().map(|x| 2.0 * x))),
-            _ => stand_in::results(results).and_then(|results| read(&results)),
+            _ if stand_in::is_on() => read(&vec![1.0; results.len()]),
+            _ => read(results),
         };
         drop(view);
         let _turn = turn();
@@ -286,7 +291,10 @@ impl Gpu<'_> {
             let numbered = (0..).zip(dispatch.buffers);
             let entries = numbered.map(|(binding, buffer)| wgpu::BindGroupEntry {
                 binding,
-                resource: buffer.raw().as_entire_binding(),
+                resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding {
+                    size: wgpu::BufferSize::new(LEAST_BYTES as u64).filter(|_| stand_in::is_on()),
+                    ..buffer.raw().as_entire_buffer_binding()
+                }),
             });
             let descriptor = wgpu::BindGroupDescriptor {
                 label: None,

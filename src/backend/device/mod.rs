@@ -16,3 +16,4 @@ pub use accelerator::Accelerator;
 pub use adapter::{adapters, automatic_adapter, named_adapter};
 pub use commands::{Buffer, Dispatch, Gpu, Pending, Pipeline, Readback};
 pub use handle::Failure;
+pub use stand_in::tape;

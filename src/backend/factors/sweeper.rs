@@ -3,7 +3,7 @@
 use super::records::{Beliefs, Covariance, Kriged, Lines, Neighbourhoods, Prior, Side, Totals};
 use super::{cpu, cpu_cells, gpu, reference, self_test};
 use crate::backend::Solver;
-use crate::backend::device::{Failure, Gpu};
+use crate::backend::device::{Failure, Gpu, tape};
 use crate::error::{Error, ErrorKind, Result};
 
 /// `auto` keeps work of fewer multiplications on the CPU, which does it in a few milliseconds. The
@@ -50,13 +50,13 @@ impl Solver {
                 gpu::krige(gpu, cells, covariances)
             },
         )?;
-        let (tally, answers) = match on_device {
+        let (tally, mut answers) = match on_device {
             Some(answers) => (&self.tally.on_gpu, answers),
             None if self.is_reference => (&self.tally.on_cpu, reference::krige(cells, covariances)),
             None => (&self.tally.on_cpu, cpu_cells::krige(cells, covariances)),
         };
         tally.add(count);
-        Ok(answers)
+        tape(&mut answers).map(|()| answers)
     }
 }
 
@@ -107,21 +107,32 @@ impl<'a> Sweeper<'a> {
 
     /// Takes away the beliefs about a side that has been updated.
     pub fn take(&mut self, side: Side) -> Result<Beliefs> {
-        match &self.on_device {
-            Some(sides) => self.solver.insist(|gpu| sides.fetch(gpu, side)),
-            None => Ok(std::mem::take(&mut self.on_host[side as usize])),
-        }
+        let mut beliefs = match &self.on_device {
+            Some(sides) => self.solver.insist(|gpu| sides.fetch(gpu, side))?,
+            None => std::mem::take(&mut self.on_host[side as usize]),
+        };
+        tape(&mut beliefs.moments)?;
+        tape(&mut beliefs.spreads).map(|()| beliefs)
     }
 
     /// Solves the kernel of every line of one side.
     pub fn update(&mut self, side: Side, prior: &Prior) -> Result<Totals> {
         self.solver.interrupt.check()?;
+        let (solver, count) = (self.solver, self.lines[side as usize].count());
+        let (tally, mut totals) = match &self.on_device {
+            Some(sides) => (
+                &solver.tally.on_gpu,
+                solver.insist(|gpu| sides.update(gpu, side, prior))?,
+            ),
+            None => (&solver.tally.on_cpu, self.update_on_host(side, prior)),
+        };
+        tally.add(count);
+        tape(&mut totals.moments)?;
+        tape(&mut totals.spreads).map(|()| totals)
+    }
+
+    fn update_on_host(&mut self, side: Side, prior: &Prior) -> Totals {
         let (lines, [rows, columns]) = (self.lines[side as usize], &mut self.on_host);
-        if let Some(sides) = &self.on_device {
-            self.solver.tally.on_gpu.add(lines.count());
-            return self.solver.insist(|gpu| sides.update(gpu, side, prior));
-        }
-        self.solver.tally.on_cpu.add(lines.count());
         let (own, partners) = match side {
             Side::Rows => (rows, &*columns),
             Side::Columns => (columns, &*rows),
@@ -132,6 +143,6 @@ impl<'a> Sweeper<'a> {
             cpu::assemble(lines, partners, &mut own.moments);
             cpu::solve(prior, &|line| lines.of(line).len(), own);
         }
-        Ok(cpu::total(own))
+        cpu::total(own)
     }
 }
