@@ -5,7 +5,6 @@
 //! lets few sweeps suffice, and it shrinks to zero the factors that the data do not support.
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 
 use super::cells::{Cells, used};
 use super::start;
@@ -130,23 +129,12 @@ impl Loadings {
     /// Turns to new row vectors v, where the old ones are `basis` · v.
     fn rebase(&mut self, basis: &DMatrix<f64>) {
         let (old, turned) = (&self.columns, basis.transpose());
-        let turn = |column| {
-            (
-                &turned * vector(old.mean(column)),
-                &turned * symmetric(old.size, old.covariance(column)) * basis,
-            )
-        };
-        let mut columns = Beliefs::blank(basis.ncols(), old.count());
-        let all: Vec<_> = (0..old.count()).into_par_iter().map(turn).collect();
-        for (column, (mean, covariance)) in all.into_iter().enumerate() {
-            columns.set(
-                column,
-                mean.as_slice(),
-                |i, j| covariance[(i, j)],
-                old.precision(column).into(),
-            );
-        }
-        self.columns = columns;
+        self.columns = Beliefs::from_fn(basis.ncols(), old.count(), |column, belief| {
+            let mean = &turned * vector(old.mean(column));
+            let covariance = &turned * symmetric(old.size, old.covariance(column)) * basis;
+            let precision = old.precision(column).into();
+            belief.set(mean.as_slice(), |i, j| covariance[(i, j)], precision);
+        });
         self.column_prior = Normal {
             mean: &turned * &self.column_prior.mean,
             covariance: &turned * &self.column_prior.covariance * basis,
@@ -157,16 +145,15 @@ impl Loadings {
     pub fn with_at_most(&self, rank: usize) -> Self {
         let (old, size) = (&self.columns, self.columns.size.min(rank + 1));
         let mut cut = self.clone();
-        for column in 0..old.count() {
+        cut.columns = Beliefs::from_fn(old.size, old.count(), |column, belief| {
             let mean = vector(old.mean(column));
             let dropped = mean.rows_range(size..).norm_squared();
-            cut.columns.set(
-                column,
+            belief.set(
                 mean.as_slice(),
                 |i, j| old.covariance(column)[packed(i, j)].into(),
                 (f64::from(old.precision(column)).recip() + dropped).recip(),
             );
-        }
+        });
         cut.rebase(&DMatrix::identity(old.size, size));
         cut
     }

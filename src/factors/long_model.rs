@@ -116,8 +116,7 @@ impl LongModel {
             Result::Ok(Judged::new(fits, &errors, found))
         };
         let fresh = |rank| vec![Start::Fresh { rank, seed }; folds.into()];
-        let mut tried = Vec::new();
-        for &logs in scales {
+        let scale = |&logs: &bool| {
             let on_scale = if logs {
                 given.profiles(f64::ln)
             } else {
@@ -130,14 +129,18 @@ impl LongModel {
                     .collect::<Vec<_>>(),
                 ALIKE,
             );
-            let (entries, mut total) = (given.entries(&units), 0.0);
+            let entries = given.entries(&units);
             let split = |fold| given.split(&entries, Some(fold));
             let splits = (0..folds).into_par_iter().map(split).collect();
-            let scaled = Scaled {
+            Scaled {
                 units,
                 entries,
                 splits,
-            };
+            }
+        };
+        let mut tried = Vec::new();
+        for scaled in scales.par_iter().map(scale).collect::<Vec<_>>() {
+            let mut total = 0.0;
             if scales.len() > 1 {
                 let most = if count > MANY { TRIAL_RANK } else { rank };
                 total = predict(&scaled, &fresh(rank.min(most)), SWEEPS[0])?.loss;

@@ -1,15 +1,19 @@
 //! Row vectors to start from: the leading left singular vectors of the table with zeros for gaps.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DMatrixView};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
 use super::cells::{Cells, used};
-use crate::backend::factors::{Beliefs, Lines, factor, invert};
+use crate::backend::factors::{Beliefs, Entry, Lines, factor, invert};
+use crate::prefetch::{AHEAD, prefetch_all};
+use crate::simd::vectorised;
 
 /// Rounds of subspace iteration. The sweeps do the rest.
 const ROUNDS: usize = 3;
+/// A fixed number, so that no sum depends on the threads.
+const LINES_PER_TASK: usize = 1024;
 
 pub fn rows(cells: &Cells, rank: usize, seed: u64) -> Beliefs {
     let mut random = StdRng::seed_from_u64(seed);
@@ -23,44 +27,62 @@ pub fn rows(cells: &Cells, rank: usize, seed: u64) -> Beliefs {
         ));
     }
     let down = whitened(product(&cells.rows, &across)) * (used(&cells.rows) as f32).sqrt();
-    let (mut beliefs, mut mean) = (
-        Beliefs::blank(rank + 1, cells.rows.count()),
-        vec![1.0; rank + 1],
-    );
-    for (row, factors) in down.column_iter().enumerate() {
-        mean[1..]
-            .iter_mut()
-            .zip(&factors)
-            .for_each(|(a, &b)| *a = b.into());
-        beliefs.set(row, &mean, |_, _| 0.0, 1.0);
-    }
-    beliefs
+    Beliefs::from_fn(rank + 1, cells.rows.count(), |row, belief| {
+        let mean = down.column(row).map(f64::from).insert_row(0, 1.0);
+        belief.set(mean.as_slice(), |_, _| 0.0, 1.0);
+    })
 }
 
 /// Each line's sum of value times its partner's vector.
 fn product(lines: &Lines, partners: &DMatrix<f32>) -> DMatrix<f32> {
     let rank = partners.nrows();
-    let mut sums = DMatrix::zeros(rank, lines.count());
+    let (mut sums, partners) = (DMatrix::zeros(rank, lines.count()), partners.as_slice());
+    let vector = |entry: &Entry| &partners[entry.partner as usize * rank..][..rank];
     sums.as_mut_slice()
         .par_chunks_mut(rank.max(1))
         .enumerate()
         .for_each(|(line, sums)| {
-            for entry in lines.of(line) {
-                let partner = &partners.as_slice()[entry.partner as usize * rank..][..rank];
-                sums.iter_mut()
-                    .zip(partner)
-                    .for_each(|(sum, term)| *sum += entry.value * term);
-            }
+            vectorised(
+                #[inline(always)]
+                || {
+                    let first = lines.starts[line] as usize;
+                    for (at, entry) in (first..).zip(lines.of(line)) {
+                        if let Some(later) = lines.entries.get(at + AHEAD) {
+                            prefetch_all(vector(later));
+                        }
+                        let terms = sums.iter_mut().zip(vector(entry));
+                        terms.for_each(|(sum, term)| *sum += entry.value * term);
+                    }
+                },
+            )
         });
     sums
 }
 
 /// Orthonormal rows with the same span. A row that adds nothing to it comes out near zero.
-fn whitened(vectors: DMatrix<f32>) -> DMatrix<f32> {
-    let vectors = vectors.cast::<f64>();
-    let mut gram = &vectors * vectors.transpose();
+fn whitened(mut vectors: DMatrix<f32>) -> DMatrix<f32> {
+    let rank = vectors.nrows();
+    if rank == 0 {
+        return vectors;
+    }
+    let widened =
+        |chunk: &[f32]| DMatrixView::from_slice(chunk, rank, chunk.len() / rank).map(f64::from);
+    let chunks = vectors
+        .as_slice()
+        .par_chunks(rank * LINES_PER_TASK)
+        .map(widened);
+    let grams: Vec<_> = chunks.map(|chunk| &chunk * chunk.transpose()).collect();
+    let mut gram = grams
+        .iter()
+        .fold(DMatrix::zeros(rank, rank), |sum, gram| sum + gram);
     let ridge = 1e-12 * gram.trace() + 1e-30;
     gram.set_diagonal(&gram.diagonal().add_scalar(ridge));
     let lower = factor(gram);
-    (lower.transpose() * invert(&lower) * vectors).cast()
+    let whiten = lower.transpose() * invert(&lower);
+    let chunks = vectors.as_mut_slice().par_chunks_mut(rank * LINES_PER_TASK);
+    chunks.for_each(|chunk| {
+        let white = (&whiten * widened(chunk)).cast();
+        chunk.copy_from_slice(white.as_slice());
+    });
+    vectors
 }

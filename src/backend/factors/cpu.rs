@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::lanes::{self, Tile, put, take};
 use super::records::{Beliefs, Entry, Lines, MOST_PRECISION, Prior, Totals, packed};
+use crate::prefetch::prefetch_at;
 
 /// Entries whose partners' records stay in the first-level cache while they are summed.
 const RUN: usize = 32;
@@ -57,7 +58,11 @@ impl WithSimd for Assemble<'_> {
         let (mut cross, mut squares) = ([0.0; 80], 0.0);
         let cross_len = (1 + size).next_multiple_of(S::F32_LANES);
         self.sums.fill(0.0);
+        let mut coming = self.entries.iter().skip(RUN);
         for run in self.entries.chunks(RUN) {
+            for entry in coming.by_ref().take(RUN) {
+                prefetch_at(&self.partners.moments, entry.partner as usize * stride);
+            }
             let (mut plain, mut valued) = ([(0, 0.0); RUN], [(0, 0.0); RUN]);
             for (k, entry) in run.iter().enumerate() {
                 let start = entry.partner as usize * stride;

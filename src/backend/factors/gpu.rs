@@ -284,6 +284,9 @@ impl<'a> Sides<'a> {
 
     pub fn fetch(&self, gpu: Gpu, side: Side) -> Outcome<Beliefs> {
         let (mut beliefs, [a, b]) = (Beliefs::blank(self.size, 0), Beliefs::strides(self.size));
+        let lines = self.sides[side as usize].lines;
+        beliefs.moments.reserve_exact(a * lines);
+        beliefs.spreads.reserve_exact(b * lines);
         self.total(gpu, side, 1, |record| {
             beliefs.moments.extend(&record[..a]);
             beliefs.spreads.extend(&record[a..a + b]);

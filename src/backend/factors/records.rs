@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
 
 use crate::backend::device::Buffer;
 
@@ -110,14 +111,6 @@ impl Beliefs {
         )
     }
 
-    fn records_mut(&mut self, line: usize) -> (&mut [f32], &mut [f32]) {
-        let [a, b] = Self::strides(self.size);
-        (
-            &mut self.moments[line * a..][..a],
-            &mut self.spreads[line * b..][..b],
-        )
-    }
-
     #[inline(always)]
     pub fn precision(&self, line: usize) -> f32 {
         self.records(line).0[0]
@@ -138,15 +131,42 @@ impl Beliefs {
         &self.records(line).1[..packed(self.size, 0)]
     }
 
-    pub fn set(
-        &mut self,
-        line: usize,
-        mean: &[f64],
-        covariance: impl Fn(usize, usize) -> f64,
-        precision: f64,
-    ) {
-        let size = self.size;
-        let (moments, spreads) = self.records_mut(line);
+    /// What `fill` sets for each line, on all threads.
+    pub fn from_fn(size: usize, lines: usize, fill: impl Fn(usize, Belief) + Sync) -> Self {
+        let (mut beliefs, [a, b]) = (Self::blank(size, lines), Self::strides(size));
+        let records = (
+            beliefs.moments.par_chunks_mut(a),
+            beliefs.spreads.par_chunks_mut(b),
+        );
+        let records = records.into_par_iter().with_min_len(64).enumerate();
+        records.for_each(|(line, (moments, spreads))| {
+            fill(
+                line,
+                Belief {
+                    size,
+                    moments,
+                    spreads,
+                },
+            )
+        });
+        beliefs
+    }
+}
+
+/// The records of one line, which are yet to be set.
+pub struct Belief<'a> {
+    pub(super) size: usize,
+    pub(super) moments: &'a mut [f32],
+    pub(super) spreads: &'a mut [f32],
+}
+
+impl Belief<'_> {
+    pub fn set(self, mean: &[f64], covariance: impl Fn(usize, usize) -> f64, precision: f64) {
+        let Self {
+            size,
+            moments,
+            spreads,
+        } = self;
         (moments[0], spreads[packed(size, 0)]) = (precision as f32, precision as f32);
         for (slot, (i, j)) in triangle(size).enumerate() {
             moments[1 + i] = mean[i] as f32;

@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::records::{
-    Beliefs, Covariance, Kriged, LEAST_PIVOT, Lines, MOST_PRECISION, Neighbourhoods, POINT_HEADER,
-    Prior, packed,
+    Belief, Beliefs, Covariance, Kriged, LEAST_PIVOT, Lines, MOST_PRECISION, Neighbourhoods,
+    POINT_HEADER, Prior, packed,
 };
 
 pub fn vector(values: &[f32]) -> DVector<f64> {
@@ -64,12 +64,14 @@ pub fn update(lines: &Lines, partners: &Beliefs, prior: &Prior, beliefs: &mut Be
             let (count, imagined) = (lines.of(line).len() as f64, f64::from(prior.noise_count));
             let precision = ((count + imagined) / (squares + imagined * f64::from(prior.noise)))
                 .min(MOST_PRECISION.into());
-            let mut solved = Beliefs::blank(size, 1);
-            solved.set(0, mean.as_slice(), |i, j| covariance[(i, j)], precision);
-            solved.spreads[b - 3..]
+            let belief = Belief {
+                size,
+                moments,
+                spreads: spread,
+            };
+            belief.set(mean.as_slice(), |i, j| covariance[(i, j)], precision);
+            spread[b - 3..]
                 .copy_from_slice(&[precision.ln(), squares, count].map(|value| value as f32));
-            moments.copy_from_slice(&solved.moments);
-            spread.copy_from_slice(&solved.spreads);
         });
 }
 

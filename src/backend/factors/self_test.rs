@@ -25,8 +25,8 @@ pub fn verify_lines(gpu: Gpu, size: usize) -> Result<(), Failure> {
             weight: 1.0 / ENTRIES as f32,
         };
         let lines = Lines::new(vec![0, ENTRIES], vec![entry; ENTRIES as usize]);
-        let mut partner = Beliefs::blank(size, 1);
-        partner.set(0, &vec![1.0; size], |_, _| 0.0, 1.0);
+        let ones = vec![1.0; size];
+        let partner = Beliefs::from_fn(size, 1, |_, belief| belief.set(&ones, |_, _| 0.0, 1.0));
         let prior = Prior {
             precision: triangle(size).map(|(i, j)| f32::from(i == j)).collect(),
             pull: vec![0.0; size],
