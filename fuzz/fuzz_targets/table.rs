@@ -5,7 +5,7 @@
 
 use libfuzzer_sys::fuzz_target;
 use matreg_fuzz::labels::{Pairing, id_warnings};
-use matreg_fuzz::read::{self, Dialect, LabelColumns, PairReader, Table, TableOptions};
+use matreg_fuzz::read::{self, Dialect, KnownIds, LabelColumns, PairReader, Table, TableOptions};
 use matreg_fuzz::{attempt, dialect, start};
 
 fuzz_target!(init: start(), |data: &[u8]| {
@@ -41,8 +41,12 @@ fn options(form: u8, dialect: Dialect) -> TableOptions {
 fn targets(bytes: &[u8], dialect: &Dialect, at_most: usize) -> Option<Vec<[String; 2]>> {
     let observed = b"who,what,value\na,1,1\na,2,2\nb,1,3\n";
     let observed = attempt(observed, |it| read::table(it, &TableOptions::default())).unwrap();
+    let observed = KnownIds {
+        id_names: &observed.id_names,
+        ids: observed.ids.each_ref(),
+    };
     attempt(bytes, |source| {
-        let mut reader = PairReader::open(source, dialect, Pairing::Cell, &observed)?;
+        let mut reader = PairReader::open(source, dialect, Pairing::Cell, observed)?;
         let mut targets = Vec::new();
         while let Some(window) = reader.next_window(at_most)? {
             let count = window.ends[0].len();

@@ -16,7 +16,7 @@ use crate::api::{FillOptions, UNKNOWN};
 use crate::error::Result;
 use crate::labels::CellList;
 use crate::options::Status;
-use crate::read::{Dialect, PairReader, Source};
+use crate::read::{Dialect, KnownIds, PairReader, Source};
 use crate::write::{Column, ColumnKind};
 
 /// Scattered targets share more halves the more of them are solved together.
@@ -108,8 +108,11 @@ impl<'a> Session<'a> {
     /// Answers the targets of a file.
     pub fn listed(&mut self, path: &Path, dialect: &Dialect) -> Result<()> {
         let input = self.input;
-        let mut reader =
-            PairReader::open(Source::open(path)?, dialect, input.pairing, &input.table)?;
+        let observed = KnownIds {
+            id_names: &input.table.id_names,
+            ids: [0, 1].map(|side| input.ids(side).labels()),
+        };
+        let mut reader = PairReader::open(Source::open(path)?, dialect, input.pairing, observed)?;
         self.summary.warnings.extend(
             reader
                 .warning

@@ -46,7 +46,7 @@ pub use lists::KnownNodes;
 pub use market::MatrixFile;
 use options::without_dialect_advice;
 pub use options::{Dialect, LabelColumns, TableOptions};
-pub use pairs::PairReader;
+pub use pairs::{KnownIds, PairReader};
 pub use source::Source;
 pub use table::{Mirror, Table};
 

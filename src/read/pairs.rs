@@ -8,7 +8,7 @@ use super::options::{Dialect, without_dialect_advice};
 use super::parquet::ParquetPairs;
 use super::sample::{Form, Sample};
 use super::source::Source;
-use super::table::{MOST_RECORDS, Table};
+use super::table::MOST_RECORDS;
 use super::text::Text;
 use crate::error::{Error, Result};
 use crate::labels::{Heading, Labels, Pairing, TargetColumns, Texts, is_usual_name};
@@ -20,6 +20,15 @@ pub struct Pairs {
     pub ids: [Labels; 2],
     /// For each target, an index into the IDs of each side.
     pub ends: [Vec<u32>; 2],
+}
+
+/// What the observations that go with some targets call their two sides, and the IDs on each.
+#[derive(Clone, Copy)]
+pub struct KnownIds<'a> {
+    /// As [`Table::id_names`](super::Table::id_names).
+    pub id_names: &'a [String; 2],
+    /// A network may give all its nodes for both.
+    pub ids: [&'a Labels; 2],
 }
 
 /// A targets file. Its memory use follows the size of the windows, not that of the file.
@@ -47,7 +56,7 @@ impl<'a> PairReader<'a> {
         source: Source<'a>,
         dialect: &Dialect,
         pairing: Pairing,
-        observations: &Table,
+        observations: KnownIds,
     ) -> Result<Self> {
         let observed = observations.id_names.each_ref().map(String::as_str);
         let choose = |heading: Heading| TargetColumns::choose(heading, pairing, observed);
@@ -117,7 +126,7 @@ impl<'a> TextPairs<'a> {
     fn open(
         source: Source<'a>,
         dialect: &Dialect,
-        observations: &Table,
+        observations: KnownIds,
         pairing: Pairing,
         choose: impl Fn(Heading) -> Result<TargetColumns>,
     ) -> Result<Option<(Input<'a>, TargetColumns)>> {
@@ -176,8 +185,8 @@ impl<'a> TextPairs<'a> {
 ///
 /// In doubt it is a target: a header then shows up as an unknown ID, whereas a target taken for a
 /// header would be lost.
-fn has_header(sample: &Sample, observations: &Table, pairing: Pairing) -> (bool, Option<String>) {
-    let Table { ids, id_names, .. } = observations;
+fn has_header(sample: &Sample, observations: KnownIds, pairing: Pairing) -> (bool, Option<String>) {
+    let KnownIds { ids, id_names } = observations;
     let fields = sample.first.fields.iter().filter(|field| !field.is_empty());
     let is_known = |field: &str| ids.iter().any(|ids| ids.find(field).is_some());
     let is_name = |field: &str| {

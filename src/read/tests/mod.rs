@@ -8,7 +8,7 @@ mod parquet;
 mod samples;
 mod style;
 
-use super::{Dialect, LabelColumns, PairReader, Source, Table, TableOptions, table};
+use super::{Dialect, KnownIds, LabelColumns, PairReader, Source, Table, TableOptions, table};
 use crate::error::{ErrorKind, Result};
 use crate::labels::Pairing;
 use crate::{Spelling, respell};
@@ -41,7 +41,11 @@ fn observations(table: &Table) -> Vec<Observation> {
 
 fn targets(bytes: &[u8], table: &Table, at_most: usize) -> Result<Vec<[String; 2]>> {
     let source = Source::from_bytes("in.csv", bytes)?;
-    let mut reader = PairReader::open(source, &Dialect::default(), Pairing::Cell, table)?;
+    let observed = KnownIds {
+        id_names: &table.id_names,
+        ids: table.ids.each_ref(),
+    };
+    let mut reader = PairReader::open(source, &Dialect::default(), Pairing::Cell, observed)?;
     let mut pairs = Vec::new();
     while let Some(window) = reader.next_window(at_most)? {
         assert!(window.ends[0].len() <= at_most);
