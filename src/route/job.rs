@@ -34,22 +34,21 @@ impl Job<'_> {
         slots: &[u32],
         list: impl Fn(u32) -> usize + Sync,
     ) -> [Vec<u32>; N] {
-        let sort = |slots: &[u32]| {
-            let mut lists = [const { Vec::new() }; N];
-            for &slot in slots {
-                if let Some(list) = lists.get_mut(list(slot)) {
-                    list.push(slot);
-                }
-            }
-            lists
-        };
-        let chunks: Vec<_> = slots.par_chunks(CHUNK).map(sort).collect();
+        let chosen = slots.par_iter().with_min_len(CHUNK);
+        let chosen: Vec<u8> = chosen.map(|&slot| list(slot) as u8).collect();
         std::array::from_fn(|n| {
-            chunks
-                .iter()
-                .map(|lists| &lists[n][..])
-                .collect::<Vec<_>>()
-                .concat()
+            let is_in = |chosen: &u8| usize::from(*chosen) == n;
+            match chosen.iter().filter(|chosen| is_in(chosen)).count() {
+                0 => Vec::new(),
+                count if count == slots.len() => slots.to_vec(),
+                _ => Vec::from_iter(
+                    slots
+                        .iter()
+                        .zip(&chosen)
+                        .filter(|slot| is_in(slot.1))
+                        .map(|slot| *slot.0),
+                ),
+            }
         })
     }
 }

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::column::Column;
 use super::destination::Destination;
-use super::field::{number_text, push_field, push_integer, push_number};
+use super::field::{guards, number_text, push_field, push_integer};
 use super::gzip::{self, Deflater};
 use super::name::Packing;
 use crate::error::Result;
@@ -141,11 +141,11 @@ impl Chunk {
         let mut bytes = std::mem::take(&mut self.bytes);
         bytes.clear();
         let block_rows = CELLS_PER_BLOCK.div_ceil(columns.len());
-        let mut digits = Vec::new();
-        digits.resize_with(block_rows * columns.len(), zmij::Buffer::new);
+        let mut rooms = Vec::new();
+        rooms.resize_with(block_rows * columns.len(), Room::default);
         for block in split(rows, block_rows) {
-            let texts = cell_texts(columns, block.clone(), &mut digits);
-            push_rows(&mut bytes, columns, block, &texts, style);
+            let fields = fields(columns, block.clone(), &mut rooms, style);
+            push_rows(&mut bytes, &fields, block.len(), style.separator);
         }
         if let Some(deflater) = &mut self.deflater {
             deflater.compress(&mut bytes);
@@ -154,56 +154,92 @@ impl Chunk {
     }
 }
 
-/// The texts of the labels and numbers in `rows`, one column after another.
-fn cell_texts<'a>(
-    columns: &[Column<'a>],
-    rows: Range<usize>,
-    digits: &'a mut [zmij::Buffer],
-) -> Vec<&'a [u8]> {
-    let mut texts = Vec::with_capacity(digits.len());
-    for (column, digits) in columns.iter().zip(digits.chunks_mut(rows.len())) {
-        match column {
-            Column::Text { labels, index } => {
-                let start = texts.len();
-                texts.extend(
-                    index[rows.clone()]
-                        .iter()
-                        .map(|&i| labels[i as usize].as_bytes()),
-                );
-                // Touching the labels brings them into the cache together.
-                let firsts = texts[start..].iter().filter_map(|text| text.first());
-                std::hint::black_box(firsts.fold(0, |all, first| all | first));
-            }
-            Column::Number(values) | Column::Filled { values, .. } => {
-                let cells = digits.iter_mut().zip(&values[rows.clone()]);
-                texts.extend(cells.map(|(digits, &value)| number_text(digits, value)));
-            }
-            Column::Integer(_) => texts.resize(texts.len() + rows.len(), &[]),
-        }
-    }
-    texts
+/// For the text of one field, unless that is a label as it stands.
+#[derive(Default)]
+struct Room {
+    digits: zmij::Buffer,
+    text: Vec<u8>,
 }
 
-fn push_rows(
-    out: &mut Vec<u8>,
-    columns: &[Column],
+impl Room {
+    fn holding(&mut self, push: impl FnOnce(&mut Vec<u8>)) -> &[u8] {
+        self.text.clear();
+        push(&mut self.text);
+        &self.text
+    }
+}
+
+/// The fields of `rows`, one column after another.
+fn fields<'a>(
+    columns: &[Column<'a>],
     rows: Range<usize>,
-    texts: &[&[u8]],
-    style: Style,
-) {
-    for row in rows.clone() {
-        for (position, column) in columns.iter().enumerate() {
-            let text = texts[position * rows.len() + row - rows.start];
-            match column {
-                Column::Text { .. } => {
-                    push_field(out, text, style.separator, style.escape_formulas)
+    rooms: &'a mut [Room],
+    Style {
+        separator,
+        escape_formulas,
+    }: Style,
+) -> Vec<&'a [u8]> {
+    let mut fields = Vec::with_capacity(rooms.len());
+    for (column, rooms) in columns.iter().zip(rooms.chunks_mut(rows.len())) {
+        match column {
+            Column::Text { labels, index } => {
+                let (start, index) = (fields.len(), &index[rows.clone()]);
+                fields.extend(index.iter().map(|&i| labels[i as usize].as_bytes()));
+                // Touching the labels brings them into the cache together.
+                let firsts = fields[start..].iter().filter_map(|text| text.first());
+                std::hint::black_box(firsts.fold(0, |all, first| all | first));
+                let runs = fields[start..].chunk_by_mut(|a, b| std::ptr::eq(*a, *b));
+                for (run, room) in runs.zip(rooms) {
+                    if guards(run[0], separator, escape_formulas) != [false; 2] {
+                        run.fill(
+                            room.holding(|out| push_field(out, run[0], separator, escape_formulas)),
+                        );
+                    }
                 }
-                Column::Integer(values) => push_integer(out, values[row]),
-                Column::Number(_) | Column::Filled { .. } => push_number(out, text),
             }
-            out.push(style.separator);
+            Column::Number(values) | Column::Filled { values, .. } => {
+                let cells = rooms.iter_mut().zip(&values[rows.clone()]);
+                fields.extend(cells.map(|(room, &value)| number_text(&mut room.digits, value)));
+            }
+            Column::Integer(values) => {
+                let cells = rooms.iter_mut().zip(&values[rows.clone()]);
+                fields.extend(
+                    cells.map(|(room, &value)| room.holding(|out| push_integer(out, value))),
+                );
+            }
         }
-        end_line(out);
+    }
+    fields
+}
+
+fn push_rows(out: &mut Vec<u8>, fields: &[&[u8]], rows: usize, separator: u8) {
+    let mut at = out.len();
+    out.resize(
+        at + fields.iter().map(|field| field.len() + 1).sum::<usize>(),
+        separator,
+    );
+    let out = &mut out[..];
+    for row in 0..rows {
+        for field in fields[row..].iter().step_by(rows) {
+            copy(&mut out[at..at + field.len()], field);
+            at += field.len() + 1;
+        }
+        end_line(&mut out[..at]);
+    }
+}
+
+/// A short field is two overlapping copies of a fixed length, which take less time than a call.
+#[inline(always)]
+fn copy(to: &mut [u8], from: &[u8]) {
+    let mut by_ends = |length: usize| {
+        to[..length].copy_from_slice(&from[..length]);
+        to[from.len() - length..].copy_from_slice(&from[from.len() - length..]);
+    };
+    match from.len() {
+        16..=32 => by_ends(16),
+        4..=8 => by_ends(4),
+        2..4 => by_ends(2),
+        _ => to.copy_from_slice(from),
     }
 }
 

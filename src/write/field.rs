@@ -18,28 +18,25 @@ const fn byte_set(members: &[u8]) -> [bool; 256] {
     set
 }
 
-/// Appends `bytes`, in quotes if a reader would otherwise change them.
-///
-/// With `escape_formulas`, text that a spreadsheet would run gets a leading apostrophe.
+/// Whether `text` needs quotes, since a reader would otherwise change it, and whether it needs a
+/// leading apostrophe, since a spreadsheet would run it.
 #[inline]
-pub fn push_field(out: &mut Vec<u8>, bytes: &[u8], separator: u8, escape_formulas: bool) {
-    let (Some(&first), Some(&last)) = (bytes.first(), bytes.last()) else {
-        return;
+pub(super) fn guards(text: &[u8], separator: u8, escape_formulas: bool) -> [bool; 2] {
+    let (Some(&first), Some(&last)) = (text.first(), text.last()) else {
+        return [false; 2];
     };
     let at_ends = LOST_AT_START[usize::from(first)] | LOST_AT_END[usize::from(last)];
-    let quote = bytes.iter().fold(at_ends, |found, &byte| {
+    let quote = text.iter().fold(at_ends, |found, &byte| {
         found | STRUCTURAL[usize::from(byte)] | (byte == separator)
     });
-    let escape = escape_formulas && STARTS_FORMULA[usize::from(first)];
-    if quote || escape {
-        push_guarded(out, bytes, quote, escape);
-    } else {
-        out.extend_from_slice(bytes);
-    }
+    [quote, escape_formulas && STARTS_FORMULA[usize::from(first)]]
 }
 
-#[cold]
-fn push_guarded(out: &mut Vec<u8>, text: &[u8], quote: bool, escape: bool) {
+/// Appends `text`, in quotes if a reader would otherwise change it.
+///
+/// With `escape_formulas`, text that a spreadsheet would run gets a leading apostrophe.
+pub fn push_field(out: &mut Vec<u8>, text: &[u8], separator: u8, escape_formulas: bool) {
+    let [quote, escape] = guards(text, separator, escape_formulas);
     out.extend(quote.then_some(b'"'));
     out.extend(escape.then_some(b'\''));
     for &byte in text {
@@ -49,19 +46,18 @@ fn push_guarded(out: &mut Vec<u8>, text: &[u8], quote: bool, escape: bool) {
     out.extend(quote.then_some(b'"'));
 }
 
-/// The fewest digits that read back as `value`, and nothing for NaN.
+/// The fewest digits that read back as `value`, a whole number without its `.0`, and nothing for NaN.
 #[inline]
 pub(super) fn number_text(digits: &mut zmij::Buffer, value: f64) -> &[u8] {
     if value.is_nan() {
         return &[];
     }
-    digits.format(value).as_bytes()
-}
-
-/// Appends the result of [`number_text`], a whole number without its `.0`.
-#[inline]
-pub(super) fn push_number(out: &mut Vec<u8>, text: &[u8]) {
-    out.extend_from_slice(text.strip_suffix(b".0").unwrap_or(text));
+    let text = digits.format(value).as_bytes();
+    // Asking the value first spares most numbers a wait for the digits that were just stored.
+    match value == value as i64 as f64 {
+        true => text.strip_suffix(b".0").unwrap_or(text),
+        false => text,
+    }
 }
 
 pub(super) fn push_integer(out: &mut Vec<u8>, mut value: u64) {
@@ -86,7 +82,7 @@ mod tests {
     }
 
     fn number(value: f64) -> String {
-        written(|out| push_number(out, number_text(&mut zmij::Buffer::new(), value)))
+        written(|out| out.extend(number_text(&mut zmij::Buffer::new(), value)))
     }
 
     #[test]
