@@ -98,6 +98,6 @@ impl Noise {
                 1 + usize::from(embed),
             ));
         }
-        Ok(Whitening::Independent(sds))
+        Ok(Whitening::of(sds))
     }
 }

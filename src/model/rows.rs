@@ -14,6 +14,14 @@ pub enum Whitening {
 }
 
 impl Whitening {
+    /// Independent noise. Even noise is told apart, since its forests and halves are better.
+    pub fn of(sds: Vec<f64>) -> Self {
+        match sds[..] {
+            [sd, ..] if sd > 0.0 && sds.iter().all(|&other| other == sd) => Self::Equal(sd),
+            _ => Self::Independent(sds),
+        }
+    }
+
     #[inline]
     pub fn variance(&self, row: usize) -> f64 {
         let mut variance = 0.0;

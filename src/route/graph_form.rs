@@ -87,12 +87,7 @@ impl GraphForm {
                 .flat_map(scaled)
                 .collect::<Vec<_>>(),
             signals: rows.signals,
-            noise: match sds[..] {
-                [sd, ..] if sd > 0.0 && sds.iter().all(|&other| other == sd) => {
-                    Whitening::Equal(sd)
-                }
-                _ => Whitening::Independent(sds),
-            },
+            noise: Whitening::of(sds),
         })?;
         Ok(Some(Self {
             problem,
