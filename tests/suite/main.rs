@@ -5,6 +5,7 @@
 mod bad_input;
 mod commands;
 mod failures;
+mod feeding;
 mod fill;
 mod fill_parity;
 mod global;

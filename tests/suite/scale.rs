@@ -1,6 +1,7 @@
 //! Large and lopsided graphs, and the exact methods that serve them.
 
-use matreg::{Backend, ErrorKind, Method, Model, Network, Observations, Status};
+use matreg::{Backend, ErrorKind, Method, Model, Network, Noise, Observations, Status};
+use rand::RngExt;
 
 use crate::support::graphs::{Case, grid, scattered};
 use crate::support::{assert_close, options, seeded};
@@ -201,4 +202,49 @@ fn cells_that_are_observed_many_times_do_not_spoil_their_rows() {
         .collect();
     ratios.sort_by(f64::total_cmp);
     assert!(ratios[0] >= 1.0 && ratios[19] <= 1.5, "{ratios:?}");
+}
+
+#[test]
+fn leagues_with_few_matches_between_them_lose_little_to_least_squares() {
+    let mut random = seeded(6);
+    let mut pair = |teams: u32| {
+        let first = teams * random.random_range(0..1000 / teams);
+        let [team, later] = [0, 1].map(|least| random.random_range(least..teams));
+        [first + team, first + (team + later) % teams]
+    };
+    let matches = (0..30_600).map(|at| pair(if at < 600 { 1000 } else { 20 }));
+    let case = Case::new(Model::Potentials, [1000; 2], matches.collect(), 0.0, 6);
+    let targets = Vec::from_iter((0..400).map(|_| pair(1000)));
+    let [ours, best] = [Method::Circuits, Method::Exact].map(|method| {
+        case.estimate(&targets, &options(method, Backend::Cpu, None))
+            .std_error
+    });
+    let mut ratios = Vec::from_iter(
+        ours.iter()
+            .zip(best)
+            .map(|(ours, best)| (ours / best).powi(2)),
+    );
+    ratios.sort_by(f64::total_cmp);
+    let [least, median, high] = [0, 200, 380].map(|place| ratios[place]);
+    assert!(
+        least >= 1.0 && median <= 1.5 && high <= 2.2,
+        "{least} {median} {high}"
+    );
+}
+
+#[test]
+fn a_column_of_equal_variances_gives_the_answers_of_no_column() {
+    let mut pairs = scattered(&mut seeded(7), [300; 2], 3000);
+    pairs.sort_unstable();
+    pairs.dedup();
+    let (count, targets) = (pairs.len(), &pairs[..50]);
+    let answers = [Noise::Equal, Noise::Weight(vec![1.0; count])].map(|noise| {
+        let values = (0..count).map(|at| (at % 7) as f64).collect();
+        let mut observations = Observations::new(pairs.clone(), values);
+        observations.noise = noise;
+        let options = options(Method::Circuits, Backend::Cpu, None);
+        let mut network = Network::new(Model::Additive, &observations, &options).unwrap();
+        network.estimate(targets).unwrap().std_error
+    });
+    assert_eq!(answers[0], answers[1]);
 }

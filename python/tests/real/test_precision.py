@@ -21,7 +21,7 @@ def sample(path, count):
     return pl.read_csv(path, infer_schema=False).sample(count, seed=1).to_pandas()
 
 
-@pytest.mark.parametrize(("sigma", "median", "high"), [(0, 1.35, 1.8), (1.5, 1.5, 2.3)])
+@pytest.mark.parametrize(("sigma", "median", "high"), [(0, 1.25, 1.6), (1.5, 1.5, 2.3)])
 def test_insteval(run, reference, tmp_path, sigma, median, high):
     table = reference.read(DATA / "insteval.csv")
     table["variance"] = np.random.default_rng(1).lognormal(0, sigma, len(table))
