@@ -16,6 +16,8 @@ use super::conjugate::{
 use crate::context::Interrupt;
 use crate::error::Result;
 use crate::model::Graph;
+use crate::prefetch::{AHEAD, prefetch_at};
+use crate::simd::vectorised;
 
 /// Each level of the preconditioner joins nodes across edges this many times longer than the last.
 /// Within that factor, scaling each node by its strength copes alone.
@@ -245,18 +247,30 @@ fn current<const N: usize>(
     first: usize,
 ) -> [f64; N] {
     let arcs = graph.arcs(node as u32);
-    let others = graph.neighbours[arcs.clone()]
-        .iter()
-        .map(|&next| &x[next as usize - first]);
-    match graph.is_even() {
-        true => others.fold([0.0; N], |sum, there| {
-            from_fn(|k| sum[k] + (here[k] - there[k]))
-        }),
-        false => others.zip(arcs).fold([0.0; N], |sum, (there, arc)| {
-            let weight = conductance(graph, arc);
-            from_fn(|k| sum[k] + (here[k] - there[k]) * weight)
-        }),
-    }
+    vectorised(
+        #[inline(always)]
+        || {
+            let (mut sum, is_even) = ([0.0; N], graph.is_even());
+            for (arc, &next) in arcs.clone().zip(&graph.neighbours[arcs]) {
+                // With one lane, x is small enough to stay in the cache.
+                if N > 1
+                    && let Some(&later) = graph.neighbours.get(arc + 2 * AHEAD)
+                {
+                    prefetch_at(x, (later as usize).wrapping_sub(first));
+                }
+                let there = &x[next as usize - first];
+                let weight = if is_even {
+                    1.0
+                } else {
+                    conductance(graph, arc)
+                };
+                for k in 0..N {
+                    sum[k] += (here[k] - there[k]) * weight;
+                }
+            }
+            sum
+        },
+    )
 }
 
 /// The iteration on the core.

@@ -20,6 +20,7 @@ use super::laplacian::{Laplacian, conductance};
 use crate::context::Interrupt;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Graph, Parts, mix};
+use crate::prefetch::prefetch_at;
 
 /// Probes that are solved together: a node's values then fill one cache line.
 const LANES: usize = 8;
@@ -106,6 +107,20 @@ impl Probes {
 
     pub fn count(&self) -> usize {
         self.batches.len() * LANES
+    }
+
+    /// Sends for what [`Self::variance`] will read.
+    #[inline]
+    pub fn prefetch(&self, graph: &Graph, ends: [u32; 2]) {
+        for node in ends {
+            self.batches
+                .iter()
+                .for_each(|batch| prefetch_at(batch, node as usize));
+            prefetch_at(
+                &graph.neighbours,
+                graph.arcs(node).start + graph.degree(node) / 2,
+            );
+        }
     }
 
     /// The variance of `x[to] − x[from]`.

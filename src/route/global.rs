@@ -9,6 +9,7 @@ use crate::batch::Route;
 use crate::error::{Error, ErrorKind, Result};
 use crate::least_squares::{Budget, Laplacian, Probes, SMALL_PART, Until};
 use crate::model::{Graph, Part, Parts};
+use crate::prefetch::AHEAD;
 
 /// A part with at most this many edges per node is mostly chains and trees.
 const THIN: f64 = 1.05;
@@ -116,7 +117,11 @@ impl Global {
         let mut is_slow = left.iter().any(|&slot| part(slot).unknowns() > SMALL_PART);
         if !large.is_empty() {
             if let Some((fit, probes)) = self.solved(graph, job.parts, job.run)? {
-                large.par_iter().with_min_len(1024).for_each(|&slot| {
+                let slots = large.par_iter().enumerate().with_min_len(1024);
+                slots.for_each(|(index, &slot)| {
+                    if let Some(&later) = large.get(index + AHEAD / 4) {
+                        probes.prefetch(graph, job.ends(later));
+                    }
                     let ends = job.ends(slot);
                     let [from, to] = ends.map(|node| &fit[node as usize * signals..][..signals]);
                     let estimates = to.iter().zip(from).map(|(to, from)| to - from);
