@@ -81,7 +81,8 @@ def test_intervals_hold_the_truth(run, workload, name, noise_sd):
 
 
 def test_every_missing_cell_of_insteval_agrees_on_all_back_ends(run):
-    job = ["impute", DATA / "insteval.csv", "--model", "additive", "--backend"]
+    # The default size pads to 32, which takes a software adapter four times as long.
+    job = ["impute", DATA / "insteval.csv", "--model", "additive", "--circuits", 16, "--backend"]
     expected = pl.read_csv(run(*job, "reference").path)
     for backend in ["cpu", "gpu"]:
         result = run(*job, backend)
