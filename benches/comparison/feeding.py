@@ -52,8 +52,8 @@ def circuits(bench: Bench) -> None:
         name: (bench.listed(name), []) for name in ["ratings", "sparse", "grid"]
     }
     for name, matrix in bench.matrices().items():
-        for cells in ["missing", "observed"]:
-            jobs[f"{name}, {cells} cells"] = (command(*matrix), ["--cells", cells])
+        for which in ["missing", "observed"]:
+            jobs[f"{name}, {which} cells"] = (command(*matrix), ["--cells", which])
     rows = []
     for name, (job, cells) in jobs.items():
         cpu = solve(bench, job + cells, "cpu")
