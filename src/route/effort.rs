@@ -11,8 +11,8 @@ const RUNGS: [(usize, usize, usize); 5] = [
     (MAX_SIZE, MAX_SIZE, 256),
 ];
 
-/// (most nodes, far size). A small graph has so few pairs that larger kernels solve them all in a
-/// second or two, and it gains most from them, since its paths are few and often shared.
+/// (most nodes, far size). A small graph has few pairs to spend larger kernels on, and it gains
+/// most from them, since its paths are few and often shared.
 const SMALL_GRAPHS: [(usize, usize); 2] = [(1 << 11, 32), (1 << 13, 20)];
 
 /// How hard to work on a target.
