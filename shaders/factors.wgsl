@@ -44,7 +44,14 @@ struct Entry {
     weight: f32,
 }
 
+// As in `src/backend/device/ledger.rs`.
+struct Ledger {
+    ticket: u32,
+    sum: atomic<u32>,
+}
+
 @group(0) @binding(0) var<storage, read> job: Job;
+@group(0) @binding(7) var<storage, read_write> ledger: Ledger;
 
 // For `assemble` and `gather`. `sums` is `moments`, four floats at a time.
 @group(0) @binding(1) var<storage, read_write> sums: array<vec4<f32>>;
@@ -82,6 +89,14 @@ struct Work {
     is_busy: bool,
 }
 
+// Every entry point ends with this, by which the host knows that the whole workgroup has run.
+fn sign_off(thread: u32) {
+    workgroupBarrier();
+    if thread == 0u {
+        atomicAdd(&ledger.sum, ledger.ticket);
+    }
+}
+
 fn work_of(group: u32, thread: u32) -> Work {
     let team = thread / SIZE;
     let row = thread % SIZE;
@@ -106,15 +121,17 @@ fn count_of(line: u32) -> u32 {
 // the sums, so neighbouring threads read neighbouring parts of each partner's record.
 //
 // The entries that were really summed are counted, with a minus sign that `solve_lines` takes off.
-// So `total` can tell if a driver has dropped a stage or cut a loop short.
+// So `total` can tell if a driver has cut a loop short.
 @compute @workgroup_size(WORKGROUP)
 fn assemble(@builtin(global_invocation_id) id: vec3<u32>) {
     let quads = job.stride / 4u;
-    if id.x >= job.count * quads {
-        return;
+    if id.x < job.count * quads {
+        assemble_quad(pieces[job.first + id.x / quads], id.x % quads, quads);
     }
-    let piece = pieces[job.first + id.x / quads];
-    let quad = id.x % quads;
+    sign_off(id.x % WORKGROUP);
+}
+
+fn assemble_quad(piece: Piece, quad: u32, quads: u32) {
     let has_value = 4u * quad + vec4(0u, 1u, 2u, 3u) <= vec4(job.size);
     var sum = vec4(0.0);
     var at = piece.first;
@@ -135,11 +152,13 @@ fn assemble(@builtin(global_invocation_id) id: vec3<u32>) {
 @compute @workgroup_size(WORKGROUP)
 fn gather(@builtin(global_invocation_id) id: vec3<u32>) {
     let quads = job.stride / 4u;
-    if id.x >= job.count * quads {
-        return;
+    if id.x < job.count * quads {
+        gather_quad(pieces[job.first + id.x / quads], id.x % quads, quads);
     }
-    let piece = pieces[job.first + id.x / quads];
-    let quad = id.x % quads;
+    sign_off(id.x % WORKGROUP);
+}
+
+fn gather_quad(piece: Piece, quad: u32, quads: u32) {
     var sum = vec4(0.0);
     var count = 0u;
     for (var at = piece.first; at < piece.end; at++) {
@@ -260,6 +279,7 @@ fn solve_lines(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocatio
         spreads[tail + 2u] = squares;
         spreads[tail + 3u] = count;
     }
+    sign_off(thread);
 }
 
 // Per `span` lines: the sums of their `moments` and `spreads`, and then 1 if every stage has seen
@@ -267,11 +287,14 @@ fn solve_lines(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocatio
 @compute @workgroup_size(WORKGROUP)
 fn total(@builtin(global_invocation_id) id: vec3<u32>) {
     let words = job.stride + spread_of(1u) + 1u;
-    let word = id.x % words;
     let first = id.x / words * job.span;
-    if first >= job.count {
-        return;
+    if first < job.count {
+        results[id.x] = total_word(first, id.x % words, words);
     }
+    sign_off(id.x % WORKGROUP);
+}
+
+fn total_word(first: u32, word: u32, words: u32) -> f32 {
     var sum = 0.0;
     var is_whole = true;
     for (var line = job.first + first; line < job.first + min(first + job.span, job.count); line++) {
@@ -286,7 +309,7 @@ fn total(@builtin(global_invocation_id) id: vec3<u32>) {
             }
         }
     }
-    results[id.x] = select(sum, f32(is_whole), word == words - 1u);
+    return select(sum, f32(is_whole), word == words - 1u);
 }
 
 // Kriges a cell under one covariance. The cell's own row of L is L⁻¹k, and its pivot is the variance.
@@ -333,4 +356,5 @@ fn solve_cells(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocatio
         results[at + 3u] = squares.x;
         results[at + 4u] = squares.y;
     }
+    sign_off(thread);
 }

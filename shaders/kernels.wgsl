@@ -24,10 +24,11 @@ const LEAST_PIVOT: f32 = 1e-5;
 // As in `src/batch/weights.rs`.
 const QUANTUM: f32 = 1.0 / 16384.0;
 
-// Takes the place of a variance. Zero is left for a result that was never written.
+// Takes the place of a variance.
 const UNSETTLED: f32 = -1.0;
 
-// The structs mirror `src/backend/gpu/packing.rs`. Offsets are in words.
+// The structs mirror `src/backend/gpu/packing.rs`. Offsets are in words. The `words` of a set of
+// halves start with one of these for each.
 struct Half {
     // In `words`: SIZE norms, SIZE largest |y|, and y by generator and signal.
     figures: u32,
@@ -56,15 +57,20 @@ struct Job {
     words: array<u32>,
 }
 
-@group(0) @binding(0) var<storage, read> own_halves: array<Half>;
-@group(0) @binding(1) var<storage, read> own_words: array<u32>;
-@group(0) @binding(2) var<storage, read_write> own_derived: array<u32>;
-@group(0) @binding(3) var<storage, read> panel_halves: array<Half>;
-@group(0) @binding(4) var<storage, read> panel_words: array<u32>;
-@group(0) @binding(5) var<storage, read> panel_derived: array<u32>;
-@group(0) @binding(6) var<storage, read> job: Job;
+// As in `src/backend/device/ledger.rs`.
+struct Ledger {
+    ticket: u32,
+    sum: atomic<u32>,
+}
+
+@group(0) @binding(0) var<storage, read> own_words: array<u32>;
+@group(0) @binding(1) var<storage, read_write> own_derived: array<u32>;
+@group(0) @binding(2) var<storage, read> panel_words: array<u32>;
+@group(0) @binding(3) var<storage, read> panel_derived: array<u32>;
+@group(0) @binding(4) var<storage, read> job: Job;
 // Per target: the variance, and an estimate per signal.
-@group(0) @binding(7) var<storage, read_write> results: array<f32>;
+@group(0) @binding(5) var<storage, read_write> results: array<f32>;
+@group(0) @binding(7) var<storage, read_write> ledger: Ledger;
 
 // Each team's triangle: fixed-point sums at first, and the bits of L as `factor` gets there.
 var<workgroup> sh_kernel: array<atomic<i32>, TEAMS * TRIANGLE>;
@@ -95,6 +101,30 @@ struct Factored {
     // uᵀK⁻¹u.
     information: f32,
     least_pivot: f32,
+}
+
+// Every entry point ends with this, by which the host knows that the whole workgroup has run.
+fn sign_off(thread: u32) {
+    workgroupBarrier();
+    if thread == 0u {
+        atomicAdd(&ledger.sum, ledger.ticket);
+    }
+}
+
+fn own_half(number: u32) -> Half {
+    let at = 7u * number;
+    return Half(
+        own_words[at], own_words[at + 1u], own_words[at + 2u], own_words[at + 3u],
+        own_words[at + 4u], own_words[at + 5u], own_number(at + 6u),
+    );
+}
+
+fn panel_half(number: u32) -> Half {
+    let at = 7u * number;
+    return Half(
+        panel_words[at], panel_words[at + 1u], panel_words[at + 2u], panel_words[at + 3u],
+        panel_words[at + 4u], panel_words[at + 5u], panel_number(at + 6u),
+    );
 }
 
 fn row_start(i: u32) -> u32 {
@@ -198,7 +228,7 @@ fn index_bucket(own: Half, bucket: u32) {
 // G = F Fᵀ and the index of the keys, for one half per workgroup.
 @compute @workgroup_size(WORKGROUP)
 fn gram(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    let own = own_halves[group.x];
+    let own = own_half(group.x);
     for (var at = thread; at < TRIANGLE; at += WORKGROUP) {
         atomicStore(&sh_kernel[at], 0);
     }
@@ -227,6 +257,7 @@ fn gram(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         let sum = f32(atomicLoad(&sh_kernel[row_start(i) + j])) / FIXED_ONE;
         own_derived[own.gram + row_start(i) + j] = bitcast<u32>(sum * norms);
     }
+    sign_off(thread);
 }
 
 fn prepare(work: Work) {
@@ -477,8 +508,8 @@ fn estimate(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_i
         thread % SIZE,
         team * TRIANGLE,
         team * SIZE,
-        own_halves[job.words[2u * listed]],
-        panel_halves[job.words[2u * listed + 1u]],
+        own_half(job.words[2u * listed]),
+        panel_half(job.words[2u * listed + 1u]),
         0u,
     );
     if job.bordered < SIZE {
@@ -491,4 +522,5 @@ fn estimate(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_i
     }
     workgroupBarrier();
     solve(work, factor(work), number);
+    sign_off(thread);
 }

@@ -11,14 +11,16 @@ use wgpu::BufferUsages as Usage;
 use super::adapter::is_inherited;
 use super::fault::{self, Fault};
 use super::handle::{Device, Failure, describe, turn};
-use super::stand_in;
+use super::{ledger, stand_in};
 
 /// A submission takes milliseconds, so a device that is silent for this long has hung.
 const PATIENCE: Duration = Duration::from_secs(120);
 /// No binding may be empty.
 const LEAST_BYTES: usize = 256;
-/// Two timestamps precede the results in a readback buffer.
+/// A readback buffer starts with two timestamps, ...
 const CLOCK_BYTES: usize = 16;
+/// ... and has the ledger before its results.
+const HEADER_BYTES: usize = CLOCK_BYTES + ledger::BYTES;
 
 /// A run's access to a device. Only [`Accelerator::attempt`](super::Accelerator::attempt) hands
 /// one out, so that every call is guarded.
@@ -28,8 +30,11 @@ pub struct Gpu<'a> {
     pub(super) bytes_uploaded: &'a AtomicU64,
 }
 
-/// A compiled entry point.
-pub type Pipeline = wgpu::ComputePipeline;
+/// A compiled entry point. It must end by signing off in the ledger.
+pub struct Pipeline {
+    entry_point: &'static str,
+    compiled: wgpu::ComputePipeline,
+}
 
 /// A storage buffer. The default one has no memory yet; see [`Gpu::reserve`].
 #[derive(Default)]
@@ -74,6 +79,8 @@ pub struct Dispatch<'a> {
 /// A submission whose results have yet to be read.
 pub struct Pending {
     submission: wgpu::SubmissionIndex,
+    /// What the ledger must show with them.
+    sum: u32,
     mapped: mpsc::Receiver<Result<(), wgpu::BufferAsyncError>>,
     fault: Option<Fault>,
 }
@@ -97,8 +104,11 @@ impl Gpu<'_> {
         entry_point: &'static str,
         constants: &[(&'static str, u32)],
     ) -> Pipeline {
-        self.device
-            .pipeline((source, entry_point, constants.to_vec()))
+        let wanted = (source, entry_point, constants.to_vec());
+        Pipeline {
+            entry_point,
+            compiled: self.device.pipeline(wanted),
+        }
     }
 
     /// Runs a known-answer test, unless this device has passed the one called `name` before.
@@ -178,7 +188,7 @@ impl Gpu<'_> {
     pub fn expect_results(&self, readback: &mut Readback, words: usize) {
         readback.words = words;
         self.reserve(&mut readback.results, 4 * words);
-        let bytes = CLOCK_BYTES + 4 * words;
+        let bytes = HEADER_BYTES + 4 * words;
         self.reserve_for(&mut readback.mirror, bytes, Usage::MAP_READ);
         if self.has_clock() {
             let usage = Usage::QUERY_RESOLVE | Usage::COPY_SRC;
@@ -187,29 +197,38 @@ impl Gpu<'_> {
     }
 
     /// Starts `dispatches`, each of which sees what earlier ones wrote, and reads nothing back.
+    /// Without any, it hands over the uploads so far.
     pub fn run(&self, dispatches: &[Dispatch]) -> Result<(), Failure> {
+        if dispatches.is_empty() {
+            return self.run(&[Dispatch {
+                pipeline: &self.pipeline(ledger::SHADER, "sign_off", &[]),
+                buffers: &[],
+                workgroups: 1,
+            }]);
+        }
         let _turn = turn();
         let mut encoder = self.encoder();
         self.record(&mut encoder, dispatches, None, None);
-        self.send(encoder).map(drop)
+        self.send(encoder, dispatches).map(drop)
     }
 
-    /// Zeroes the results, starts `dispatches`, and returns at once. A word that is still zero
-    /// afterwards may never have been computed: some drivers drop work without an error.
+    /// Starts `dispatches`, which must write all the results, and returns at once.
     pub fn submit(&self, dispatches: &[Dispatch], readback: &Readback) -> Result<Pending, Failure> {
         let (_turn, fault) = (turn(), fault::next());
         self.inject(fault)?;
         let (results, mirror) = (readback.results.raw(), readback.mirror.raw());
-        let (start, bytes) = (CLOCK_BYTES as u64, 4 * readback.words as u64);
+        let [clock_end, start, bytes] =
+            [CLOCK_BYTES, HEADER_BYTES, 4 * readback.words].map(|bytes| bytes as u64);
         let (mut encoder, clock) = (self.encoder(), self.clock());
-        encoder.clear_buffer(results, 0, Some(bytes));
         self.record(&mut encoder, dispatches, clock.as_ref(), fault);
         encoder.copy_buffer_to_buffer(results, 0, mirror, start, bytes);
         if let Some(clock) = &clock {
             encoder.resolve_query_set(clock, 0..2, readback.ticks.raw(), 0);
-            encoder.copy_buffer_to_buffer(readback.ticks.raw(), 0, mirror, 0, start);
+            encoder.copy_buffer_to_buffer(readback.ticks.raw(), 0, mirror, 0, clock_end);
         }
-        let submission = self.send(encoder)?;
+        // Last, so that it vouches for the copy of the results too.
+        encoder.copy_buffer_to_buffer(&self.device.ledger.buffer, 0, mirror, clock_end, None);
+        let (submission, sum) = self.send(encoder, dispatches)?;
         let (sender, mapped) = mpsc::channel();
         mirror.map_async(wgpu::MapMode::Read, ..start + bytes, move |result| {
             if fault != Some(Fault::Hang) {
@@ -219,13 +238,14 @@ impl Gpu<'_> {
         });
         Ok(Pending {
             submission,
+            sum,
             mapped,
             fault,
         })
     }
 
-    /// Waits for a submission, and lets `read` see its results. Also returns the time that it
-    /// took by the device's own clock, if there is one.
+    /// Waits for a submission, and lets `read` see its results if the ledger vouches for them.
+    /// Also returns the time that it took by the device's own clock, if there is one.
     pub fn wait<T>(
         &self,
         pending: Pending,
@@ -252,13 +272,17 @@ impl Gpu<'_> {
         let mapped = pending.mapped.recv_timeout(PATIENCE);
         mapped.map_err(|_| silent())?.map_err(|e| unreadable(&e))?;
         let mirror = readback.mirror.raw();
-        let view = mirror.get_mapped_range(..(CLOCK_BYTES + 4 * readback.words) as u64);
+        let view = mirror.get_mapped_range(..(HEADER_BYTES + 4 * readback.words) as u64);
         let view = view.map_err(|error| unreadable(&error))?;
-        let (clock, results) = view.split_at(CLOCK_BYTES);
+        let (header, results) = view.split_at(HEADER_BYTES);
+        let (clock, ledger) = header.split_at(CLOCK_BYTES);
         let (time, results) = (self.elapsed(clock), bytemuck::cast_slice::<_, f32>(results));
         let value = match pending.fault {
             Some(Fault::SelfTest) => read(&Vec::from_iter(results.iter().map(|x| 2.0 * x))),
             _ if stand_in::is_on() => read(&vec![1.0; results.len()]),
+            _ if ledger::sum_in(ledger) != pending.sum => {
+                Err("the device reported work as done that it had not computed".into())
+            }
             _ => read(results),
         };
         drop(view);
@@ -296,23 +320,38 @@ impl Gpu<'_> {
                     ..buffer.raw().as_entire_buffer_binding()
                 }),
             });
+            let Pipeline {
+                entry_point,
+                compiled,
+            } = dispatch.pipeline;
             let descriptor = wgpu::BindGroupDescriptor {
                 label: None,
-                layout: &dispatch.pipeline.get_bind_group_layout(0),
-                entries: &Vec::from_iter(entries),
+                layout: &compiled.get_bind_group_layout(0),
+                entries: &Vec::from_iter(entries.chain([self.device.ledger.entry()])),
             };
-            pass.set_pipeline(dispatch.pipeline);
+            pass.set_pipeline(compiled);
             pass.set_bind_group(0, &self.device.device.create_bind_group(&descriptor), &[]);
             let dropped = usize::from(fault == Some(Fault::Uncomputed));
-            if !stand_in::is_on() {
+            if !stand_in::is_on() && !fault::loses(entry_point) {
                 pass.dispatch_workgroups(dispatch.workgroups.saturating_sub(dropped) as u32, 1, 1);
             }
         }
     }
 
-    fn send(&self, encoder: wgpu::CommandEncoder) -> Result<wgpu::SubmissionIndex, Failure> {
-        let submission = self.device.queue.submit([encoder.finish()]);
-        submission.ok_or_else(|| "the device refused its work, and is taken as lost".into())
+    /// Submits the commands for `dispatches`. Also returns the ledger's sum after them.
+    fn send(
+        &self,
+        encoder: wgpu::CommandEncoder,
+        dispatches: &[Dispatch],
+    ) -> Result<(wgpu::SubmissionIndex, u32), Failure> {
+        let commands = match fault::loses("submission") {
+            true => self.encoder().finish(),
+            false => encoder.finish(),
+        };
+        let workgroups = dispatches.iter().map(|dispatch| dispatch.workgroups).sum();
+        let Device { ledger, queue, .. } = self.device;
+        let sent = ledger.submit(queue, commands, workgroups);
+        sent.ok_or_else(|| "the device refused its work, and is taken as lost".into())
     }
 
     /// Only builds for benchmarks ask the adapter for its clock.

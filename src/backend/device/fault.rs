@@ -41,6 +41,25 @@ pub fn planted() -> Option<Fault> {
     *FAULT
 }
 
+/// Whether this piece of work is to vanish without an error. `MATREG_LOSE=gram:2` loses the third
+/// dispatch of that entry point, and `ticket` and `submission` count likewise.
+pub fn loses(work: &str) -> bool {
+    static WANTED: LazyLock<Option<(String, usize)>> = LazyLock::new(|| {
+        let text = variable("MATREG_LOSE")?;
+        let (work, number) = text.split_once(':')?;
+        Some((work.to_owned(), number.parse().ok()?))
+    });
+    static SEEN: AtomicUsize = AtomicUsize::new(0);
+    let is_next = |(wanted, number): &(String, usize)| {
+        wanted == work && SEEN.fetch_add(1, Ordering::Relaxed) == *number
+    };
+    let is_lost = WANTED.as_ref().is_some_and(is_next);
+    if is_lost {
+        eprintln!("lost on request: {work}");
+    }
+    is_lost
+}
+
 /// The fault for the next submission that is read back.
 pub fn next() -> Option<Fault> {
     static READBACKS: AtomicUsize = AtomicUsize::new(0);

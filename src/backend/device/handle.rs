@@ -5,6 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
+use super::ledger::Ledger;
+
 /// Why a device cannot be used, in words for the user.
 pub type Failure = String;
 
@@ -26,6 +28,7 @@ pub fn turn() -> Option<MutexGuard<'static, ()>> {
 pub struct Device {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
+    pub ledger: Ledger,
     pipelines: Mutex<HashMap<Specialisation, wgpu::ComputePipeline>>,
     /// By name, the self-tests that the device has passed.
     passed: Mutex<Vec<String>>,
@@ -61,6 +64,7 @@ impl Device {
             on_loss.get_or_init(|| format!("the device was lost ({reason:?})"));
         });
         Ok(Self {
+            ledger: Ledger::new(&device),
             device,
             queue,
             pipelines: Mutex::default(),

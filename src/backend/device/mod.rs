@@ -1,14 +1,15 @@
 //! A GPU as the kernels see it: buffers, pipelines, and "submit, then read back".
 //!
 //! This is the only module that uses wgpu. Whatever goes wrong in it or in the driver, be it an
-//! error, a panic or silence, becomes a [`Failure`]. An [`Accelerator`] then decides whether that
-//! ends the run or moves it to the CPU.
+//! error, a panic, silence or work that is missing from the `ledger`, becomes a [`Failure`]. An
+//! [`Accelerator`] then decides whether that ends the run or moves it to the CPU.
 
 mod accelerator;
 mod adapter;
 mod commands;
 mod fault;
 mod handle;
+mod ledger;
 mod stand_in;
 
 pub use accelerator::Accelerator;

@@ -17,28 +17,34 @@ const HALVES_PER_UPLOAD: usize = 32;
 /// Uploads are handed to the driver after this many, so that it can reuse their staging memory.
 const UPLOADS_PER_SUBMISSION: usize = 16;
 
-/// The three buffers of a set of halves: records, uploaded words, and what `gram` derives.
+/// The two buffers of a set of halves: the uploaded words, and what `gram` derives.
 #[derive(Default)]
-struct Halves([Buffer; 3]);
+struct Halves([Buffer; 2]);
 
 impl Halves {
-    fn reserve(&mut self, gpu: Gpu, count: usize, extent: Extent) {
-        let records = count * size_of::<packing::HalfRecord>();
-        let sizes = [records, 4 * extent.uploaded, 4 * extent.derived];
-        for (buffer, bytes) in self.0.iter_mut().zip(sizes) {
-            gpu.reserve(buffer, bytes);
-        }
+    fn reserve(&mut self, gpu: Gpu, extent: Extent) {
+        gpu.reserve(&mut self.0[0], 4 * extent.uploaded);
+        gpu.reserve(&mut self.0[1], 4 * extent.derived);
     }
 
     /// Uploads the halves from number `first` on, of which the nth lies between bounds n and n + 1.
     fn write(&self, gpu: Gpu, shape: Shape, first: usize, halves: &[&Half], bounds: &[Extent]) {
         let words = bounds[0].uploaded..bounds[halves.len()].uploaded;
-        let records = gpu.write_parts(&self.0[1], words, |put| {
+        let records = gpu.write_parts(&self.0[0], words, |put| {
             let pack = |(half, &at): (&&Half, _)| packing::pack(shape, half, at, put);
             Vec::from_iter(halves.iter().zip(bounds).map(pack))
         });
         gpu.write(&self.0[0], first, &records.unwrap_or_default());
     }
+}
+
+/// Where each of `halves` starts in one set, and where the last ends.
+fn bounds(shape: Shape, halves: &[&Half]) -> Vec<Extent> {
+    let mut bounds = vec![Extent::first(halves.len())];
+    for (number, half) in halves.iter().enumerate() {
+        bounds.push(bounds[number].after(shape, half));
+    }
+    bounds
 }
 
 /// Shared halves on the device, in as many segments as its limit on a buffer calls for.
@@ -69,25 +75,20 @@ impl Panel {
         let held = Vec::from_iter(held.map(|(half, &holds)| if holds { half } else { &empty }));
         let (most, mut first) = (gpu.largest_buffer().min(SEGMENT_BYTES) / 4, 0);
         while first < held.len() {
-            let mut bounds = vec![Extent::default()];
-            for half in held[first..].iter().take(SEGMENT_HALVES) {
-                let end = bounds[bounds.len() - 1].after(shape, half);
-                if end.uploaded.max(end.derived) > most {
-                    break;
-                }
-                bounds.push(end);
-            }
-            let segment = panel.load(gpu, &held[first..][..bounds.len() - 1], &bounds)?;
+            let candidates = &held[first..held.len().min(first + SEGMENT_HALVES)];
+            let is_inside = |end: &Extent| end.uploaded.max(end.derived) <= most;
+            let count = bounds(shape, candidates).partition_point(is_inside) - 1;
+            let segment = panel.load(gpu, &candidates[..count])?;
             panel.segments.push((first as u32, segment));
-            first += bounds.len() - 1;
+            first += count;
         }
         Ok(panel)
     }
 
-    /// Loads one segment, in which half n lies between bounds n and n + 1.
-    fn load(&self, gpu: Gpu, halves: &[&Half], bounds: &[Extent]) -> Result<Halves, Failure> {
-        let mut segment = Halves::default();
-        segment.reserve(gpu, halves.len(), bounds[halves.len()]);
+    /// Loads one segment.
+    fn load(&self, gpu: Gpu, halves: &[&Half]) -> Result<Halves, Failure> {
+        let (mut segment, bounds) = (Halves::default(), bounds(self.shape, halves));
+        segment.reserve(gpu, bounds[halves.len()]);
         let upload = |(number, halves): (usize, &[&Half])| {
             let first = number * HALVES_PER_UPLOAD;
             segment.write(gpu, self.shape, first, halves, &bounds[first..]);
@@ -137,12 +138,9 @@ pub struct Submitted {
 impl Stream {
     /// Starts on `batch`, all of whose halves must fit, and returns at once.
     pub fn submit(&mut self, gpu: Gpu, panel: &Panel, batch: &Batch) -> Result<Submitted, Failure> {
-        let (shape, mut bounds) = (panel.shape, vec![Extent::default()]);
-        for (number, half) in batch.halves.iter().enumerate() {
-            bounds.push(bounds[number].after(shape, half));
-        }
-        let halves = Vec::from_iter(&batch.halves);
-        self.own.reserve(gpu, halves.len(), bounds[halves.len()]);
+        let (shape, halves) = (panel.shape, Vec::from_iter(&batch.halves));
+        let bounds = bounds(shape, &halves);
+        self.own.reserve(gpu, bounds[halves.len()]);
         self.own.write(gpu, shape, 0, &halves, &bounds);
         let dealt = panel.deal(&batch.targets);
         self.upload_jobs(gpu, panel, batch, &dealt);
@@ -189,16 +187,12 @@ impl Stream {
         }
     }
 
-    /// Waits for the answers, and for the time that they took by the device's clock. Any result
-    /// that the device did not compute fails the whole batch.
+    /// Waits for the answers, and for the time that they took by the device's clock.
     pub fn wait(&self, gpu: Gpu, batch: Submitted) -> Result<(Solved, Option<Duration>), Failure> {
         let (order, signals) = (batch.order, batch.signals);
         gpu.wait(batch.pending, &self.readback, |results| {
             let mut solved = Solved::unsettled(order.len(), signals);
             for (&number, record) in order.iter().zip(results.chunks_exact(1 + signals)) {
-                if record[0] == 0.0 {
-                    return Err("the device returned records that it had not computed".into());
-                }
                 if record[0] != UNSETTLED && record.iter().all(|value| value.is_finite()) {
                     solved.set(number as usize, record[0], record[1..].iter().copied());
                 }

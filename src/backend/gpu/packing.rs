@@ -69,13 +69,21 @@ pub fn fits(shape: Shape, half: &Half) -> bool {
 }
 
 /// A place in, or an amount of, the two buffers of a set of halves, in words.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Extent {
     pub uploaded: usize,
     pub derived: usize,
 }
 
 impl Extent {
+    /// Where the first of `count` halves starts: after the records of all.
+    pub fn first(count: usize) -> Self {
+        Self {
+            uploaded: count * size_of::<HalfRecord>() / 4,
+            derived: 0,
+        }
+    }
+
     /// Where `half` ends if it starts here.
     pub fn after(self, shape: Shape, half: &Half) -> Self {
         let (size, count) = (padded_size(shape), half.keys.len());
@@ -89,8 +97,8 @@ impl Extent {
 
 /// What a half occupies on a device.
 pub fn bytes(shape: Shape, half: &Half) -> usize {
-    let extent = Extent::default().after(shape, half);
-    size_of::<HalfRecord>() + 4 * (extent.uploaded + extent.derived)
+    let extent = Extent::first(1).after(shape, half);
+    4 * (extent.uploaded + extent.derived)
 }
 
 /// Gives `put` the parts of `half`, each of which starts a word. The half is to lie `at` that place.
@@ -195,6 +203,7 @@ mod tests {
             format!("UNSETTLED: f32 = {UNSETTLED:?};"),
             format!("QUANTUM: f32 = 1.0 / {:?};", Weights::QUANTUM.recip()),
             format!("WORKGROUP: u32 = {WORKGROUP}u;"),
+            format!("let at = {}u * number;", Extent::first(1).uploaded),
         ] {
             assert!(SHADER.contains(&declaration), "{declaration}");
         }
