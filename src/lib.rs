@@ -40,6 +40,7 @@ mod factors;
 #[doc(hidden)]
 pub mod labels;
 mod least_squares;
+mod memory;
 mod model;
 mod options;
 mod pipeline;
@@ -64,10 +65,10 @@ pub use api::{
     Validation, ValueScale, Verdict, circuit_kernel, dual, fill, fixed_nodes, rank_one_advice,
     validate, validate_factors,
 };
-/// The entry point of the `matreg` binary. It is no part of the library's interface.
+/// The allocator and the entry point of the `matreg` binary. They are no part of the library's interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::main as command_line;
+pub use cli::{Allocator, main as command_line};
 pub use error::{Error, ErrorKind, Result};
 pub use model::{AsMatrix, Matrix, Noise, RightHandSide};
 pub use num_complex::Complex64;

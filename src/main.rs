@@ -1,8 +1,7 @@
 //! Arguments in, exit status out.
 
-/// It asks for huge pages, which speeds up the scattered reads of a large graph.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: matreg::Allocator = matreg::Allocator;
 
 fn main() -> std::process::ExitCode {
     // Without a desktop session, Mesa's device-select layer only prints errors about its absence.

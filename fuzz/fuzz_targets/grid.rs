@@ -56,6 +56,7 @@ fn check(bytes: &[u8], form: u8, choice: u8) {
     if let Some((again, _)) = copy(&grid, &original, FILL).and_then(|filled| read(&filled))
         && layout(&again) == layout(&grid)
         && again.notes == grid.notes
+        && grid.spared.is_empty()
     {
         let filled = |&value: &f64| if value.is_nan() { FILL } else { value };
         assert_eq!(again.values, Vec::from_iter(grid.values.iter().map(filled)));
@@ -66,14 +67,15 @@ fn check(bytes: &[u8], form: u8, choice: u8) {
 fn copy(grid: &Grid, original: &Original, fill: f64) -> Option<Vec<u8>> {
     let (width, mut bytes) = (grid.modelled.len(), Vec::new());
     let gaps = (0..grid.values.len()).filter(|&at| grid.values[at].is_nan());
-    let cells = &Vec::from_iter(gaps.map(|at| [at / width, at % width].map(|n| n as u32)));
+    let gaps = gaps.map(|at| [at / width, at % width].map(|n| n as u32));
+    let cells = &Vec::from_iter(gaps.filter(|&cell| grid.is_gap(cell)));
     let values = &vec![fill; cells.len()];
     let send = |piece: &[u8]| {
         bytes.extend(piece);
         Ok(())
     };
-    (original.is_text() || original.is_parquet()).then_some(())?;
-    let copied = original.copy(grid, Fills { cells, values }, send);
+    (original.is_text() || original.is_parquet() || original.is_xlsx()).then_some(())?;
+    let copied = original.copy(grid, Fills { cells, values }, 0, send);
     copied.inspect_err(check_refusal).ok().map(|()| bytes)
 }
 
@@ -100,6 +102,10 @@ fn workbook(rows: &[u8]) -> Vec<u8> {
         (
             "xl/_rels/workbook.xml.rels",
             link("worksheet", "a.xml").as_bytes(),
+        ),
+        (
+            "[Content_Types].xml",
+            b"<Types>spreadsheetml.sheet.main</Types>",
         ),
         ("xl/workbook.xml", book.as_bytes()),
         ("xl/styles.xml", styles.as_bytes()),

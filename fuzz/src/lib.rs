@@ -5,6 +5,9 @@
 mod error;
 #[path = "../../src/labels/mod.rs"]
 pub mod labels;
+#[path = "../../src/memory.rs"]
+#[allow(dead_code)]
+mod memory;
 #[path = "../../src/read/mod.rs"]
 pub mod read;
 
@@ -41,7 +44,7 @@ pub fn dialect(choice: u8) -> Dialect {
     let mut dialect = Dialect::default();
     let pick = |names: [&str; 4]| Some(names[usize::from(choice >> 4 & 3)].to_owned());
     match choice & 15 {
-        8 => dialect.missing = vec!["-".into(), "-999".into()],
+        8 => dialect.missing = vec!["-,-999".into()],
         9 => dialect.separator = pick([",", "tab", "space", "::"]),
         10 => dialect.encoding = pick(["utf-8", "utf-16be", "cp1251", "shift_jis"]),
         11 => dialect.decimal = Some(','),
@@ -57,7 +60,10 @@ pub fn dialect(choice: u8) -> Dialect {
 /// A refusal blames the input, names it, and is safe to print.
 pub fn check_refusal(error: &Error) {
     let message = error.to_string();
-    assert_eq!(error.kind(), ErrorKind::Input, "{message}");
+    assert!(
+        matches!(error.kind(), ErrorKind::Input | ErrorKind::TooLarge),
+        "{message}"
+    );
     assert!(message.starts_with(NAME) || message.starts_with("--"));
     assert!(!message.contains(char::is_control), "{message:?}");
 }

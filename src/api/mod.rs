@@ -6,6 +6,8 @@ pub(crate) mod system;
 mod validate;
 
 pub use crate::factors::{Bounds, FillModel, FillOptions, RowOrder, ValueScale};
+#[cfg(feature = "cli")]
+pub(crate) use fill::fill_where;
 pub use fill::{Factors, Filled, Fit, Imputer, fill, rank_one_advice};
 pub use network::{Explanation, Fixed, Names, Network, Observations, fixed_nodes};
 pub use system::{CircuitKernel, Estimator, System, circuit_kernel, dual};

@@ -1,5 +1,6 @@
 //! The options that several commands share: as they are typed, and as the library wants them.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -7,7 +8,7 @@ use clap::{Args, ValueEnum};
 
 use crate::api::{Bounds, FillModel, FillOptions, ValueScale};
 use crate::error::{Error, Result};
-use crate::labels::{NoiseColumn, Pairing};
+use crate::labels::{NoiseColumn, Pairing, Rule, rules};
 use crate::options::{Backend, Interval, Method, Model, NoiseSd, NoiseUnits, Options, Zeros};
 use crate::read::{Dialect, LabelColumns, TableOptions};
 
@@ -41,6 +42,22 @@ fn bytes(text: &str) -> std::result::Result<u64, &'static str> {
         }
         _ => Err("expected a size such as 500M or 8G"),
     }
+}
+
+/// One `--bounds`: limits, each pair with the columns that it is for, or none if it is for all.
+#[derive(Clone)]
+struct Limits(Vec<(Vec<String>, Bounds)>);
+
+fn limits(text: &str) -> Result<Limits> {
+    let parse = |Rule { columns, values }| {
+        let columns = columns.into_iter().map(str::to_owned).collect();
+        Ok((columns, values.join(",").parse()?))
+    };
+    rules(text)
+        .into_iter()
+        .map(parse)
+        .collect::<Result<_>>()
+        .map(Limits)
 }
 
 /// The models of a matrix.
@@ -120,7 +137,7 @@ pub struct TableArguments {
     /// Under --wide: the column of row IDs, or `none` to number the rows [default: the first]
     #[arg(long, value_name = "COLUMN", requires = "wide")]
     id: Option<String>,
-    /// Under --wide: columns that hold neither IDs nor values
+    /// Under --wide: columns that hold neither IDs nor values; `*` is a wildcard
     #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "wide")]
     ignore: Vec<String>,
     /// Whether a zero in a matrix marks a gap; the multiplicative model cannot take it as a value
@@ -147,6 +164,7 @@ impl TableArguments {
             wide: self.wide.then(|| LabelColumns {
                 id: self.id.clone(),
                 ignore: self.ignore.clone(),
+                kinds: Vec::new(),
             }),
             values_optional,
         }
@@ -164,13 +182,8 @@ impl TableArguments {
 #[derive(Args)]
 #[command(next_help_heading = "Reading tables")]
 pub struct DialectArguments {
-    /// Further marks for a gap, such as n.d. or -999
-    #[arg(
-        long,
-        value_name = "A,B",
-        value_delimiter = ',',
-        allow_hyphen_values = true
-    )]
+    /// Further marks for a gap, such as n.d. or -999, in all columns or in those named; may be repeated
+    #[arg(long, value_name = "[COLUMN=]A,B", allow_hyphen_values = true)]
     missing: Vec<String>,
     /// The sheet of a workbook [default: the only one that holds data]
     #[arg(long, value_name = "NAME")]
@@ -190,6 +203,9 @@ pub struct DialectArguments {
     /// The first record is data
     #[arg(long)]
     no_header: bool,
+    /// The header has so many rows: the names, and then units or questions [default: detected]
+    #[arg(long, value_name = "N", conflicts_with = "no_header")]
+    header_rows: Option<NonZeroUsize>,
     /// So many lines at the top are no part of the table
     #[arg(long, value_name = "N")]
     skip_lines: Option<usize>,
@@ -201,7 +217,9 @@ impl DialectArguments {
             separator: self.separator.clone(),
             decimal: self.decimal,
             encoding: self.encoding.clone(),
-            header: (self.header || self.no_header).then_some(self.header),
+            header: (self.header || self.no_header || self.header_rows.is_some())
+                .then_some(!self.no_header),
+            header_rows: self.header_rows.map(NonZeroUsize::get),
             skip_lines: self.skip_lines,
             missing: self.missing.clone(),
             sheet: self.sheet.clone(),
@@ -218,22 +236,37 @@ pub struct FactorArguments {
     /// `auto` takes logarithms where held-out cells come out better so [default: auto]
     #[arg(long, value_parser = word::<ValueScale>(ValueScale::WORDS))]
     scale: Option<ValueScale>,
-    /// Limits on estimates and intervals [default: none negative in a column that has none]
-    #[arg(long, value_name = "LOW,HIGH|none", allow_hyphen_values = true)]
-    bounds: Option<Bounds>,
+    /// Limits on estimates and intervals, in all columns or in those named; may be repeated
+    /// [default: none negative in a column that has none]
+    #[arg(long, value_name = "[COLUMN=]LOW,HIGH|none", value_parser = limits, allow_hyphen_values = true)]
+    bounds: Vec<Limits>,
 }
 
 impl FactorArguments {
-    pub fn options(&self, seed: Option<u64>) -> FillOptions {
+    /// `find` gives the model's numbers of the columns that a name or a pattern stands for.
+    pub fn options(
+        &self,
+        seed: Option<u64>,
+        find: impl Fn(&str) -> Result<Vec<usize>>,
+    ) -> Result<FillOptions> {
         let usual = FillOptions::default();
-        FillOptions {
+        let mut options = FillOptions {
             model: FillModel::Factors,
             rank: self.rank,
             scale: self.scale.unwrap_or(usual.scale),
-            bounds: self.bounds.unwrap_or(usual.bounds),
             seed: seed.unwrap_or(usual.seed),
             ..usual
+        };
+        for (columns, bounds) in self.bounds.iter().flat_map(|limits| &limits.0) {
+            if columns.is_empty() {
+                options.bounds = *bounds;
+            }
+            for name in columns {
+                (options.column_bounds)
+                    .extend(find(name)?.into_iter().map(|column| (column, *bounds)));
+            }
         }
+        Ok(options)
     }
 
     /// Refuses the options that have no meaning under `model`, which is `None` for several factors.
@@ -249,7 +282,7 @@ impl FactorArguments {
         let given = [
             ("--rank", self.rank.is_some()),
             ("--scale", self.scale.is_some()),
-            ("--bounds", self.bounds.is_some()),
+            ("--bounds", !self.bounds.is_empty()),
         ];
         match given.into_iter().find(|option| option.1) {
             Some((name, _)) => Err(Error::input(format!(

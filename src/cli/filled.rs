@@ -1,20 +1,18 @@
 //! Writes the table of `matreg fill`, in its own format or in the one that `-o` names.
 
-use rayon::prelude::*;
-
 use super::args::Outputs;
-use crate::Estimates;
+use super::terminal::{counted, loss_warning};
 use crate::error::Result;
-use crate::labels::Texts;
+use crate::labels::{Missing, Texts, list_columns};
 use crate::read::{Cell, CellKind, Fills, Grid, Original, push_number};
-use crate::write::{self, Column, ColumnKind, Destination, Format, Sheet, TableWriter, push_field};
+use crate::write::{
+    self, Column, ColumnKind, Destination, Format, Sheet, TINT, TableWriter, push_field,
+};
 
-/// A fill is rounded to no coarser than this share of its standard error.
-const ROUNDING: f64 = 0.01;
-/// Further digits are the rounding of the fit itself, and would turn an exact 6 into 5.999...
-const MOST_DIGITS: i32 = 13;
 /// The rows of a Parquet row group.
 const GROUP_ROWS: usize = 1 << 18;
+/// 1 January 1970, as workbooks count days.
+const EPOCH_DAY: f64 = 25_569.0;
 
 /// A table that is on its way out.
 pub struct FilledWriter<'a> {
@@ -22,52 +20,16 @@ pub struct FilledWriter<'a> {
     original: &'a Original,
     outputs: &'a Outputs,
     format: Format,
+    /// `None` where the file is copied, and not written cell by cell.
+    survey: Option<Survey>,
 }
 
-/// The estimates, without the digits that their errors make meaningless.
-pub fn rounded_fills(estimates: &Estimates) -> Vec<f64> {
-    let Estimates {
-        estimate,
-        std_error,
-        lower,
-        upper,
-        ..
-    } = estimates;
-    let fills = (estimate, std_error, lower, upper).into_par_iter();
-    fills
-        .map(|(&value, &error, &lower, &upper)| round_fill(value, error, lower..=upper))
-        .collect()
-}
-
-/// It stays within `interval`, and so within any bounds, and keeps all digits before the point.
-fn round_fill(value: f64, error: f64, interval: std::ops::RangeInclusive<f64>) -> f64 {
-    if !value.is_normal() {
-        return value;
-    }
-    let magnitude = value.abs().log10().floor() as i32;
-    let finest = MOST_DIGITS - 1 - magnitude;
-    let is_exact = error.is_nan() || error < value.abs() * 10f64.powi(1 - MOST_DIGITS);
-    if is_exact {
-        return round_to(value, finest, magnitude);
-    }
-    let coarsest = (-(ROUNDING * error).log10())
-        .ceil()
-        .max(finest.min(0).into()) as i32;
-    let mut candidates =
-        (coarsest..=finest.max(coarsest)).map(|decimals| round_to(value, decimals, magnitude));
-    candidates
-        .find(|rounded| interval.contains(rounded))
-        .unwrap_or(value)
-}
-
-fn round_to(value: f64, decimals: i32, magnitude: i32) -> f64 {
-    // Up to here a power of ten is exact, so the quotient is the float nearest to the decimal.
-    if (0..=22).contains(&decimals) {
-        let unit = 10f64.powi(decimals);
-        return (value * unit).round() / unit + 0.0;
-    }
-    let digits = (decimals + magnitude).max(0) as usize;
-    format!("{value:.digits$e}").parse().unwrap_or(value)
+/// What the cells of a table hold.
+struct Survey {
+    /// Per column, the kind that all its values share, or else text.
+    kinds: Vec<ColumnKind>,
+    /// The lines that are neither data nor the names, nor empty.
+    other_lines: usize,
 }
 
 impl<'a> FilledWriter<'a> {
@@ -75,36 +37,70 @@ impl<'a> FilledWriter<'a> {
     pub fn new(grid: &'a Grid, original: &'a Original, outputs: &'a Outputs) -> Result<Self> {
         let format = Format::of(outputs.output.as_deref())?;
         format.check_size(grid.rows() as u64 + 1, grid.names.len())?;
-        if format != Format::Parquet {
-            original.expect_cells()?;
-        }
+        let keeps_lines = original.is_text() && !outputs.escape_formulas;
+        let is_copy = match format {
+            Format::Csv | Format::Text => keeps_lines,
+            Format::Tsv => keeps_lines && original.separator() == Some(b'\t'),
+            Format::Parquet => original.is_parquet(),
+            Format::Xlsx => original.is_xlsx(),
+        };
         Ok(Self {
             grid,
             original,
             outputs,
             format,
+            survey: (!is_copy).then(|| Survey::of(grid, original)).transpose()?,
         })
     }
 
-    pub fn write(&self, fills: Fills) -> Result<()> {
-        let keeps_lines = self.original.is_text() && !self.outputs.escape_formulas;
-        let separator = self.original.separator();
-        match self.format {
-            Format::Csv | Format::Text if keeps_lines => self.copy(fills),
-            Format::Tsv if keeps_lines && separator == Some(b'\t') => self.copy(fills),
-            Format::Parquet if self.original.is_parquet() => self.copy(fills),
-            Format::Csv | Format::Text => self.delimited(fills, separator.unwrap_or(b',')),
-            Format::Tsv => self.delimited(fills, b'\t'),
-            Format::Xlsx => self.sheet(fills),
-            Format::Parquet => self.columns(fills),
+    /// The warning about what the output cannot keep.
+    pub fn losses(&self, fills: Fills) -> Option<String> {
+        let (grid, original) = (self.grid, self.original);
+        let (mut lost, mut is_changed) =
+            (Vec::new(), vec![self.survey.is_some(); grid.modelled.len()]);
+        if let Some(survey) = &self.survey {
+            lost = original.extras();
+            if self.format == Format::Xlsx && original.sheet_name().is_some() {
+                lost.push("formatting".into());
+            }
+            if self.format == Format::Parquet && survey.other_lines > 0 {
+                lost.push(counted(survey.other_lines, "line") + " of titles, units or remarks");
+            }
         }
+        if original.is_parquet() && matches!(self.format, Format::Parquet | Format::Xlsx) {
+            fills
+                .within(0..grid.rows())
+                .for_each(|fill| is_changed[fill.1] = true);
+            let changed = grid
+                .modelled
+                .iter()
+                .zip(is_changed)
+                .filter_map(|(&at, is)| is.then_some(at));
+            let rounded = list_columns(
+                &grid.names,
+                changed.filter(|&at| original.is_finer_than_doubles(at)),
+            );
+            lost.extend(
+                (!rounded.is_empty()).then(|| format!("digits beyond the 15th in {rounded}")),
+            );
+        }
+        loss_warning(&lost, original.is_xlsx())
     }
 
-    fn copy(&self, fills: Fills) -> Result<()> {
-        let mut destination = Destination::open(self.outputs.output.as_deref())?;
-        self.original
-            .copy(self.grid, fills, |bytes| destination.send(bytes))?;
-        destination.commit()
+    pub fn write(&self, fills: Fills) -> Result<()> {
+        let Some(Survey { kinds, .. }) = &self.survey else {
+            let mut destination = Destination::open(self.outputs.output.as_deref())?;
+            (self.original).copy(self.grid, fills, TINT, |bytes| destination.send(bytes))?;
+            return destination.commit();
+        };
+        match self.format {
+            Format::Csv | Format::Text => {
+                self.delimited(fills, self.original.separator().unwrap_or(b','))
+            }
+            Format::Tsv => self.delimited(fills, b'\t'),
+            Format::Xlsx => self.sheet(fills, kinds),
+            Format::Parquet => self.columns(fills, kinds),
+        }
     }
 
     /// Passes on each line: whether it is data, and its cells, each with its fill if it has one.
@@ -118,14 +114,18 @@ impl<'a> FilledWriter<'a> {
         self.original.for_each_line(grid, |row, cells| {
             let mut cells = Vec::from_iter(cells.iter().map(|&cell| (cell, None)));
             if let Some(row) = row {
-                cells.resize(margin + grid.names.len(), (Cell::text(""), None));
-                for (&position, &value) in grid
-                    .modelled
-                    .iter()
-                    .zip(&grid.values[row * grid.modelled.len()..])
-                {
-                    // What was read as a number is one, however it is spelt.
-                    cells[margin + position].0.kind = CellKind::Number(value);
+                cells.resize(
+                    cells.len().max(margin + grid.names.len()),
+                    (Cell::text(""), None),
+                );
+                let values = &grid.values[row * grid.modelled.len()..];
+                for (&position, &value) in grid.modelled.iter().zip(values) {
+                    // What was read as a number is one, however it is spelt. A mark of the user's
+                    // stays what it is.
+                    let cell = &mut cells[margin + position].0;
+                    if cell.kind == CellKind::Text && (!value.is_nan() || is_plain_gap(cell)) {
+                        cell.kind = CellKind::Number(value);
+                    }
                 }
             }
             while let Some((_, column, value)) = fills.next_if(|fill| Some(fill.0) == row) {
@@ -147,7 +147,8 @@ impl<'a> FilledWriter<'a> {
                     &number
                 });
                 line.extend((at > 0).then_some(separator));
-                let escapes = self.outputs.escape_formulas && cell.kind == CellKind::Text;
+                let escapes =
+                    self.outputs.escape_formulas && cell.kind == CellKind::Text && fill.is_none();
                 push_field(&mut line, text.as_bytes(), separator, escapes);
             }
             line.push(b'\n');
@@ -156,78 +157,125 @@ impl<'a> FilledWriter<'a> {
         destination.commit()
     }
 
-    fn sheet(&self, fills: Fills) -> Result<()> {
-        let name = self.original.sheet_name().unwrap_or("filled");
-        let mut sheet = Sheet::create(self.outputs.output.as_deref(), name)?;
+    fn sheet(&self, fills: Fills, kinds: &[ColumnKind]) -> Result<()> {
+        let (name, margin) = (self.original.sheet_name(), self.original.margin());
+        let mut sheet = Sheet::create(self.outputs.output.as_deref(), name.unwrap_or("filled"))?;
+        // Among codes, `10001` and `2E5` are codes too. A workbook's cells have kinds of their own.
+        let is_code = |at: usize| {
+            name.is_none() && kinds.get(at.wrapping_sub(margin)) == Some(&ColumnKind::TextOrNull)
+        };
         self.for_each_line(fills, |is_data, cells| {
-            let texts = cells
-                .iter()
-                .skip(self.original.margin())
-                .map(|cell| cell.0.text);
-            let is_header = !is_data && texts.take(self.grid.names.len()).eq(&self.grid.names);
-            sheet.push_row(
-                cells
-                    .iter()
-                    .map(|&(Cell { text, kind }, fill)| match (fill, kind) {
-                        (Some(value), _) => write::Cell::Filled(value),
-                        (_, CellKind::Number(value)) => write::Cell::Number(value),
-                        (_, CellKind::Boolean(truth)) => write::Cell::Boolean(truth),
-                        (_, CellKind::Date(days)) => write::Cell::Date(days),
-                        (_, CellKind::Duration(days)) => write::Cell::Duration(days),
-                        (_, CellKind::Text) if text.is_empty() => write::Cell::Empty,
-                        (_, CellKind::Text) if is_header => write::Cell::Heading(text),
-                        (_, CellKind::Text) => write::Cell::Text(text),
-                    }),
-            )
+            let is_header =
+                !is_data && has_names(self.grid, cells.iter().skip(margin).map(|cell| &cell.0));
+            let convert = |(at, &(Cell { text, kind }, fill)): (usize, &(_, _))| match (fill, kind)
+            {
+                (Some(value), _) => write::Cell::Filled(value),
+                (_, CellKind::Number(_)) if is_data && is_code(at) => write::Cell::Text(text),
+                (_, CellKind::Number(value)) => write::Cell::Number(value),
+                (_, CellKind::Boolean(truth)) => write::Cell::Boolean(truth),
+                (_, CellKind::Date(days)) => write::Cell::Date(days),
+                (_, CellKind::Duration(days)) => write::Cell::Duration(days),
+                (_, CellKind::Clock(days)) => write::Cell::Clock(days),
+                (_, CellKind::Text) if text.is_empty() => write::Cell::Empty,
+                (_, CellKind::Text) if is_header => write::Cell::Heading(text),
+                (_, CellKind::Text) => write::Cell::Text(text),
+            };
+            sheet.push_row(cells.iter().enumerate().map(convert))
         })?;
         sheet.finish()
     }
 
-    /// A column is one of numbers if it is modelled or holds nothing else, and otherwise of text.
-    fn columns(&self, fills: Fills) -> Result<()> {
+    fn columns(&self, fills: Fills, kinds: &[ColumnKind]) -> Result<()> {
         let (grid, margin) = (self.grid, self.original.margin());
-        let mut columns = vec![(Some(Vec::new()), Texts::default()); grid.names.len()];
+        let mut columns = vec![(Vec::new(), Texts::default()); kinds.len()];
         self.for_each_line(fills, |is_data, cells| {
-            for (at, ((numbers, texts), (cell, fill))) in columns
-                .iter_mut()
-                .zip(&cells[margin.min(cells.len())..])
-                .enumerate()
-                .filter(|_| is_data)
+            let cells = cells.iter().skip(margin).filter(|_| is_data);
+            for (((numbers, texts), &kind), (cell, fill)) in
+                columns.iter_mut().zip(kinds).zip(cells)
             {
-                match (numbers.as_mut(), cell.kind) {
-                    (Some(numbers), CellKind::Number(value)) => numbers.push(fill.unwrap_or(value)),
-                    (Some(numbers), _) if cell.text.is_empty() => numbers.push(f64::NAN),
-                    _ => *numbers = None,
+                match kind {
+                    ColumnKind::TextOrNull => texts.push(cell.text),
+                    _ => numbers.push(fill.unwrap_or(as_column(cell).1)),
                 }
-                texts.extend(grid.modelled.binary_search(&at).err().map(|_| cell.text));
             }
             Ok(())
         })?;
-        let kind = |at: usize| {
-            if columns[at].0.is_some() {
-                ColumnKind::Number
-            } else {
-                ColumnKind::Text
-            }
-        };
-        let header =
-            Vec::from_iter((0..columns.len()).map(|at| (column_label(grid, at), kind(at))));
+        let header = Vec::from_iter((0..kinds.len()).map(|at| (column_label(grid, at), kinds[at])));
         let mut writer = TableWriter::create(self.outputs.output.as_deref(), &header, false)?;
         let labels = Vec::from_iter(columns.iter().map(|column| Vec::from_iter(column.1.iter())));
         for first in (0..grid.rows()).step_by(GROUP_ROWS) {
             let rows = first..grid.rows().min(first + GROUP_ROWS);
             let index = &Vec::from_iter(rows.clone().map(|row| row as u32));
-            let window = columns
-                .iter()
-                .zip(&labels)
-                .map(|((numbers, _), labels)| match numbers {
-                    Some(numbers) => Column::Number(&numbers[rows.clone()]),
-                    None => Column::Text { labels, index },
-                });
-            writer.write(&Vec::from_iter(window))?;
+            let column = |at: usize| match kinds[at] {
+                ColumnKind::TextOrNull => Column::Text {
+                    labels: &labels[at],
+                    index,
+                },
+                _ => Column::Number(&columns[at].0[rows.clone()]),
+            };
+            writer.write(&Vec::from_iter((0..kinds.len()).map(column)))?;
         }
         writer.finish()
     }
+}
+
+impl Survey {
+    fn of(grid: &Grid, original: &Original) -> Result<Self> {
+        let (mut kinds, mut other_lines) = (vec![None; grid.names.len()], 0);
+        original.for_each_line(grid, |row, cells| {
+            let is_filled = cells.iter().any(|cell| !cell.text.is_empty());
+            let cells = cells.iter().skip(original.margin());
+            other_lines +=
+                usize::from(row.is_none() && is_filled && !has_names(grid, cells.clone()));
+            for (kind, cell) in kinds.iter_mut().zip(cells).filter(|_| row.is_some()) {
+                let own = as_column(cell).0;
+                if own != ColumnKind::TextOrNull || !is_plain_gap(cell) {
+                    *kind = kind.map_or(Some(own), |kind| {
+                        Some(if kind == own {
+                            own
+                        } else {
+                            ColumnKind::TextOrNull
+                        })
+                    });
+                }
+            }
+            Ok(())
+        })?;
+        let kind = |(at, kind): (usize, Option<_>)| match kind {
+            _ if grid.modelled.binary_search(&at).is_ok() => ColumnKind::Number,
+            Some(kind) if !grid.texts.contains(&at) => kind,
+            _ => ColumnKind::TextOrNull,
+        };
+        let kinds = kinds.into_iter().enumerate().map(kind).collect();
+        Ok(Self { kinds, other_lines })
+    }
+}
+
+/// The kind of column that can hold `cell`, and its number there.
+fn as_column(cell: &Cell) -> (ColumnKind, f64) {
+    match cell.kind {
+        CellKind::Number(value) => (ColumnKind::Number, value),
+        CellKind::Boolean(truth) => (ColumnKind::Boolean, f64::from(truth)),
+        CellKind::Date(days) => (
+            ColumnKind::Timestamp,
+            ((days - EPOCH_DAY) * 86_400e3).round(),
+        ),
+        // Parquet has no type for durations, which a workbook may mix with times of day.
+        CellKind::Text | CellKind::Duration(_) | CellKind::Clock(_) => {
+            (ColumnKind::TextOrNull, f64::NAN)
+        }
+    }
+}
+
+fn is_plain_gap(cell: &Cell) -> bool {
+    Missing::default().gap(cell.text.trim()).is_some()
+}
+
+fn has_names<'a>(grid: &Grid, cells: impl Iterator<Item = &'a Cell<'a>>) -> bool {
+    cells
+        .take(grid.names.len())
+        .map(|cell| cell.text)
+        .eq(&grid.names)
 }
 
 /// The header of the column at `position`, or else its number from 1.
@@ -235,27 +283,5 @@ pub fn column_label(grid: &Grid, position: usize) -> String {
     match grid.names[position].as_str() {
         "" => (position + 1).to_string(),
         name => name.to_owned(),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::round_fill;
-
-    #[test]
-    fn a_fill_keeps_a_hundredth_of_its_error_and_stays_in_its_interval() {
-        let anywhere = || f64::MIN..=f64::MAX;
-        assert_eq!(round_fill(7.65487, 0.5, anywhere()), 7.655);
-        assert_eq!(round_fill(123_456.7, 90_000.0, anywhere()), 123_457.0);
-        assert_eq!(round_fill(5.999_999_999_999_998, 1e-15, anywhere()), 6.0);
-        assert_eq!(round_fill(1.234_567e-30, 2e-32, anywhere()), 1.2346e-30);
-        assert_eq!(round_fill(0.1234, 10.0, 0.1234..=20.0), 0.1234);
-        assert!(round_fill(-1e-5, 1.0, anywhere()).is_sign_positive());
-        for power in -300..300 {
-            let value = std::f64::consts::E * 10f64.powi(power);
-            for error in [1e-9, 1e-4, 0.3, 50.0].map(|share| share * value) {
-                assert!((round_fill(value, error, anywhere()) - value).abs() <= error / 199.0);
-            }
-        }
     }
 }

@@ -10,7 +10,7 @@ use super::matrices;
 use super::summary::Summary;
 use crate::api::{Matrix, Network, Noise, Observations, UNKNOWN};
 use crate::error::{Error, Result};
-use crate::labels::{Ids, NoiseColumn, Pairing, id_warnings, is_mirrored, near_match};
+use crate::labels::{Ids, NoiseColumn, Pairing, find_named, id_warnings, is_mirrored, near_match};
 use crate::options::{Model, NoiseSd, Options, Zeros};
 use crate::read::{self, Mirror, Source, Table};
 
@@ -47,7 +47,7 @@ impl Input {
             && is_mirrored(&pairs, &table.values, pairing)
         {
             keep_one_triangle(&mut pairs, &mut table);
-            summary.notes.push(
+            summary.warnings.push(
                 "every entry has its mirror image, and the two count as one observation".into(),
             );
         }
@@ -148,6 +148,11 @@ impl Input {
             Error::input(format!("{option} {}", self.describe_unknown(side, id)))
                 .in_file(&self.table.name)
         })
+    }
+
+    /// The numbers of the matrix's columns that a name or a pattern stands for.
+    pub fn find_columns(&self, wanted: &str) -> Result<Vec<usize>> {
+        find_named(&self.ids(1).names(), wanted).map_err(|error| error.in_file(&self.table.name))
     }
 
     /// An error or a warning about an ID that is not among those of `side`.

@@ -3,6 +3,7 @@
 //! Each file in [`commands`] holds one command with its own options. They share [`args`], read
 //! through [`input`] or [`equations`], estimate in a [`session`], and end with the [`summary`].
 
+mod allocator;
 mod args;
 mod commands;
 mod equations;
@@ -12,6 +13,7 @@ mod input;
 mod matrices;
 mod picture;
 mod results;
+mod rounding;
 mod session;
 mod summary;
 mod terminal;
@@ -22,6 +24,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use crate::error::ErrorKind;
+pub use allocator::Allocator;
 use commands::Command;
 
 /// Fills gaps in tables, and estimates millions of targets of a sparse linear system, with error bars

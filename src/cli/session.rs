@@ -113,12 +113,8 @@ impl<'a> Session<'a> {
             ids: [0, 1].map(|side| input.ids(side).labels()),
         };
         let mut reader = PairReader::open(Source::open(path)?, dialect, input.pairing, observed)?;
-        self.summary.warnings.extend(
-            reader
-                .warning
-                .take()
-                .map(|warning| format!("targets: {warning}")),
-        );
+        let about = |message: String| format!("targets: {message}");
+        (self.summary.warnings).extend(reader.warnings.drain(..).map(about));
         let (mut results, window) = (self.results(None)?, self.window(LISTED_WINDOW));
         let (mut total, mut stranger) = (0, None);
         while let Some(pairs) = self.summary.time("read", || reader.next_window(window))? {
@@ -145,9 +141,8 @@ impl<'a> Session<'a> {
             results.write(&ids, &estimates, &mut self.summary)?;
             total += targets.len() as u64;
         }
-        self.summary
-            .notes
-            .extend(reader.notes.iter().map(|note| format!("targets: {note}")));
+        self.summary.notes.extend(reader.notes.drain(..).map(about));
+        (self.summary.warnings).extend(reader.warnings.drain(..).map(about));
         if let Some((side, id)) =
             stranger.filter(|_| 2 * self.summary.with_status(Status::UnknownId) > total)
         {

@@ -12,7 +12,7 @@ use super::terminal::{Progress, as_flags, backend_line, counted, percent, rounde
 use crate::api::{FillModel, Fit, RowOrder, ValueScale};
 use crate::error::{Error, Result};
 use crate::options::{Backend, Goal, Status};
-use crate::write::{Destination, Output, check_outputs};
+use crate::write::{Destination, Output, check_outputs, outlive_closed_pipes};
 use crate::{Estimates, Report};
 
 pub struct Summary<'a> {
@@ -51,10 +51,11 @@ impl<'a> Summary<'a> {
             Some(Output::Table(outputs.output.as_deref().unwrap_or(standard))),
             outputs.report.as_deref().map(Output::Report),
         ];
-        check_outputs(
-            &inputs,
-            &Vec::from_iter(usual.iter().chain(others).copied().flatten()),
-        )?;
+        let all = Vec::from_iter(usual.iter().chain(others).copied().flatten());
+        check_outputs(&inputs, &all)?;
+        if all.len() > 1 {
+            outlive_closed_pipes();
+        }
         Ok(Self {
             outputs,
             progress: Progress::new(outputs.quiet, outputs.output.is_none()),

@@ -61,6 +61,16 @@ pub fn blunder_warning(places: impl ExactSizeIterator<Item = String>) -> Option<
     (!shown.is_empty()).then(|| format!("check {shown}{more}"))
 }
 
+/// Lists what the input has and the output has not. `is_xlsx`: the input is.
+pub fn loss_warning(lost: &[String], is_xlsx: bool) -> Option<String> {
+    let hint = if is_xlsx {
+        "; `matreg fill -o NAME.xlsx` keeps all of it"
+    } else {
+        ""
+    };
+    (!lost.is_empty()).then(|| format!("the output does not keep: {}{hint}", lost.join(", ")))
+}
+
 pub fn backend_line(requested: Backend, report: &Report) -> String {
     match (&report.adapter, report.backend) {
         (Some(adapter), Backend::Gpu) => format!("back end: gpu, on {adapter}"),

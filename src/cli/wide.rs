@@ -3,10 +3,11 @@
 
 use super::input::Input;
 use super::session::{CELL_WINDOW, Session};
-use super::terminal::counted;
+use super::terminal::{counted, loss_warning};
 use crate::api::rank_one_advice;
 use crate::error::{Error, Result};
 use crate::labels::{fill_rows, inverse};
+use crate::options::Status;
 use crate::write::{Column, ColumnKind, TableWriter};
 
 /// So many cells show whether a model is worse than column means, at no cost worth noticing.
@@ -69,6 +70,7 @@ pub fn fill(session: &mut Session, order: &[Vec<u32>; 2]) -> Result<()> {
         })?;
     }
     warn_of_empty(session, order);
+    (session.summary.warnings).extend(loss_warning(&input.table.extras, false));
     session.summary.time("write", || writer.finish())
 }
 
@@ -115,7 +117,7 @@ fn write_rows(
 }
 
 fn warn_of_empty(session: &mut Session, order: &[Vec<u32>; 2]) {
-    let input = session.input;
+    let (input, earlier) = (session.input, session.summary.warnings.len());
     for (side, noun) in ["row", "column"].into_iter().enumerate() {
         let empty = order[side]
             .iter()
@@ -135,5 +137,12 @@ fn warn_of_empty(session: &mut Session, order: &[Vec<u32>; 2]) {
             );
             session.summary.warnings.push(warning);
         }
+    }
+    let left = session.summary.with_status(Status::NotEstimable);
+    if left > 0 && session.summary.warnings.len() == earlier {
+        let gaps = counted(left, "gap");
+        (session.summary.warnings).push(format!(
+            "{gaps} left empty, since no observations link their rows and columns"
+        ));
     }
 }

@@ -23,6 +23,8 @@ const TIGHTENING: f64 = 0.3;
 const CONSTANT_VARIANCE: f64 = 1e-16;
 /// A factor is off once the data explain less than this share of its variance across the rows.
 const LEAST_SHARE: f64 = 0.01;
+/// A column's noise is at least this share of the variance that the other columns leave to it.
+const LEAST_NOISE_SHARE: f64 = 0.01;
 /// Imagined entries that draw a line's noise toward that of its side, in dense and sparse tables.
 const NOISE_COUNTS: [f32; 2] = [2.0, 10.0];
 /// So many hold a noise fixed. In a dense table, a noise for each row did not help.
@@ -141,6 +143,30 @@ impl Loadings {
         };
     }
 
+    /// A factor of a column's own explains its values as well as noise does, and can drive that
+    /// noise to nothing: a Heywood case. No guess gains by it, but the rows' kernels become too
+    /// ill-conditioned for f32. The row factors must be white.
+    fn keep_some_noise(&mut self) {
+        let (old, rank) = (&self.columns, self.rank());
+        let scaled = DMatrix::from_fn(rank, old.count(), |k, column| {
+            f64::from(old.mean(column)[1 + k]) * f64::from(old.precision(column)).sqrt()
+        });
+        let covariance = invert(&factor(
+            &scaled * scaled.transpose() + DMatrix::identity(rank, rank),
+        ));
+        self.columns = Beliefs::from_fn(old.size, old.count(), |column, belief| {
+            let share = 1.0
+                - scaled
+                    .column(column)
+                    .dot(&(&covariance * scaled.column(column)));
+            belief.set(
+                vector(old.mean(column)).as_slice(),
+                |i, j| old.covariance(column)[packed(i, j)].into(),
+                f64::from(old.precision(column)) * (share / LEAST_NOISE_SHARE).min(1.0),
+            );
+        });
+    }
+
     /// With only the best known factors. What the others explained becomes noise.
     pub fn with_at_most(&self, rank: usize) -> Self {
         let (old, size) = (&self.columns, self.columns.size.min(rank + 1));
@@ -238,6 +264,9 @@ pub fn fit(
         if left == 0 || 4 * Beliefs::strides(basis.ncols())[0] <= 3 * Beliefs::strides(size)[0] {
             loadings.columns = sweeper.take(Side::Columns)?;
             loadings.rebase(&basis);
+            if left == 0 && loadings.is_dense {
+                loadings.keep_some_noise();
+            }
             rows = Normal::standard(basis.ncols()).with_constant();
             sweeper.restart(Side::Columns, loadings.columns.clone())?;
         }

@@ -9,7 +9,7 @@ use super::given::{Given, Observed, Split};
 use super::predict::Predictor;
 use super::rank::{self, Judged};
 use super::settings::{FillOptions, ValueScale};
-use super::units::Unit;
+use super::units::{Profile, Unit};
 use crate::backend::Solver;
 use crate::backend::factors::Entry;
 use crate::error::Result;
@@ -40,6 +40,8 @@ pub struct LongModel {
     fitted_columns: Vec<u32>,
     calibration: Calibration,
     pub held_out: HeldOut,
+    /// See [`Profile::are_flat`].
+    pub is_flat: bool,
     pub blunders: Vec<[u32; 2]>,
 }
 
@@ -58,10 +60,7 @@ impl LongModel {
         let blunders = given.remove_blunders();
         let folds = given.draw_folds(options.seed);
         let profiles = given.profiles(|value| value);
-        let limits: Vec<_> = profiles
-            .iter()
-            .map(|profile| options.bounds.limits(profile.range[0]))
-            .collect();
+        let limits = options.limits(&profiles)?;
         let [used_rows, used_columns] = is_observed
             .each_ref()
             .map(|side| side.iter().filter(|&&is| is).count());
@@ -173,6 +172,7 @@ impl LongModel {
                 .collect(),
             calibration,
             held_out,
+            is_flat: Profile::are_flat(&profiles),
             blunders,
         })
     }
@@ -198,12 +198,12 @@ impl LongModel {
     pub fn answers(&self, level: f64) -> impl Fn([usize; 2]) -> Answer + Sync {
         let intervals = self.calibration.intervals(level);
         move |cell| {
-            intervals.answer(
-                0,
-                signed(&self.predictor, cell, 1.0),
-                self.units[cell[1]],
-                self.limits[cell[1]],
-            )
+            let (unit, limits) = (self.units[cell[1]], self.limits[cell[1]]);
+            let mut answer = intervals.answer(0, signed(&self.predictor, cell, 1.0), unit, limits);
+            if self.is_flat {
+                (answer.std_error, answer.ends) = (f64::NAN, [f64::NAN; 2]);
+            }
+            answer
         }
     }
 }

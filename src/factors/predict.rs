@@ -8,8 +8,12 @@ use crate::backend::Solver;
 use crate::backend::factors::{Beliefs, dot, packed, triangle};
 use crate::error::Result;
 
-/// A cell that all but fixes its own row's vector has a leverage near 1, known only this well.
+/// A cell's *freedom* is 1 less its leverage. In f32 it is off by some 1e-7 times the cell's noise
+/// precision, so it is trusted only above this times that precision.
+const TRUSTED_FREEDOM: f32 = 1e-4;
+/// It is never trusted below the first of these, and always above the second.
 const LEAST_FREEDOM: f32 = 1e-3;
+const AMPLE_FREEDOM: f32 = 0.25;
 /// The leverage on the column's vector is only a first-order correction, so it is kept small.
 const COLUMN_FREEDOM: f32 = 0.5;
 
@@ -77,16 +81,48 @@ impl Predictor {
         }
     }
 
-    /// An observed cell, as it would have been guessed had it been a gap.
-    fn guess_without(&self, row: usize, column: usize, value: f32) -> Guess {
+    /// An observed cell, as it would have been guessed had it been a gap. `None` if it all but
+    /// fixes its row's vector, since the result would be mostly magnified rounding.
+    fn guess_without(&self, row: usize, column: usize, value: f32) -> Option<Guess> {
         let (mean, [of_row, of_column, noise]) = self.parts(row, column);
         let [row, column] = [of_row, of_column].map(|variance| 1.0 - variance / noise);
-        let freedom = (row.max(0.0) * column.max(COLUMN_FREEDOM)).max(LEAST_FREEDOM);
-        Guess {
+        let freedom = row * column.max(COLUMN_FREEDOM);
+        (row > (TRUSTED_FREEDOM / noise).clamp(LEAST_FREEDOM, AMPLE_FREEDOM)).then(|| Guess {
             mean: value - (value - mean) / freedom,
             variance: noise / freedom,
-        }
+        })
     }
+}
+
+const UNKNOWN: Guess = Guess {
+    mean: f32::NAN,
+    variance: f32::NAN,
+};
+
+/// Guesses at a column in some `rows`, which are placed again without it.
+fn guesses_as_gaps(
+    solver: &Solver,
+    grid: &Grid,
+    loadings: &Loadings,
+    column: usize,
+    rows: &[usize],
+) -> Result<Vec<Guess>> {
+    let cell = |j: usize, row: usize| {
+        if j == column {
+            f32::NAN
+        } else {
+            grid.at(row, j)
+        }
+    };
+    let values = (0..grid.columns()).flat_map(|j| rows.iter().map(move |&row| cell(j, row)));
+    let rest = Grid {
+        rows: rows.len(),
+        values: values.collect(),
+    };
+    let predictor = Predictor::new(loadings.place(solver, &rest.cells())?, &loadings.columns);
+    Ok((0..rows.len())
+        .map(|row| predictor.guess(row, column, 1.0))
+        .collect())
 }
 
 /// A table, with a guess at every cell that does not use the cell's own value.
@@ -100,34 +136,29 @@ pub struct Guessed {
 }
 
 impl Guessed {
-    pub fn new(grid: Grid, predictor: &Predictor) -> Self {
-        let range = |column| {
-            grid.column(column)
-                .iter()
-                .fold([f32::MAX, f32::MIN], |ends, &value| {
-                    [ends[0].min(value), ends[1].max(value)]
-                })
+    /// `rows` are the beliefs about the rows of `grid` under `loadings`.
+    pub fn new(solver: &Solver, grid: Grid, loadings: &Loadings, rows: Beliefs) -> Result<Self> {
+        let (predictor, width) = (Predictor::new(rows, &loadings.columns), grid.columns());
+        let cell = |at: usize| match (grid.at(at / width, at % width), at / width, at % width) {
+            (value, row, column) if value.is_nan() => predictor.guess(row, column, 1.0),
+            (value, row, column) => predictor
+                .guess_without(row, column, value)
+                .unwrap_or(UNKNOWN),
         };
-        let ranges: Vec<_> = (0..grid.columns()).into_par_iter().map(range).collect();
-        let mut guesses = vec![Guess::default(); grid.values.len()];
-        guesses
-            .par_chunks_mut(grid.columns().max(1))
-            .enumerate()
-            .for_each(|(row, guesses)| {
-                for (column, guess) in guesses.iter_mut().enumerate() {
-                    *guess = match grid.at(row, column) {
-                        value if value.is_nan() => predictor.guess(row, column, 1.0),
-                        value => {
-                            // Near a leverage of 1, the guess is mostly magnified rounding.
-                            let guess = predictor.guess_without(row, column, value);
-                            Guess {
-                                mean: guess.mean.clamp(ranges[column][0], ranges[column][1]),
-                                ..guess
-                            }
-                        }
-                    };
-                }
-            });
+        let mut guesses: Vec<_> = (0..grid.values.len()).into_par_iter().map(cell).collect();
+        drop(predictor);
+        let mut unknown = vec![Vec::new(); width];
+        for at in (0..guesses.len()).filter(|&at| guesses[at].mean.is_nan()) {
+            unknown[at % width].push(at / width);
+        }
+        for (column, rows) in unknown.iter().enumerate().filter(|rows| !rows.1.is_empty()) {
+            for (row, guess) in rows
+                .iter()
+                .zip(guesses_as_gaps(solver, &grid, loadings, column, rows)?)
+            {
+                guesses[row * width + column] = guess;
+            }
+        }
         let complete = |(row, guesses): (usize, &[Guess])| {
             let values = (0..guesses.len()).map(|column| grid.at(row, column));
             Vec::from_iter(
@@ -138,17 +169,17 @@ impl Guessed {
         };
         let rows = guesses.par_chunks(grid.columns().max(1)).enumerate();
         let completed = rows.flat_map_iter(complete).collect();
-        Self {
+        Ok(Self {
             grid,
             guesses,
             completed,
-        }
+        })
     }
 
     /// Guesses at rows that `loadings` need not have been fitted to.
     pub fn placed(solver: &Solver, grid: Grid, loadings: &Loadings) -> Result<Self> {
         let rows = loadings.place(solver, &grid.cells())?;
-        Ok(Self::new(grid, &Predictor::new(rows, &loadings.columns)))
+        Self::new(solver, grid, loadings, rows)
     }
 
     pub fn guess(&self, row: usize, column: usize) -> Guess {

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::units::Profile;
 use crate::backend::factors::MOST_SIZE;
 use crate::error::{Error, Result};
 use crate::options::words;
@@ -76,8 +77,7 @@ impl FromStr for Bounds {
 }
 
 impl Bounds {
-    /// The limits of a column whose least value is `least`.
-    pub(crate) fn limits(self, least: f64) -> [f64; 2] {
+    fn limits(self, least: f64) -> [f64; 2] {
         match self {
             Self::Auto if least >= 0.0 => [0.0, f64::MAX],
             Self::Between(low, high) => [low.max(f64::MIN), high.min(f64::MAX)],
@@ -101,6 +101,10 @@ pub struct FillOptions {
     pub order: RowOrder,
     /// Limits on fills and their intervals.
     pub bounds: Bounds,
+    /// Limits in place of those, for some columns by their numbers from 0. The last for a column counts.
+    pub column_bounds: Vec<(usize, Bounds)>,
+    /// For [`fill`](crate::fill): the columns whose gaps are wanted, if not all. The others are still read.
+    pub only: Option<Vec<usize>>,
     /// Chooses the held-out cells and the start of the fit.
     pub seed: u64,
 }
@@ -113,14 +117,45 @@ impl Default for FillOptions {
             scale: ValueScale::Auto,
             order: RowOrder::Auto,
             bounds: Bounds::Auto,
+            column_bounds: Vec::new(),
+            only: None,
             seed: 0,
         }
     }
 }
 
+fn beyond(option: &str, column: usize, columns: usize) -> Error {
+    Error::input(format!(
+        "option `{option}` names column {column}, and there are {columns}"
+    ))
+}
+
 impl FillOptions {
     pub(crate) fn most_rank(&self, is_dense: bool) -> usize {
         self.rank.unwrap_or(if is_dense { 31 } else { 15 })
+    }
+
+    /// The limits of each column.
+    pub(crate) fn limits(&self, profiles: &[Profile]) -> Result<Vec<[f64; 2]>> {
+        let mut bounds = vec![self.bounds; profiles.len()];
+        for &(column, own) in &self.column_bounds {
+            *bounds
+                .get_mut(column)
+                .ok_or_else(|| beyond("column_bounds", column, profiles.len()))? = own;
+        }
+        let limits = |(bounds, profile): (Bounds, &Profile)| bounds.limits(profile.range[0]);
+        Ok(bounds.into_iter().zip(profiles).map(limits).collect())
+    }
+
+    /// For each of so many columns, whether its gaps are wanted.
+    pub(crate) fn wanted(&self, columns: usize) -> Result<Vec<bool>> {
+        let mut wanted = vec![self.only.is_none(); columns];
+        for &column in self.only.iter().flatten() {
+            *wanted
+                .get_mut(column)
+                .ok_or_else(|| beyond("only", column, columns))? = true;
+        }
+        Ok(wanted)
     }
 
     /// For each scale to try, whether it takes logarithms.
@@ -141,6 +176,7 @@ impl FillOptions {
 
     pub(crate) fn check_for_factors(&self) -> Result<()> {
         match self.model {
+            _ if self.only.is_some() => Err(Error::input("option `only` is for `fill`")),
             FillModel::Auto | FillModel::Factors => self.check(),
             other => Err(Error::input(format!(
                 "this is the model of factors; `fill` and `Network` have the {other} one"
@@ -155,12 +191,19 @@ impl FillOptions {
                 MOST_SIZE - 1
             )));
         }
-        if let Bounds::Between(low, high) = self.bounds
-            && low.partial_cmp(&high) != Some(std::cmp::Ordering::Less)
+        for bounds in self
+            .column_bounds
+            .iter()
+            .map(|own| own.1)
+            .chain([self.bounds])
         {
-            return Err(Error::input(format!(
-                "in option `bounds`, {low} must be below {high}"
-            )));
+            if let Bounds::Between(low, high) = bounds
+                && low.partial_cmp(&high) != Some(std::cmp::Ordering::Less)
+            {
+                return Err(Error::input(format!(
+                    "in option `bounds`, {low} must be below {high}"
+                )));
+            }
         }
         if self.asks_for_factors()
             && matches!(self.model, FillModel::Additive | FillModel::Multiplicative)

@@ -9,7 +9,7 @@ use super::units::Profile;
 use crate::error::{Error, Result};
 
 /// Rows that are modelled together. More would improve no loading by a noticeable share of the noise.
-const PARTITION_ROWS: usize = 1 << 15;
+pub const PARTITION_ROWS: usize = 1 << 15;
 /// A sample is made of this many stretches of consecutive rows, so that it shows their order.
 const STRETCHES: usize = 16;
 /// A sample has at least this many values of each column that has them.

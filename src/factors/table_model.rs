@@ -8,7 +8,7 @@ use super::cells::is_dense;
 use super::columns::{Column, columns_on, grid_of};
 use super::fit::{Loadings, Start, fit};
 use super::guesses::{self, Sources};
-use super::predict::{Guessed, Predictor};
+use super::predict::Guessed;
 use super::settings::{FillOptions, RowOrder, ValueScale};
 use super::table::Table;
 use super::trials::{Attempt, choose_sources};
@@ -50,10 +50,7 @@ impl TableModel {
         level: f64,
     ) -> Result<(Self, Vec<Fold>)> {
         let profiles = table.profiles();
-        let limits: Vec<_> = profiles
-            .iter()
-            .map(|profile| options.bounds.limits(profile.range[0]))
-            .collect();
+        let limits = options.limits(&profiles)?;
         let on_scale = |&logs: &bool| {
             let columns = columns_on(table, &profiles, logs);
             (grid_of(table, &columns), columns)
@@ -126,7 +123,7 @@ impl TableModel {
         let refit = || fit(solver, &grid.cells(), Start::From(&fits[0]), LAST_SWEEPS);
         let ((trusts, (calibration, held_out), losses), refit) = rayon::join(judge, refit);
         let (loadings, rows) = refit?;
-        let known = Guessed::new(grid, &Predictor::new(rows, &loadings.columns));
+        let known = Guessed::new(solver, grid, &loadings, rows)?;
         Ok((
             Self {
                 profiles,
@@ -184,13 +181,30 @@ impl TableModel {
             Some((j, targets[j].len() - 1))
         };
         let places: Vec<_> = gaps.iter().map(place).collect();
-        let guesses = guesses::guess(
-            solver,
-            [known, asked],
-            &targets,
-            self.sources,
-            self.most_rank,
-        )?;
+        let guess = |known, targets: &[Vec<u32>], sources| {
+            guesses::guess(solver, [known, asked], targets, sources, self.most_rank)
+        };
+        // A stretch may hardly have a column, which then finds its similar rows among those fitted.
+        let mut strays = vec![Vec::new(); targets.len()];
+        for j in (0..targets.len()).filter(|_| !std::ptr::eq(known, &self.known)) {
+            let observed = known.grid.column(j).iter().filter(|value| !value.is_nan());
+            if observed.take(LEAST_ROWS).count() < LEAST_ROWS {
+                std::mem::swap(&mut strays[j], &mut targets[j]);
+            }
+        }
+        let mut guesses = guess(known, &targets, self.sources)?;
+        if strays.iter().any(|rows| !rows.is_empty()) {
+            let order = false;
+            let more = guess(
+                &self.known,
+                &strays,
+                Sources {
+                    order,
+                    ..self.sources
+                },
+            )?;
+            (guesses.iter_mut().zip(more)).for_each(|(guesses, more)| guesses.extend(more));
+        }
         let intervals = self.calibration.intervals(level);
         let answer = |(&[_, index], place): (&[u32; 2], Option<(usize, usize)>)| {
             let (profile, limits) = (self.profiles[index as usize], self.limits[index as usize]);

@@ -129,7 +129,7 @@ impl Attempt {
             };
             let rows;
             (*loadings, rows) = fit(solver, &rest.cells(), Start::From(loadings), sweeps)?;
-            let guessed = Guessed::new(rest, &Predictor::new(rows, &loadings.columns));
+            let guessed = Guessed::new(solver, rest, loadings, rows)?;
             guesses::guess(solver, [&guessed; 2], hidden, sources, rank)
         };
         let guessed: Vec<_> = folds

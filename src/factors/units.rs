@@ -48,6 +48,16 @@ impl Profile {
         }
     }
 
+    /// Whether columns show no spread, though they have values enough to show one.
+    pub fn are_flat(profiles: &[Self]) -> bool {
+        let used = Vec::from_iter(profiles.iter().filter(|profile| profile.count > 0));
+        let count: usize = used.iter().map(|profile| profile.count).sum();
+        let are_equal = used.windows(2).all(|pair| pair[0].range == pair[1].range);
+        count > 1
+            && used.iter().all(|profile| profile.sd == 0.0)
+            && (are_equal || count >= 2 * used.len())
+    }
+
     pub fn is_positive(&self) -> bool {
         self.count > 0 && self.range[0] > 0.0
     }

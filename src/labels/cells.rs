@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use super::columns::Pairing;
 use super::ids::inverse;
 use crate::error::Result;
+use crate::memory;
 
 /// Which cells of a matrix are wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,6 +56,20 @@ impl CellList {
             Cells::Observed => observed(),
             Cells::Missing => all - observed(),
         }
+    }
+
+    /// The whole list at once.
+    ///
+    /// # Errors
+    /// If it would not fit in memory.
+    pub fn all<I: Iterator<Item = u32>>(
+        mut self,
+        observed: impl Fn(u32) -> I,
+    ) -> Result<Vec<[u32; 2]>> {
+        // The list doubles as it grows.
+        let total = self.total(&observed);
+        memory::require(24.0 * total as f64, || format!("a list of {total} cells"))?;
+        Ok(self.next_window(usize::MAX, observed))
     }
 
     /// The next cells, at `most` so many; empty after the last.

@@ -12,17 +12,21 @@ mod interned;
 mod near;
 mod numerals;
 mod roles;
+mod selection;
+mod suspects;
 mod words;
 
 pub use cells::{CellList, Cells, fill_rows, is_mirrored};
-pub use census::{Census, Finding};
+pub use census::{Census, Finding, is_code, is_list};
 pub use columns::{Columns, Heading, NoiseColumn, Pairing, Request, TargetColumns};
-pub use gaps::{Missing, mark_warning};
+pub use gaps::{Marks, Missing, is_marked, marked_note};
 pub use ids::{Ids, id_order, inverse};
 pub use interned::{Labels, Lookup, Texts};
-pub use near::{id_warnings, near_match, total_warning};
+pub use near::{id_warnings, is_total, near_match, total_warning};
 pub use roles::{Content, Roles, RowIds, ids_look_measured};
+pub use selection::{Rule, as_selection, find_columns, find_named, rules, select};
+pub use suspects::mark_warning;
 pub use words::{
     as_argument, column_name, column_named, find_column, find_headed, is_usual_name, list_columns,
-    quote,
+    list_counts, quote,
 };

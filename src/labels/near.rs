@@ -33,10 +33,14 @@ pub fn id_warnings(ids: &[&str]) -> Vec<String> {
     totals.chain(twins_warning(ids)).collect()
 }
 
-/// The warning about an ID that seems to be a total.
+/// Whether an ID seems to be that of a total.
+pub fn is_total(id: &str) -> bool {
+    TOTALS.iter().any(|total| total.eq_ignore_ascii_case(id))
+}
+
+/// The warning about such an ID.
 pub fn total_warning(id: &str) -> Option<String> {
-    let is_total = TOTALS.iter().any(|total| total.eq_ignore_ascii_case(id));
-    is_total.then(|| format!("`{id}` is read as an ID; remove it if it adds up the others"))
+    is_total(id).then(|| format!("`{id}` is read as an ID; remove it if it adds up the others"))
 }
 
 fn twins_warning(ids: &[&str]) -> Option<String> {

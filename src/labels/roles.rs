@@ -1,7 +1,7 @@
 //! Decides which columns of a table of records are modelled, and which one names the rows.
 
-use super::words::{find_headed, is_usual_name};
-use crate::error::Result;
+use super::words::{find_headed, is_usual_name, quote};
+use crate::error::{Error, Result};
 
 /// Where the IDs of the rows come from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,6 +38,23 @@ pub enum Content {
     Labels,
     /// Anything else.
     Other,
+}
+
+impl Content {
+    /// What a column is to be taken for, by its word in `--kind`.
+    ///
+    /// # Errors
+    /// If there is no such kind.
+    pub fn of_kind(kind: &str) -> Result<Self> {
+        match kind.trim() {
+            "number" => Ok(Self::Numbers),
+            "text" => Ok(Self::Other),
+            _ => Err(Error::input(format!(
+                "option `kind` takes `number` or `text` for a column, not {}",
+                quote(kind)
+            ))),
+        }
+    }
 }
 
 /// What `fill` does with each column, by positions from 0.

@@ -29,16 +29,19 @@ pub fn find_column(names: &[&str], wanted: &str) -> Result<usize> {
     {
         return Ok(number - 1);
     }
-    match (&columns_named(names, wanted)[..], quote(wanted)) {
-        (&[column], _) => Ok(column),
-        ([], wanted) => Err(Error::input(format!(
-            "there is no column {wanted} among {}",
-            list_columns(names, 0..names.len())
-        ))),
-        (_, wanted) => Err(Error::input(format!(
-            "several columns are called {wanted}; pick one by number"
+    match columns_named(names, wanted)[..] {
+        [column] => Ok(column),
+        [] => Err(no_column(names, wanted)),
+        _ => Err(Error::input(format!(
+            "several columns are called {}; pick one by number",
+            quote(wanted)
         ))),
     }
+}
+
+pub(super) fn no_column(names: &[&str], wanted: &str) -> Error {
+    let (wanted, all) = (quote(wanted), list_columns(names, 0..names.len()));
+    Error::input(format!("there is no column {wanted} among {all}"))
 }
 
 /// As [`find_column`], but a name comes first, for tables whose columns are headed by numbers.
@@ -97,12 +100,35 @@ pub fn list_columns(names: &[impl AsRef<str>], columns: impl IntoIterator<Item =
     }
 }
 
-/// What to type after an option to name `column`. A name that a shell or a list of names would
-/// cut, or that means another column, gives way to the number.
+/// How often each of `columns` occurs, as in "3 in `age`, 1 in `mass`", for at `most` so many.
+/// `None` if there are none.
+pub fn list_counts(
+    names: &[impl AsRef<str>],
+    columns: impl Iterator<Item = usize>,
+    most: usize,
+) -> Option<String> {
+    let mut counts = std::collections::BTreeMap::new();
+    columns.for_each(|column| *counts.entry(column).or_insert(0_u64) += 1);
+    let mut counts = counts.into_iter();
+    let shown = counts.by_ref().take(most);
+    let shown = shown.map(|(column, count)| format!("{count} in {}", column_name(names, column)));
+    let mut parts = Vec::from_iter(shown);
+    let more: u64 = counts.map(|(_, count)| count).sum();
+    parts.extend((more > 0).then(|| format!("{more} in further columns")));
+    (!parts.is_empty()).then(|| parts.join(", "))
+}
+
+/// Whether `name` gets through a shell and a list of names whole.
+pub(super) fn is_plain(name: &str) -> bool {
+    name.chars()
+        .all(|c| c.is_alphanumeric() || "_.".contains(c))
+}
+
+/// What to type for `column`, so that [`find_column`] gives that one. A name that is not plain, or
+/// that means another column, gives way to the number.
 pub fn as_argument(names: &[&str], column: usize) -> String {
     let name = names[column];
-    let is_plain = |c: char| c.is_alphanumeric() || "_.".contains(c);
-    if name.chars().all(is_plain) && find_column(names, name).ok() == Some(column) {
+    if is_plain(name) && find_column(names, name).ok() == Some(column) {
         return name.to_owned();
     }
     (column + 1).to_string()

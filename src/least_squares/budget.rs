@@ -1,7 +1,7 @@
 //! What an exact solve would cost, and what it may cost.
 
-use super::memory::free_memory;
 use crate::error::{Error, ErrorKind, Result};
+use crate::memory::{amount, free_memory};
 
 /// The rest is left for the results, and for what the forecasts miss.
 const SHARE_OF_FREE: f64 = 0.8;
@@ -56,11 +56,7 @@ impl Budget {
 
     /// Sets the `bytes` that are needed beside those allowed.
     pub fn shortfall(self, bytes: f64) -> String {
-        let [needed, allowed] =
-            [bytes, self.0.bytes].map(|bytes| match bytes / f64::from(1 << 20) {
-                mebibytes if mebibytes < 1024.0 => format!("{mebibytes:.1} MiB"),
-                mebibytes => format!("{:.1} GiB", mebibytes / 1024.0),
-            });
+        let [needed, allowed] = [bytes, self.0.bytes].map(amount);
         format!("about {needed} of memory, and {allowed} may be used (option `max_memory`)")
     }
 }

@@ -3,8 +3,9 @@
 use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
 
-use super::{Exactly, free_memory};
+use super::Exactly;
 use crate::error::{ErrorKind, Result};
+use crate::memory::free_memory;
 
 /// Smaller factorisations are quicker to make again than to keep.
 const WORTH_KEEPING: f64 = 64e3;

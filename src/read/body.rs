@@ -18,7 +18,7 @@ pub(super) struct Shape {
     first_line: u64,
     /// No line above this one is data.
     start: u64,
-    /// The header and the units as written, which a file made of several repeats.
+    /// The rows of the header as written, which a file made of several repeats.
     headers: Vec<String>,
     /// A whole record has at least this many fields, and any beyond `most` are empty.
     pub least: usize,
@@ -50,10 +50,10 @@ impl Shape {
                  --skip-lines drops lines from the top"
             )));
         }
-        let Sample { first, units, .. } = sample;
+        let (first, subheaders) = (&sample.first, &sample.subheaders);
         // A header of numbers cannot be told from data that equal it.
         let has_words = has_header && !first.fields.iter().all(|field| is_value(field));
-        let headers = has_words.then_some(first).into_iter().chain(units);
+        let headers = has_words.then_some(first).into_iter().chain(subheaders);
         let title = sample.title_line.map(|line| match first.line - line {
             1 => format!("skipped a title on line {line}"),
             _ => format!(
@@ -61,14 +61,14 @@ impl Shape {
                 first.line
             ),
         });
-        let skipped_units = units
+        let skipped_units = subheaders
             .iter()
-            .map(|units| format!("skipped the units on line {}", units.line));
+            .map(|row| format!("skipped the further header or units on line {}", row.line));
         Ok(Self {
             separator: sample.separator,
             first_line: first.line,
             start: match has_header {
-                true => units.as_ref().unwrap_or(first).line + 1,
+                true => subheaders.last().unwrap_or(first).line + 1,
                 false => sample.top_line,
             },
             headers: headers.map(|record| record.text.to_owned()).collect(),
@@ -141,8 +141,14 @@ impl Shape {
         Ok(())
     }
 
-    /// What was skipped or assumed, once all of `text` has been walked.
-    pub fn finish(&self, text: &Text) -> Result<Vec<String>> {
+    /// Once all of `text` has been walked, adds what was skipped to `notes`, and to `warnings` the
+    /// guesses that change the result.
+    pub fn finish(
+        &self,
+        text: &Text,
+        notes: &mut Vec<String>,
+        warnings: &mut Vec<String>,
+    ) -> Result<()> {
         let tally = self.tally.lock().map(|tally| *tally).unwrap_or_default();
         if let Some(line) = text
             .open_line()
@@ -152,8 +158,9 @@ impl Shape {
                          end; if it is whole, end the line";
             return Err(text.head().error(line, cause));
         }
-        let notes = text.note().into_iter().chain(self.notes.clone());
-        Ok(notes.chain(tally.notes()).collect())
+        notes.extend(self.notes.iter().cloned().chain(tally.notes()));
+        warnings.extend(text.warning().into_iter().chain(tally.warning()));
+        Ok(())
     }
 
     /// Further remedies for a fault in a line without values. A title that has as many fields as
@@ -165,7 +172,8 @@ impl Shape {
             return String::new();
         }
         format!(
-            "; if this line is the header, drop those above it with --skip-lines; {COMMENT_OUT}"
+            "; if this line is the header, drop those above it with --skip-lines; \
+             if the header goes on to it, give its number of rows with --header-rows; {COMMENT_OUT}"
         )
     }
 

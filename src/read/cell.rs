@@ -1,5 +1,15 @@
 //! One cell of a table, whatever its format.
 
+use std::fmt::Write;
+
+use jiff::civil::{DateTime, datetime};
+
+use crate::labels::is_code;
+
+/// A workbook keeps nothing finer than a millisecond.
+const FINEST_NANOS: i128 = 1_000_000;
+const DAY_NANOS: f64 = 86_400e9;
+
 /// A cell, as it goes from one format into another.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Cell<'a> {
@@ -22,6 +32,37 @@ pub enum CellKind {
     Date(f64),
     /// A number of days.
     Duration(f64),
+    /// A time of day, as a share of the day.
+    Clock(f64),
+}
+
+impl CellKind {
+    /// Text, unless a workbook can hold it. They count a 29 February 1900, so they start after that.
+    pub(super) fn of_date(time: DateTime) -> Self {
+        match Self::of_duration(
+            time.duration_since(datetime(1899, 12, 30, 0, 0, 0, 0))
+                .as_nanos(),
+        ) {
+            Self::Duration(days @ 61.0..) => Self::Date(days),
+            _ => Self::Text,
+        }
+    }
+
+    /// Likewise for a time of day.
+    pub(super) fn of_clock(nanos: i128) -> Self {
+        match Self::of_duration(nanos) {
+            Self::Duration(days @ ..1.0) => Self::Clock(days),
+            other => other,
+        }
+    }
+
+    /// Text, unless a workbook can hold and show it.
+    pub(super) fn of_duration(nanos: i128) -> Self {
+        match nanos >= 0 && nanos % FINEST_NANOS == 0 {
+            true => Self::Duration(nanos as f64 / DAY_NANOS),
+            false => Self::Text,
+        }
+    }
 }
 
 impl<'a> Cell<'a> {
@@ -33,11 +74,29 @@ impl<'a> Cell<'a> {
 
     /// A number, unless it is a code such as `007` or has more digits than a float keeps.
     pub(super) fn number_or_code(text: &'a str, number: Option<f64>) -> Self {
-        let is_padded = matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]);
-        let is_long = |number: f64| number.abs() >= 2f64.powi(53) && text.parse::<i128>().is_ok();
-        let number = number.filter(|&number| number.is_finite() && !is_padded && !is_long(number));
+        let number = number.filter(|&number| number.is_finite() && !is_code(text));
         let kind = number.map_or(CellKind::Text, CellKind::Number);
         Self { text, kind }
+    }
+}
+
+/// Appends a span of time such as `36:00:01.370`, which spreadsheets and pandas both read.
+pub(super) fn push_duration(text: &mut String, nanos: i128) {
+    let (sign, size) = (if nanos < 0 { "-" } else { "" }, nanos.unsigned_abs());
+    let (seconds, fraction) = (size / 1_000_000_000, size % 1_000_000_000);
+    let _ = write!(
+        text,
+        "{sign}{:02}:{:02}:{:02}",
+        seconds / 3600,
+        seconds / 60 % 60,
+        seconds % 60
+    );
+    if fraction > 0 {
+        let _ = write!(
+            text,
+            ".{}",
+            format!("{fraction:09}").trim_end_matches("000")
+        );
     }
 }
 

@@ -2,38 +2,37 @@
 
 use super::body::Shape;
 use super::fields::{Record, Separator};
-use super::header::set_units_aside;
 use super::number::{is_number, is_value};
 use super::options::LabelColumns;
 use super::sample::Sample;
-use crate::error::Result;
-use crate::labels::{RowIds, find_headed, quote};
+use super::subheaders::{self, Leniency};
+use crate::error::{Error, Result};
+use crate::labels::{Content, RowIds, quote, rules, select};
 
 /// A table of any number of columns, which count from the first after the margin.
 pub(super) struct Columnar {
     pub shape: Shape,
     /// Empty without a header.
     pub names: Vec<String>,
-    pub row_ids: RowIds,
-    /// In order.
-    pub ignored: Vec<usize>,
+    pub declared: Declared,
     /// The header as it is written, if it has no field above the row names.
     pub short_header: Option<String>,
 }
 
 impl Columnar {
-    /// Takes any units out of `sample`, and gives R's row names a column in it.
+    /// Takes any subheaders out of `sample`, and gives R's row names a column in it.
     pub fn new(
         sample: &mut Sample,
         has_header: bool,
         labels: &LabelColumns,
-        notes: &mut Vec<String>,
+        leniency: Leniency,
+        guesses: &mut Vec<String>,
     ) -> Result<Self> {
         let short_header =
             (has_header && sample.lacks_corner()).then(|| sample.first.text.to_owned());
         if short_header.is_some() {
             let first = quote(sample.first.get(0));
-            notes.push(format!(
+            guesses.push(format!(
                 "the header is one field short, so {first} is taken as a column ID, as R reads it"
             ));
             sample.add_corner();
@@ -49,16 +48,15 @@ impl Columnar {
             .take(width)
             .skip(margin);
         let names = Vec::from_iter(names.map(str::to_owned));
-        let (row_ids, ignored) =
-            find_labels(&names, labels).map_err(|error| sample.locate(error))?;
+        let declared = Declared::new(&names, labels).map_err(|error| sample.locate(error))?;
         if has_header {
-            let below = sample.rest.get(1..).unwrap_or_default();
+            let below = subheaders::surely_data(sample);
             let has_numbers = |&column: &usize| {
                 let mut cells = below.iter().map(|record| record.get(column));
                 !mostly_words(cells.clone()) && cells.any(is_number)
             };
             let numeric = Vec::from_iter((margin..width).filter(has_numbers));
-            set_units_aside(sample, &numeric, true);
+            guesses.extend(subheaders::set_aside(sample, &numeric, leniency));
         }
         let mut shape = Shape::new(sample, has_header)?;
         (shape.least, shape.most, shape.margin) = (width, width, margin);
@@ -66,21 +64,48 @@ impl Columnar {
         Ok(Self {
             shape,
             names,
-            row_ids,
-            ignored,
+            declared,
             short_header,
         })
     }
+
+    pub fn names(&self) -> Vec<&str> {
+        self.names.iter().map(String::as_str).collect()
+    }
 }
 
-/// The column of row IDs, and the ignored columns in order.
-pub(super) fn find_labels(names: &[String], labels: &LabelColumns) -> Result<(RowIds, Vec<usize>)> {
-    let names = Vec::from_iter(names.iter().map(String::as_str));
-    let ignored = labels.ignore.iter().map(|name| find_headed(&names, name));
-    let mut ignored: Vec<_> = ignored.collect::<Result<_>>()?;
-    ignored.sort_unstable();
-    ignored.dedup();
-    Ok((RowIds::named(&names, labels.id.as_deref())?, ignored))
+/// What the user has said about the columns of a table, by their positions.
+pub(super) struct Declared {
+    pub row_ids: RowIds,
+    /// In order, with those that are declared to be text.
+    pub ignored: Vec<usize>,
+    /// Those that hold numbers, and those that hold text, whatever they look like.
+    pub numeric: Vec<usize>,
+    pub texts: Vec<usize>,
+}
+
+impl Declared {
+    pub fn new(names: &[String], labels: &LabelColumns) -> Result<Self> {
+        let names = &Vec::from_iter(names.iter().map(String::as_str));
+        let mut kinds = vec![None; names.len()];
+        for rule in labels.kinds.iter().flat_map(|option| rules(option)) {
+            let ([_, ..], [kind]) = (&rule.columns[..], &rule.values[..]) else {
+                return Err(Error::input("--kind takes COLUMN=KIND, as in zip=number"));
+            };
+            for column in select(names, &rule.columns)? {
+                kinds[column] = Some(Content::of_kind(kind)?);
+            }
+        }
+        let with = |kind| Vec::from_iter((0..names.len()).filter(|&at| kinds[at] == Some(kind)));
+        let (listed, texts) = (select(names, &labels.ignore)?, with(Content::Other));
+        let is_ignored = |column: &usize| listed.contains(column) || texts.contains(column);
+        Ok(Self {
+            row_ids: RowIds::named(names, labels.id.as_deref())?,
+            ignored: (0..names.len()).filter(is_ignored).collect(),
+            numeric: with(Content::Numbers),
+            texts,
+        })
+    }
 }
 
 /// Whether `cells` have more words than numbers.

@@ -1,4 +1,4 @@
-//! Tells a header from data, a row of units from values, and a wide table from a long one.
+//! Tells a header from data, and a wide table from a long one.
 
 use std::collections::HashSet;
 
@@ -20,8 +20,14 @@ pub(super) fn is_year(cell: &str) -> bool {
         .is_ok_and(|year: u32| (1800..2200).contains(&year))
 }
 
-/// Whether the first record of a long table is its header. A close call adds to `notes`.
-pub(super) fn detect(sample: &Sample, columns: &Columns, notes: &mut Vec<String>) -> Result<bool> {
+/// Whether the first record of a long table is its header. A close call adds to `guesses`, or to
+/// `notes` if the line has no value that could be lost.
+pub(super) fn detect(
+    sample: &Sample,
+    columns: &Columns,
+    notes: &mut Vec<String>,
+    guesses: &mut Vec<String>,
+) -> Result<bool> {
     let Sample { first, rest, .. } = sample;
     let ids = columns.ids.map(|column| first.get(column));
     let ids_below = || {
@@ -53,7 +59,7 @@ pub(super) fn detect(sample: &Sample, columns: &Columns, notes: &mut Vec<String>
             if !ids_below().any(is_number) {
                 return Err(sample.error(UNDECIDED));
             }
-            notes.push(taken_as_data);
+            guesses.push(taken_as_data);
             Ok(false)
         }
         None if recurs => Ok(false),
@@ -61,7 +67,7 @@ pub(super) fn detect(sample: &Sample, columns: &Columns, notes: &mut Vec<String>
         None if stand_out && rest.len() > 2 => Err(sample.error(UNDECIDED)),
         None => {
             if are_words && (columns.values.is_empty() || rest.len() > 20) {
-                notes.push(taken_as_data);
+                guesses.push(taken_as_data);
             }
             Ok(false)
         }
@@ -80,54 +86,6 @@ pub(super) fn is_spoilt_number(word: &str) -> bool {
     let starts_as_name = word.starts_with(char::is_alphabetic);
     let has_letter = word.contains(char::is_alphabetic);
     !starts_as_name && (has_digit(word) || !has_letter || word.starts_with('#'))
-}
-
-/// Takes the record below the header out of `sample`, if it gives the units of the `numeric`
-/// columns. In doubt it stays, and its first word is then an error.
-pub(super) fn set_units_aside(sample: &mut Sample, numeric: &[usize], is_wide: bool) {
-    let [record, below @ ..] = &sample.rest[..] else {
-        return;
-    };
-    let cells = numeric.iter().map(|&column| record.get(column));
-    let words: HashSet<&str> = cells.filter(|cell| !is_missing(cell)).collect();
-    let recurs = |other: &Record| {
-        other.text != record.text
-            && numeric
-                .iter()
-                .any(|&column| words.contains(other.get(column)))
-    };
-    let is_unit = |word: &&str| !is_number(word) && !is_spoilt_unit(word);
-    if words.is_empty()
-        || below.is_empty()
-        || !words.iter().all(is_unit)
-        || below.iter().any(recurs)
-    {
-        return;
-    }
-    let is_bracketed = |text: &str| text.starts_with(['(', '[']) && text.ends_with([')', ']']);
-    let is_no_id = |id: &str| ["", "-", "unit", "units"].contains(&&*id.to_lowercase());
-    let labels = (0..record.fields.len()).filter(|column| !numeric.contains(column));
-    let labels = Vec::from_iter(labels.map(|column| record.get(column)));
-    let has_no_ids = !labels.is_empty() && labels.into_iter().all(is_no_id);
-    let are_known =
-        is_wide && 2 * words.iter().filter(|word| is_known_unit(word)).count() >= words.len();
-    if has_no_ids || are_known || words.iter().all(|word| is_bracketed(word)) {
-        sample.units = Some(sample.rest.remove(0));
-    }
-}
-
-/// This tells units from the true header below a title that is as wide as the table.
-fn is_known_unit(word: &str) -> bool {
-    const UNITS: &str = "mg g kg t kt mm cm m km m2 m3 ha ms s min h days years ml l k degc deg pa \
-                         hpa kpa bar ppm ppb w kw kwh v hz usd eur percent count";
-    let has_sign = word.contains(['%', '\u{b0}', '\u{b5}', '\u{b2}', '^', '$', '\u{20ac}']);
-    let is_listed = |part: &str| UNITS.split(' ').any(|unit| unit.eq_ignore_ascii_case(part));
-    has_sign || word.split(['/', ' ']).any(is_listed)
-}
-
-/// Whether `word` is more like `121 p` or `<0.5` than like `m2`, `%` or `1/s`.
-fn is_spoilt_unit(word: &str) -> bool {
-    has_digit(word) && is_spoilt_number(word) && !word.contains(['/', '^', '(', '['])
 }
 
 /// Whether a long table starts with R's row names, which have no field in the header.

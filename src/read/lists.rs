@@ -59,7 +59,10 @@ impl List {
             shape.margin += 1;
         }
         Ok(Self {
-            numbers: sample.numbers(has_header, shape.margin + numeric..names.len())?,
+            numbers: sample.numbers(
+                &names,
+                sample.cells(has_header, shape.margin + numeric..names.len()),
+            )?,
             names: names
                 .into_iter()
                 .skip(shape.margin)
@@ -88,15 +91,18 @@ impl List {
         if_missing: Option<f64>,
     ) -> std::result::Result<f64, String> {
         let cell = record.get(self.shape.margin + column);
-        let number = self.numbers.read(cell).map_err(|fault| match fault {
-            // No option describes a list.
-            Fault::Ambiguous | Fault::OtherMark => format!(
-                "{} is ambiguous; write it as in a CSV file with commas between the fields, \
+        let number = self
+            .numbers
+            .read(cell, self.shape.margin + column)
+            .map_err(|fault| match fault {
+                // No option describes a list.
+                Fault::Ambiguous | Fault::OtherMark => format!(
+                    "{} is ambiguous; write it as in a CSV file with commas between the fields, \
                  a decimal point and no mark between thousands",
-                quote(cell)
-            ),
-            _ => fault.describe(cell),
-        })?;
+                    quote(cell)
+                ),
+                _ => fault.describe(cell),
+            })?;
         let number = if number.is_nan() {
             if_missing
         } else {

@@ -8,6 +8,7 @@ use super::lines::Lines;
 use super::number::Numbers;
 use super::options::TableOptions;
 use super::sample::{Form, Sample};
+use super::subheaders::{self, Leniency};
 use super::table::{Piece, Table, choose_columns};
 use super::text::{Block, Text, parse_in_parallel};
 use crate::error::Result;
@@ -37,31 +38,33 @@ pub(super) fn read(mut text: Text, options: &TableOptions) -> Result<Table> {
         |table, block| parser.parse(&block, table),
         |table, pieces| table.append(&pieces),
     )?;
-    table.notes.extend(parser.shape.finish(&text)?);
+    (parser.shape).finish(&text, &mut table.notes, &mut table.warnings)?;
     let hashed = table.ids[0].iter().find(|id| id.starts_with('#'));
-    let note = |id| format!("{id} is read as an ID; a comment needs a space after its `#`");
-    table.notes.extend(hashed.map(quote).map(note));
+    let guess = |id| format!("{id} is read as an ID; a comment needs a space after its `#`");
+    table.warnings.extend(hashed.map(quote).map(guess));
     Ok(table)
 }
 
 impl Parser {
     /// The parser, and a table that awaits the records.
     fn detect(mut sample: Sample, file: &str, options: &TableOptions) -> Result<(Self, Table)> {
-        let mut notes = Vec::new();
-        let (has_header, columns) = find_columns(&mut sample, options, &mut notes)?;
+        let (mut notes, mut guesses) = (Vec::new(), Vec::new());
+        let (has_header, columns) = find_columns(&mut sample, options, &mut notes, &mut guesses)?;
         if has_header {
-            header::set_units_aside(&mut sample, &Vec::from_iter(columns.numeric()), false);
+            let numeric = Vec::from_iter(columns.numeric());
+            guesses.extend(subheaders::set_aside(&mut sample, &numeric, Leniency::Long));
         }
-        let numbers = sample.numbers(has_header, columns.numeric())?;
+        let names = sample.names(has_header);
+        let numbers = sample.numbers(&names, sample.cells(has_header, columns.numeric()))?;
         let mut shape = Shape::new(&sample, has_header)?;
         let needed = columns
             .numeric()
             .chain(columns.ids)
             .map(|column| column + 1);
         shape.least = needed.fold(shape.least, usize::max);
-        let names = sample.names(has_header);
         let mut table = Table::with_columns(file, &names, &columns);
         table.notes.extend(notes);
+        table.warnings.extend(guesses);
         let names = names.into_iter().map(str::to_owned).collect();
         Ok((
             Self {
@@ -104,7 +107,7 @@ impl Parser {
 
     #[inline]
     fn number(&self, cell: &str, column: usize) -> std::result::Result<f64, String> {
-        self.numbers.read(cell).map_err(|fault| {
+        self.numbers.read(cell, column).map_err(|fault| {
             format!(
                 "in column {}, {}",
                 column_name(&self.names, column),
@@ -119,6 +122,7 @@ fn find_columns(
     sample: &mut Sample,
     options: &TableOptions,
     notes: &mut Vec<String>,
+    guesses: &mut Vec<String>,
 ) -> Result<(bool, Columns)> {
     let (given, is_picked) = (options.dialect.header, !options.columns.is_empty());
     let has_row_names = given != Some(false)
@@ -126,7 +130,7 @@ fn find_columns(
         && (is_picked || !header::may_split_decimals(sample));
     if has_row_names {
         sample.add_corner();
-        notes.push(
+        guesses.push(
             "the header is one field short, so each line starts with a row name, as R writes it"
                 .into(),
         );
@@ -162,7 +166,7 @@ fn find_columns(
         {
             true
         }
-        None => header::detect(sample, &choose(&numbered)?, notes)?,
+        None => header::detect(sample, &choose(&numbered)?, notes, guesses)?,
     };
     Ok((
         has_header,

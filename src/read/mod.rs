@@ -3,12 +3,12 @@
 //! 1. [`source`] undoes compression and tells the format. [`encoding`] makes UTF-8 of text, and
 //!    [`workbook`] sets a sheet out as text.
 //! 2. [`text`] cuts that into blocks of whole lines, and [`fields`] cuts those into records.
-//! 3. [`sample`], [`header`] and [`columns`] work out the layout from the first block.
+//! 3. [`sample`], [`header`], [`subheaders`] and [`columns`] work out the layout from the first block.
 //! 4. [`long`], [`wide`], [`grid`](mod@grid), [`pairs`] or [`lists`] reads the rest through
 //!    [`body`]. Matrix Market and Parquet have folders of their own.
 //!
-//! Where a file has two readings, the reader stops and names the option that settles it, or
-//! leaves a note if the wrong choice could not change a number.
+//! Where a file has two readings, the reader stops and names the option that settles it. Where one
+//! is far likelier it takes that, with a warning, or with a note if no result could change.
 
 mod body;
 mod cell;
@@ -31,6 +31,7 @@ mod sample;
 mod source;
 mod stream;
 mod style;
+mod subheaders;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -39,7 +40,6 @@ mod wide;
 mod workbook;
 
 use crate::error::{Error, Result};
-use crate::labels::mark_warning;
 pub use cell::{Cell, CellKind, push_number};
 pub use grid::{Fills, Grid, Original, grid};
 pub use lists::KnownNodes;
@@ -57,25 +57,28 @@ pub fn table(source: Source, options: &TableOptions) -> Result<Table> {
     let mut table = match source.format {
         #[cfg(feature = "parquet")]
         source::Format::Parquet => parquet::table(source, options)?,
-        _ => match (source.into_text(&options.dialect)?, &options.wide) {
-            (text, _) if market::has_banner(text.head()) => {
-                market::read(text)?.into_table(options)?
+        source::Format::Workbook => {
+            let sheet = workbook::Sheet::read(&name, source.stream, &options.dialect)?;
+            Table {
+                extras: sheet.extras(),
+                ..text_table(sheet.text(&name, &options.dialect)?, options)?
             }
-            (text, Some(labels)) => wide::read(text, &options.dialect, labels)?,
-            (text, None) => long::read(text, options)?,
-        },
+        }
+        _ => text_table(source.into_text(&options.dialect)?, options)?,
     };
     if table.ends[0].is_empty() {
         return Err(Error::input("there are no observations in it").in_file(name));
     }
-    let signals = table.value_names.len();
-    table.warnings.extend(match options.wide {
-        Some(_) => mark_warning(&table.values, table.ids[1].len(), |at| {
-            table.ends[1][at] as usize
-        }),
-        None => mark_warning(&table.values, signals, |at| at % signals),
-    });
+    table.review_marks(options.wide.is_some());
     Ok(Table { name, ..table })
+}
+
+fn text_table(text: text::Text, options: &TableOptions) -> Result<Table> {
+    match &options.wide {
+        _ if market::has_banner(text.head()) => market::read(text)?.into_table(options),
+        Some(labels) => wide::read(text, &options.dialect, labels),
+        None => long::read(text, options),
+    }
 }
 
 /// Whether `panic` comes from a library whose panics the readers catch, and report as damage.

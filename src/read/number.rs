@@ -2,7 +2,7 @@
 
 use super::fields::{Separator, trim};
 use crate::error::{Error, Result};
-use crate::labels::{Missing, quote};
+use crate::labels::{Marks, Missing, quote};
 
 /// Marks between thousands that can be nothing else.
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
@@ -31,7 +31,7 @@ pub(super) enum Fault {
 #[derive(Clone)]
 pub(super) struct Numbers {
     pub decimal: Decimal,
-    pub missing: Missing,
+    pub marks: Marks,
 }
 
 impl Decimal {
@@ -105,22 +105,23 @@ impl Decimal {
 impl Numbers {
     /// For the odd number that a typed format holds as text.
     #[cfg(feature = "parquet")]
-    pub fn without_sample(dialect: &super::options::Dialect) -> Result<Self> {
+    pub fn without_sample(dialect: &super::options::Dialect, names: &[&str]) -> Result<Self> {
         Ok(Self {
             decimal: Decimal::detect(dialect.decimal, Separator::Blanks, std::iter::empty())?,
-            missing: Missing::new(&dialect.missing),
+            marks: Marks::new(&dialect.missing, names)?,
         })
     }
 
     /// A finite number, or NaN for a gap.
     #[inline]
-    pub fn read(&self, cell: &str) -> std::result::Result<f64, Fault> {
+    pub fn read(&self, cell: &str, column: usize) -> std::result::Result<f64, Fault> {
+        let missing = self.marks.of(column);
         let number = match self.decimal.read_plain(cell) {
             Some(number) => number,
-            None if self.missing.has_word(trim(cell)) => f64::NAN,
-            None => self.decimal.read_with_care(trim(cell))?,
+            None => (missing.gap(trim(cell)))
+                .map_or_else(|| self.decimal.read_with_care(trim(cell)), Ok)?,
         };
-        Ok(self.missing.screen(number))
+        Ok(missing.screen(number))
     }
 }
 
@@ -156,7 +157,7 @@ fn flagged(cell: &str) -> Option<[&str; 2]> {
 
 /// Whether `cell` marks a gap in any file.
 pub(super) fn is_missing(cell: &str) -> bool {
-    Missing::default().has_word(cell)
+    Missing::default().gap(cell).is_some()
 }
 
 /// Whether `cell` is a number with either decimal mark.

@@ -14,21 +14,25 @@ pub struct Dialect {
     pub encoding: Option<String>,
     /// Whether the first record names the columns.
     pub header: Option<bool>,
+    /// How many records the header has, of which the first names the columns.
+    pub header_rows: Option<usize>,
     /// How many lines to drop from the top.
     pub skip_lines: Option<usize>,
-    /// Further marks for a gap.
+    /// Further marks for a gap, as each `--missing` gives them.
     pub missing: Vec<String>,
     /// The sheet of a workbook, by name or by number from 1.
     pub sheet: Option<String>,
 }
 
-/// The columns of a wide table that hold no values, by name or by number from 1.
+/// What the columns of a wide table hold, by name or by number from 1.
 #[derive(Clone, Debug, Default)]
 pub struct LabelColumns {
     /// That of the row IDs, or `none` to number the rows.
     pub id: Option<String>,
     /// Those to leave alone.
     pub ignore: Vec<String>,
+    /// Each `--kind`, such as `zip=number`.
+    pub kinds: Vec<String>,
 }
 
 /// How to find the observations in a table.
@@ -51,7 +55,8 @@ pub struct TableOptions {
 /// Drops the advice to set an option, from an error in a file that those options do not describe.
 /// Followed, it would change how the observations are read.
 pub(super) fn without_dialect_advice(error: Error) -> Error {
-    const OPTIONS: [&str; 6] = [
+    const OPTIONS: [&str; 7] = [
+        "header-rows",
         "separator",
         "decimal",
         "skip-lines",

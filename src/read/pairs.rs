@@ -41,7 +41,7 @@ pub struct PairReader<'a> {
     /// What was ignored or assumed. The list is complete after the last window.
     pub notes: Vec<String>,
     /// What may well have been misunderstood.
-    pub warning: Option<String>,
+    pub warnings: Vec<String>,
 }
 
 enum Input<'a> {
@@ -67,15 +67,15 @@ impl<'a> PairReader<'a> {
             _ => TextPairs::open(source, dialect, observations, pairing, choose),
         };
         let (input, columns) = opened.map_err(without_dialect_advice)?.unzip();
-        let (notes, warning) = columns
-            .map(|columns| (columns.notes, columns.warning))
+        let (notes, warnings) = columns
+            .map(|columns| (columns.notes, Vec::from_iter(columns.warning)))
             .unwrap_or_default();
         Ok(Self {
             input,
             block: Default::default(),
             served: 0,
             notes,
-            warning,
+            warnings,
         })
     }
 
@@ -102,7 +102,7 @@ impl<'a> PairReader<'a> {
 
     fn read_block(&mut self) -> Result<()> {
         let block = match &mut self.input {
-            Some(Input::Text(pairs)) => pairs.next_block(&mut self.notes)?,
+            Some(Input::Text(pairs)) => pairs.next_block(&mut self.notes, &mut self.warnings)?,
             #[cfg(feature = "parquet")]
             Some(Input::Parquet(pairs)) => pairs.next_block()?,
             None => None,
@@ -138,7 +138,7 @@ impl<'a> TextPairs<'a> {
         let Some(mut sample) = Sample::of(&text, dialect, Form::Pairs)? else {
             return Ok(None);
         };
-        let (has_header, note) = has_header(&sample, observations, pairing);
+        let (has_header, guess) = has_header(&sample, observations, pairing);
         if has_header && sample.lacks_corner() {
             sample.add_corner();
         }
@@ -152,7 +152,7 @@ impl<'a> TextPairs<'a> {
             index: 0,
         })
         .map_err(|error| sample.locate(error))?;
-        chosen.notes.extend(note);
+        chosen.warning = chosen.warning.or(guess);
         let (shape, columns) = (Shape::new(&sample, has_header)?, chosen.ids);
         Ok(Some((
             Input::Text(Box::new(Self {
@@ -164,9 +164,13 @@ impl<'a> TextPairs<'a> {
         )))
     }
 
-    fn next_block(&mut self, notes: &mut Vec<String>) -> Result<Option<[Texts; 2]>> {
+    fn next_block(
+        &mut self,
+        notes: &mut Vec<String>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Option<[Texts; 2]>> {
         let Some(block) = self.shape.next_block(&mut self.text)? else {
-            notes.extend(self.shape.finish(&self.text)?);
+            self.shape.finish(&self.text, notes, warnings)?;
             return Ok(None);
         };
         let mut ids = <[Texts; 2]>::default();
@@ -181,7 +185,7 @@ impl<'a> TextPairs<'a> {
     }
 }
 
-/// Whether the first record is the header, with a note if that is a close call.
+/// Whether the first record is the header, with a warning if that is a close call.
 ///
 /// In doubt it is a target: a header then shows up as an unknown ID, whereas a target taken for a
 /// header would be lost.

@@ -52,22 +52,24 @@ impl Tally {
         (count == 1).then_some(line)
     }
 
+    /// The lines that were skipped.
     pub fn notes(self) -> impl Iterator<Item = String> {
-        let phrases = [
-            ["skipped", "`#` comment"],
-            ["skipped", "remark"],
-            ["skipped", "repeated header"],
-            ["took the absent cells as gaps in", "short line"],
-        ];
-        phrases
-            .into_iter()
-            .zip(self.0)
-            .filter_map(|([verb, noun], found)| {
-                Some(match found? {
-                    (1, line) => format!("{verb} a {noun} on line {line}"),
-                    (count, line) => format!("{verb} {count} {noun}s, the first on line {line}"),
-                })
-            })
+        let nouns = ["`#` comment", "remark", "repeated header"].into_iter();
+        (nouns.zip(self.0))
+            .filter_map(|(noun, found)| Some(format!("skipped {}", lines(noun, found?))))
+    }
+
+    /// A short line may have lost any of its cells, and not just the last.
+    pub fn warning(self) -> Option<String> {
+        let lines = lines("short line", self.0[Oddity::Short as usize]?);
+        Some(format!("took the absent cells as gaps in {lines}"))
+    }
+}
+
+fn lines(noun: &str, (count, line): (u64, u64)) -> String {
+    match count {
+        1 => format!("a {noun} on line {line}"),
+        _ => format!("{count} {noun}s, the first on line {line}"),
     }
 }
 

@@ -8,7 +8,7 @@ use super::number::{Decimal, Numbers, is_number, is_value};
 use super::options::Dialect;
 use super::text::{Block, Text};
 use crate::error::{Error, Result};
-use crate::labels::{Missing, is_usual_name};
+use crate::labels::{Marks, Missing, is_usual_name};
 
 /// In order of precedence: each is less likely than the next to occur inside a field.
 const SEPARATORS: [Separator; 6] = [
@@ -36,8 +36,8 @@ pub(super) enum Form {
 /// The first records of a table.
 pub(super) struct Sample<'a> {
     head: &'a Block,
-    dialect: &'a Dialect,
-    is_sheet: bool,
+    pub dialect: &'a Dialect,
+    pub is_sheet: bool,
     pub separator: Separator,
     /// The first line that is neither a hint for spreadsheets nor skipped.
     pub top_line: u64,
@@ -49,8 +49,8 @@ pub(super) struct Sample<'a> {
     pub first: Record<'a>,
     /// Its fields as written. In the records, the user's marks for a gap have become `NA`.
     written: Vec<Cow<'a, str>>,
-    /// The row of units below the header, once it has been told from data.
-    pub units: Option<Record<'a>>,
+    /// The rows of units or questions below the names, once they have been told from data.
+    pub subheaders: Vec<Record<'a>>,
     /// The records after those, without comments.
     pub rest: Vec<Record<'a>>,
 }
@@ -58,7 +58,7 @@ pub(super) struct Sample<'a> {
 impl<'a> Sample<'a> {
     /// `None` if the table has no records.
     pub fn of(text: &'a Text, dialect: &'a Dialect, form: Form) -> Result<Option<Self>> {
-        let (head, missing) = (text.head(), Missing::new(&dialect.missing));
+        let (head, missing) = (text.head(), Missing::anywhere(&dialect.missing));
         let hint = separator_hint(head);
         let top_line = head.line + u64::from(hint.is_some());
         let records = |separator| records(head, separator).filter(move |r| r.line >= top_line);
@@ -73,7 +73,7 @@ impl<'a> Sample<'a> {
         let mut above: Vec<_> = records(separator).collect();
         let fields = above.iter_mut().flat_map(|record| &mut record.fields);
         for field in fields.filter(|field| !dialect.missing.is_empty() && !field.is_empty()) {
-            if missing.has_word(field) && !is_value(field) {
+            if missing.gap(field).is_some() && !is_value(field) {
                 *field = "NA".into();
             }
         }
@@ -101,7 +101,7 @@ impl<'a> Sample<'a> {
             comment,
             first,
             written: Vec::new(),
-            units: None,
+            subheaders: Vec::new(),
             rest,
         };
         sample.adopt_commented_header();
@@ -110,18 +110,31 @@ impl<'a> Sample<'a> {
         Ok(Some(sample))
     }
 
-    /// How the numbers are written, judging by the data in these `columns`.
-    pub fn numbers(
+    /// How the numbers are written in a table with these `names`, judging by some of its `cells`.
+    pub fn numbers<'c>(
+        &self,
+        names: &[impl AsRef<str>],
+        cells: impl Iterator<Item = &'c str>,
+    ) -> Result<Numbers> {
+        let (cells, names) = (
+            cells.filter(|_| !self.is_sheet),
+            names.iter().map(AsRef::as_ref),
+        );
+        let marks = Marks::new(&self.dialect.missing, &Vec::from_iter(names));
+        Ok(Numbers {
+            decimal: Decimal::detect(self.dialect.decimal, self.separator, cells)?,
+            marks: marks.map_err(|error| self.locate(error))?,
+        })
+    }
+
+    /// The data in these `columns`, row by row.
+    pub fn cells(
         &self,
         has_header: bool,
         columns: impl Iterator<Item = usize> + Clone,
-    ) -> Result<Numbers> {
-        let records = self.data(has_header).filter(|_| !self.is_sheet);
-        let cells = records.flat_map(|record| columns.clone().map(|column| record.get(column)));
-        Ok(Numbers {
-            decimal: Decimal::detect(self.dialect.decimal, self.separator, cells)?,
-            missing: Missing::new(&self.dialect.missing),
-        })
+    ) -> impl Iterator<Item = &str> + Clone {
+        let records = self.data(has_header);
+        records.flat_map(move |record| columns.clone().map(|column| record.get(column)))
     }
 
     /// Whether the header is one field short, as R writes it above row names.
@@ -356,14 +369,20 @@ fn first_record(records: &[Record], width: usize, form: Form) -> Option<usize> {
     {
         return Some(0);
     }
+    // Campbell's data loggers describe themselves on a line of their own, of any width.
+    if records.len() > 1 && records[0].get(0) == "TOA5" {
+        return Some(1);
+    }
     // A spreadsheet pads its remarks to the width of the table.
     let mut used = Vec::from_iter(records.iter().take(VOTERS).map(Record::used));
     used.sort_unstable();
     let usually_used = used.get(used.len() * 3 / 4).copied().unwrap_or(0);
     let is_title = |record: &Record| {
         let has_number = record.fields.iter().any(|field| is_number(field));
-        let is_narrow =
-            record.fields.len() + 1 < width || !has_number && record.used() + 1 < usually_used;
+        // R's short header never ends in a separator, as the World Bank's titles do.
+        let ends_open = record.used() < record.fields.len() && record.fields.len() < width;
+        let is_narrow = record.fields.len() + 1 < width
+            || !has_number && (record.used() + 1 < usually_used || ends_open);
         match form {
             Form::Wide if is_narrow => true,
             Form::Wide if record.fields.len() == width && has_number => false,

@@ -3,7 +3,10 @@
 use super::lines::Lines;
 use super::options::TableOptions;
 use crate::error::{Error, Result};
-use crate::labels::{Columns, Heading, Labels, Lookup, NoiseColumn, Request, Texts, find_column};
+use crate::labels::{
+    Columns, Heading, Labels, Lookup, NoiseColumn, Request, Texts, as_selection, find_column,
+    find_columns, is_marked, mark_warning, marked_note,
+};
 
 /// The limit on records, which keeps every index within 32 bits.
 pub(super) const MOST_RECORDS: usize = 2_000_000_000;
@@ -22,6 +25,13 @@ pub struct Table {
     pub values: Vec<f64>,
     /// The names of the value columns; empty if there are none.
     pub value_names: Vec<String>,
+    /// The names of all columns, and the positions of those with values. Matrix Market has none.
+    pub(super) header: Vec<String>,
+    pub(super) value_columns: Vec<usize>,
+    /// The column ID of each cell of a wide table that is a gap by the user's marks.
+    pub(super) marked: Vec<u32>,
+    /// What the file holds besides its values.
+    pub extras: Vec<String>,
     /// The headers of the two ID columns; empty where there is none.
     pub id_names: [String; 2],
     /// The column of noise.
@@ -84,7 +94,12 @@ pub(super) struct Piece {
 /// The columns of a long table, as `options` ask for them.
 pub(super) fn choose_columns(heading: Heading, options: &TableOptions) -> Result<Columns> {
     let find = |wanted: &String| find_column(heading.names, wanted);
-    let picked: Vec<_> = options.columns.iter().map(find).collect::<Result<_>>()?;
+    let pick = |wanted: &String| match wanted.contains('*') {
+        true => find_columns(heading.names, wanted),
+        false => Ok(vec![find(wanted)?]),
+    };
+    let picked = options.columns.iter().map(pick);
+    let picked = picked.collect::<Result<Vec<_>>>()?.concat();
     let noise = options
         .noise
         .as_ref()
@@ -117,6 +132,8 @@ impl Table {
         Self {
             name: file.to_owned(),
             value_names,
+            header: names.iter().map(|&name| name.to_owned()).collect(),
+            value_columns: columns.values.clone(),
             id_names: columns.ids.map(|column| names[column].to_owned()),
             noise: columns.noise.map(noise),
             notes: columns.notes.clone(),
@@ -140,6 +157,29 @@ impl Table {
             }
         });
         self.check_size()
+    }
+
+    /// Counts the gaps that the user's marks have made, and warns of numbers that look like marks.
+    pub(super) fn review_marks(&mut self, is_wide: bool) {
+        let (signals, names) = (
+            self.value_names.len(),
+            self.header.iter().map(String::as_str),
+        );
+        let (names, position) = (Vec::from_iter(names), |k| {
+            self.value_columns.get(k).copied()
+        });
+        let column_of = |at: usize| match is_wide {
+            true => self.ends[1][at] as usize,
+            false => at % signals,
+        };
+        let marked = (0..self.values.len()).filter(|&at| is_marked(self.values[at]));
+        let marked = (marked.map(column_of)).chain(self.marked.iter().map(|&k| k as usize));
+        let note = marked_note(&names, marked.filter_map(position));
+        let columns = if is_wide { self.ids[1].len() } else { signals };
+        let selection = |k| Some(as_selection(&names, position(k)?));
+        let warning = mark_warning(&self.values, columns, column_of, selection);
+        self.notes.extend(note);
+        self.warnings.extend(warning);
     }
 
     pub(super) fn check_size(&self) -> Result<()> {

@@ -12,6 +12,7 @@ use super::options::Dialect;
 use super::stream::{Stream, unreadable};
 use super::style::Style;
 use crate::error::{Error, Result};
+use crate::memory;
 
 /// Small enough to stay in cache. Tests and fuzzers need block ends within short inputs.
 const BLOCK_BYTES: usize = if cfg!(any(test, fuzzing)) {
@@ -28,6 +29,9 @@ const HEAD_BYTES: usize = 1 << 20;
 const FEW_LINES: usize = 4;
 /// Enough that threads seldom wait for the last block of a round.
 const BLOCKS_PER_THREAD: usize = 8;
+/// After so many bytes there must be room for as many more, with all that is made of them.
+const CHECKED_BYTES: usize = 16 << 20;
+const BYTES_PER_BYTE: usize = 6;
 
 /// Whole lines, each ended by `\n`.
 #[derive(Clone, Default)]
@@ -76,6 +80,8 @@ pub(super) struct Text<'a> {
     ends_open: bool,
     /// The lines are the rows of a workbook's sheet.
     pub is_sheet: bool,
+    /// What the sheet's cells do not show.
+    sheet_warning: Option<String>,
     /// Only for a file that is to be written back.
     style: Option<Style>,
 }
@@ -92,7 +98,12 @@ impl<'a> Text<'a> {
     }
 
     /// The rows of a sheet, as `lines` of tab-separated fields.
-    pub fn of_sheet(name: &str, lines: String, dialect: &Dialect) -> Result<Self> {
+    pub fn of_sheet(
+        name: &str,
+        lines: String,
+        sheet_warning: Option<String>,
+        dialect: &Dialect,
+    ) -> Result<Self> {
         let dialect = Dialect {
             skip_lines: dialect.skip_lines,
             ..Dialect::default()
@@ -100,6 +111,7 @@ impl<'a> Text<'a> {
         let text = Self::new(name, Box::new(Cursor::new(lines)), &dialect)?;
         Ok(Self {
             is_sheet: true,
+            sheet_warning,
             ..text
         })
     }
@@ -118,6 +130,7 @@ impl<'a> Text<'a> {
             next_line: 1,
             ends_open: false,
             is_sheet: false,
+            sheet_warning: None,
             style: keeps_style.then_some(style),
         };
         text.skip_lines(dialect.skip_lines.unwrap_or(0))?;
@@ -176,10 +189,11 @@ impl<'a> Text<'a> {
         Some(style)
     }
 
-    /// What has been assumed about the encoding, if anything.
-    pub fn note(&self) -> Option<String> {
-        let note = "not UTF-8, so read as Windows-1252; --encoding names another code page";
-        (self.charset == Charset::Windows1252).then(|| note.to_owned())
+    /// What has been assumed in making text of the file, if anything.
+    pub fn warning(&self) -> Option<String> {
+        let guess = "not UTF-8, so read as Windows-1252; --encoding names another code page";
+        let guess = (self.charset == Charset::Windows1252).then(|| guess.to_owned());
+        guess.or(self.sheet_warning.clone())
     }
 
     fn skip_lines(&mut self, count: usize) -> Result<()> {
@@ -290,6 +304,17 @@ pub(super) fn parse_in_parallel<W: Send + Sync, P: Send>(
     parse: impl Fn(&W, Block) -> Result<P> + Sync,
     merge: impl Fn(&mut W, Vec<P>) -> Result<()> + Sync,
 ) -> Result<()> {
+    let mut unchecked = 0;
+    let mut next_block = || {
+        let block = next_block()?;
+        unchecked += block.as_ref().map_or(0, |block| block.text.len());
+        if let Some(block) = block.as_ref().filter(|_| unchecked > CHECKED_BYTES) {
+            let bytes = (BYTES_PER_BYTE * mem::take(&mut unchecked)) as f64;
+            let room = memory::require(bytes, || "reading on".into());
+            room.map_err(|error| error.at_line(&block.file, block.line))?;
+        }
+        Ok(block)
+    };
     let mut read_round = || {
         let mut round = Vec::new();
         while round.len() < BLOCKS_PER_THREAD * rayon::current_num_threads()

@@ -6,11 +6,13 @@ use super::fields::Record;
 use super::number::{Numbers, is_number, is_value};
 use super::options::{Dialect, LabelColumns};
 use super::sample::{Form, Sample};
+use super::subheaders::Leniency;
 use super::table::{LabelColumn, Table};
 use super::text::{Block, Text, parse_in_parallel};
 use crate::error::{Error, Result};
 use crate::labels::{
-    Labels, RowIds, Texts, as_argument, column_name, ids_look_measured, list_columns, quote,
+    Labels, RowIds, Texts, as_selection, column_name, ids_look_measured, is_code, is_marked,
+    list_columns, quote,
 };
 
 const NUMBER_THE_ROWS: &str = "--id names the column of row IDs, and --id none numbers the rows";
@@ -26,7 +28,7 @@ struct Parser {
 struct Row {
     id: Option<String>,
     line: u64,
-    /// The column and the value of each cell that is present.
+    /// The column and the value of each cell that is present, or is a gap by the user's marks.
     cells: Vec<(u32, f64)>,
     ignored: Texts,
 }
@@ -49,7 +51,7 @@ pub(super) fn read(mut text: Text, dialect: &Dialect, labels: &LabelColumns) -> 
                 .try_for_each(|row| add_row(table, row))
         },
     )?;
-    table.notes.extend(shape.finish(&text)?);
+    shape.finish(&text, &mut table.notes, &mut table.warnings)?;
     Ok(table)
 }
 
@@ -62,17 +64,18 @@ impl Parser {
     ) -> Result<(Self, Table)> {
         let has_header = dialect.header.unwrap_or(true);
         let mut table = Table::default();
-        let mut columnar = Columnar::new(&mut sample, has_header, labels, &mut table.notes)?;
-        let kept = (0..columnar.names.len()).filter(|column| !columnar.ignored.contains(column));
-        let id = match columnar.row_ids {
-            RowIds::Auto => kept.clone().next(),
+        let guesses = &mut table.warnings;
+        let mut columnar = Columnar::new(&mut sample, has_header, labels, Leniency::Wide, guesses)?;
+        let ignored = &mut columnar.declared.ignored;
+        let id = match columnar.declared.row_ids {
+            RowIds::Auto => (0..columnar.names.len()).find(|column| !ignored.contains(column)),
             RowIds::Numbers => None,
             RowIds::Column(column) => Some(column),
         };
-        columnar.ignored.retain(|&column| Some(column) != id);
+        ignored.retain(|&column| Some(column) != id);
         columnar.shape.takes_bare_ids = id.is_some();
         columnar.shape.takes_empty_lines = id.is_none();
-        let is_label = |column: &usize| Some(*column) == id || columnar.ignored.contains(column);
+        let is_label = |column: &usize| Some(*column) == id || ignored.contains(column);
         let (others, values): (Vec<_>, Vec<_>) = (0..columnar.names.len()).partition(is_label);
         let label = |position: usize| LabelColumn {
             position,
@@ -83,9 +86,11 @@ impl Parser {
         table.id_names[0] = id.map(|id| columnar.names[id].clone()).unwrap_or_default();
         table.is_matrix = true;
         table.value_names = vec!["value".to_owned()];
+        (table.header, table.value_columns) = (columnar.names.clone(), values.clone());
 
         let margin = columnar.shape.margin;
-        let numbers = sample.numbers(has_header, values.iter().map(|column| margin + column))?;
+        let cells = sample.cells(has_header, values.iter().map(|column| margin + column));
+        let numbers = sample.numbers(&columnar.names, cells)?;
         let parser = Self {
             columnar,
             id,
@@ -96,10 +101,13 @@ impl Parser {
             .column_ids(has_header)
             .map_err(|error| sample.locate(error))?;
         if dialect.header.is_none() {
-            table.notes.extend(doubt_header(&sample, &table.ids[1])?);
+            table.warnings.extend(doubt_header(&sample, &table.ids[1])?);
         }
         parser.refuse_text_columns(&sample, has_header)?;
         table.warnings.extend(parser.doubt_ids(&sample, has_header));
+        table
+            .warnings
+            .extend(parser.doubt_codes(&sample, has_header));
         Ok((parser, table))
     }
 
@@ -131,12 +139,7 @@ impl Parser {
 
     /// Names all columns of text at once, with the option that leaves them out.
     fn refuse_text_columns(&self, sample: &Sample, has_header: bool) -> Result<()> {
-        let Columnar {
-            names,
-            shape,
-            ignored,
-            ..
-        } = &self.columnar;
+        let (shape, ignored) = (&self.columnar.shape, &self.columnar.declared.ignored);
         let has_words = |&column: &usize| {
             let mut cells = sample
                 .data(has_header)
@@ -146,18 +149,18 @@ impl Parser {
         let texts = Vec::from_iter(self.values.iter().copied().filter(has_words));
         let first_word = |record: &Record| {
             let cell = record.get(shape.margin + texts.first()?);
-            let fault = self.numbers.read(cell).err()?;
+            let fault = self.numbers.read(cell, texts[0]).err()?;
             Some((record.line, fault.describe(cell) + &shape.advice(record)))
         };
         let Some((line, cause)) = sample.data(has_header).find_map(first_word) else {
             return Ok(());
         };
-        let names = Vec::from_iter(names.iter().map(String::as_str));
+        let names = self.columnar.names();
         let ignore = Vec::from_iter(
             ignored
                 .iter()
                 .chain(&texts)
-                .map(|&at| as_argument(&names, at)),
+                .map(|&at| as_selection(&names, at)),
         );
         Err(sample.error_at(line, format!(
             "in column {}, {cause}; to leave out the text in {}, pass --ignore {}; --id names the column of row IDs",
@@ -169,28 +172,46 @@ impl Parser {
 
     /// A table without a column of labels loses its first column of values to the IDs.
     fn doubt_ids(&self, sample: &Sample, has_header: bool) -> Option<String> {
-        let id = self.id.filter(|_| self.columnar.row_ids == RowIds::Auto)?;
+        let id = self
+            .id
+            .filter(|_| self.columnar.declared.row_ids == RowIds::Auto)?;
         let Columnar { names, shape, .. } = &self.columnar;
         let records = sample.data(has_header).filter(|record| record.filled() > 1);
-        let numbers = records.map(|record| self.numbers.read(record.get(shape.margin + id)).ok());
+        let numbers =
+            records.map(|record| self.numbers.read(record.get(shape.margin + id), id).ok());
         let numbers: Vec<f64> = numbers.collect::<Option<_>>()?;
         let name = column_name(names, id);
         ids_look_measured(if has_header { &names[id] } else { &name }, &numbers).then(|| {
             format!(
                 "column {name} is taken for the row IDs, though it looks like values; \
                  pass --id none to number the rows, or --id {} if it is right",
-                as_argument(&Vec::from_iter(names.iter().map(String::as_str)), id)
+                as_selection(&self.columnar.names(), id)
             )
         })
     }
 
+    /// Every column of a matrix is read as values, even one of postcodes.
+    fn doubt_codes(&self, sample: &Sample, has_header: bool) -> Option<String> {
+        let code = |&column: &usize| {
+            let mut cells = sample.cells(
+                has_header,
+                [self.columnar.shape.margin + column].into_iter(),
+            );
+            Some((column, cells.find(|cell| is_code(cell))?))
+        };
+        let (column, code) = self.values.iter().find_map(code)?;
+        let names = self.columnar.names();
+        Some(format!(
+            "column {} is read as values, though it holds codes such as {}; --ignore {} leaves it alone",
+            column_name(&names, column),
+            quote(code),
+            as_selection(&names, column)
+        ))
+    }
+
     fn parse(&self, block: &Block) -> Result<Vec<Row>> {
-        let Columnar {
-            names,
-            shape,
-            ignored,
-            ..
-        } = &self.columnar;
+        let Columnar { names, shape, .. } = &self.columnar;
+        let ignored = &self.columnar.declared.ignored;
         let mut rows = Vec::new();
         shape.for_each_record(block, |record| {
             let cell = |column: usize| record.get(shape.margin + column);
@@ -205,7 +226,7 @@ impl Parser {
                 ignored: Texts::default(),
             };
             for (index, &column) in (0..).zip(&self.values) {
-                let value = self.numbers.read(cell(column)).map_err(|fault| {
+                let value = self.numbers.read(cell(column), column).map_err(|fault| {
                     format!(
                         "in column {}, {}",
                         column_name(names, column),
@@ -213,7 +234,7 @@ impl Parser {
                     )
                 })?;
                 row.cells
-                    .extend((!value.is_nan()).then_some((index, value)));
+                    .extend((!value.is_nan() || is_marked(value)).then_some((index, value)));
             }
             row.ignored
                 .extend(ignored.iter().map(|&column| cell(column)));
@@ -236,7 +257,7 @@ fn doubt_header(sample: &Sample, ids: &Labels) -> Result<Option<String>> {
         ));
     }
     Ok(Some(format!(
-        "the numbers on line {} are taken as column IDs",
+        "the numbers on line {} are taken as column IDs; --header confirms it",
         sample.first.line
     )))
 }
@@ -255,6 +276,10 @@ fn add_row(table: &mut Table, row: &Row) -> Result<()> {
         return Err(Error::input(cause).at_line(&table.name, row.line));
     }
     for &(column, value) in &row.cells {
+        if value.is_nan() {
+            table.marked.push(column);
+            continue;
+        }
         table.ends[0].push(index);
         table.ends[1].push(column);
         table.values.push(value);

@@ -32,6 +32,12 @@ pub enum ColumnKind {
     Number,
     /// For [`Column::Integer`].
     Integer,
+    /// For [`Column::Text`] in Parquet, where an empty text is then a null.
+    TextOrNull,
+    /// For [`Column::Number`] in Parquet: 0 or 1.
+    Boolean,
+    /// For [`Column::Number`] in Parquet: milliseconds since 1970, in no zone.
+    Timestamp,
 }
 
 impl Column<'_> {
@@ -43,11 +49,12 @@ impl Column<'_> {
         }
     }
 
-    pub(super) fn kind(&self) -> ColumnKind {
+    pub(super) fn suits(&self, kind: ColumnKind) -> bool {
+        use ColumnKind::{Boolean, Integer, Number, Text, TextOrNull, Timestamp};
         match self {
-            Self::Text { .. } => ColumnKind::Text,
-            Self::Number(_) | Self::Filled { .. } => ColumnKind::Number,
-            Self::Integer(_) => ColumnKind::Integer,
+            Self::Text { .. } => matches!(kind, Text | TextOrNull),
+            Self::Number(_) | Self::Filled { .. } => matches!(kind, Number | Boolean | Timestamp),
+            Self::Integer(_) => kind == Integer,
         }
     }
 }

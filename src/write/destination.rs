@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use bzip2::write::BzEncoder;
 use flate2::write::GzEncoder;
@@ -12,6 +13,14 @@ use super::name::Packing;
 use super::place::Place;
 use super::replacement::Replacement;
 use crate::error::{Error, ErrorKind, Result};
+
+static OUTLIVES_CLOSED_PIPES: AtomicBool = AtomicBool::new(false);
+
+/// For a run with several outputs: from now on, what is sent to a pipe whose reader has left is
+/// dropped without an error, so that the others are finished.
+pub fn outlive_closed_pipes() {
+    OUTLIVES_CLOSED_PIPES.store(true, Relaxed);
+}
 
 /// A buffered output. A regular file keeps its old contents until [`commit`](Self::commit).
 pub struct Destination {
@@ -98,9 +107,31 @@ trait Sink: Write + Send {
     }
 }
 
-impl Sink for io::Stdout {}
+/// Standard output, a pipe or a device.
+struct Stream<W>(W);
 
-impl Sink for File {}
+fn unless_closed<T>(outcome: io::Result<T>, instead: T) -> io::Result<T> {
+    match outcome {
+        Err(error)
+            if error.kind() == io::ErrorKind::BrokenPipe && OUTLIVES_CLOSED_PIPES.load(Relaxed) =>
+        {
+            Ok(instead)
+        }
+        other => other,
+    }
+}
+
+impl<W: Write> Write for Stream<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        unless_closed(self.0.write(bytes), bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        unless_closed(self.0.flush(), ())
+    }
+}
+
+impl<W: Write + Send> Sink for Stream<W> {}
 
 impl Sink for Replacement {
     fn commit(self: Box<Self>) -> io::Result<()> {
@@ -122,8 +153,8 @@ impl Sink for BzEncoder<Box<dyn Sink>> {
 
 fn open_sink(path: &Path) -> io::Result<Box<dyn Sink>> {
     Ok(match Place::of(path)? {
-        Place::StandardOutput => Box::new(io::stdout()),
-        Place::Stream => Box::new(File::options().append(true).open(path)?),
+        Place::StandardOutput => Box::new(Stream(io::stdout())),
+        Place::Stream => Box::new(Stream(File::options().append(true).open(path)?)),
         Place::File(target) => Box::new(Replacement::create(target)?),
     })
 }

@@ -20,9 +20,9 @@ mod table;
 
 pub use checks::{Output, check_outputs};
 pub use column::{Column, ColumnKind};
-pub use destination::Destination;
+pub use destination::{Destination, outlive_closed_pipes};
 pub use field::push_field;
 pub use name::{Format, PlotFormat};
-pub use sheet::{Cell, Sheet};
-pub use signals::clean_up_on_signal;
+pub use sheet::{Cell, Sheet, TINT};
+pub use signals::{clean_up_on_signal, discard_and_exit};
 pub use table::TableWriter;

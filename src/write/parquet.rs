@@ -4,11 +4,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use parquet::basic::{Compression, LogicalType, Repetition, Type as Physical};
+use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::column::writer::{
     ColumnCloseResult, ColumnWriter, get_column_writer, get_typed_column_writer_mut,
 };
-use parquet::data_type::{ByteArray, ByteArrayType, DoubleType, Int64Type};
+use parquet::data_type::{ByteArray, ByteArrayType, Int64Type};
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::properties::{WriterProperties, WriterPropertiesPtr};
 use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
@@ -74,14 +74,21 @@ impl ParquetWriter {
 
 fn schema(header: &[(String, ColumnKind)]) -> ParquetResult<Type> {
     let field = |(name, kind): &(String, ColumnKind)| {
-        let (physical, logical, repetition) = match kind {
-            ColumnKind::Text => (
-                Physical::BYTE_ARRAY,
-                Some(LogicalType::String),
-                Repetition::REQUIRED,
+        let (physical, logical) = match kind {
+            ColumnKind::Text | ColumnKind::TextOrNull => {
+                (Physical::BYTE_ARRAY, Some(LogicalType::String))
+            }
+            ColumnKind::Number => (Physical::DOUBLE, None),
+            ColumnKind::Integer => (Physical::INT64, None),
+            ColumnKind::Boolean => (Physical::BOOLEAN, None),
+            ColumnKind::Timestamp => (
+                Physical::INT64,
+                Some(LogicalType::timestamp(false, TimeUnit::MILLIS)),
             ),
-            ColumnKind::Number => (Physical::DOUBLE, None, Repetition::OPTIONAL),
-            ColumnKind::Integer => (Physical::INT64, None, Repetition::REQUIRED),
+        };
+        let repetition = match kind {
+            ColumnKind::Text | ColumnKind::Integer => Repetition::REQUIRED,
+            _ => Repetition::OPTIONAL,
         };
         let field = Type::primitive_type_builder(name, physical);
         field
@@ -100,8 +107,8 @@ fn schema(header: &[(String, ColumnKind)]) -> ParquetResult<Type> {
 fn properties(header: &[(String, ColumnKind)]) -> WriterProperties {
     let mut builder = WriterProperties::builder().set_compression(Compression::SNAPPY);
     for (name, kind) in header {
-        builder =
-            builder.set_column_dictionary_enabled(name.as_str().into(), *kind == ColumnKind::Text);
+        let is_text = matches!(kind, ColumnKind::Text | ColumnKind::TextOrNull);
+        builder = builder.set_column_dictionary_enabled(name.as_str().into(), is_text);
     }
     builder.build()
 }
@@ -129,13 +136,18 @@ fn encode(
 }
 
 fn encode_text(writer: &mut ColumnWriter, labels: &[&str], index: &[u32]) -> ParquetResult<usize> {
+    let writer = get_typed_column_writer_mut::<ByteArrayType>(writer);
     let texts = index.iter().map(|&label| labels[label as usize]);
+    let has_nulls = writer.get_descriptor().max_def_level() > 0;
+    let is_present =
+        has_nulls.then(|| Vec::from_iter(texts.clone().map(|text| i16::from(!text.is_empty()))));
+    let texts = texts.filter(|text| !(has_nulls && text.is_empty()));
     // Slices of one buffer spare an allocation for each value.
     let mut joined = Bytes::from(texts.clone().collect::<String>());
     let values: Vec<ByteArray> = texts
         .map(|text| joined.split_to(text.len()).into())
         .collect();
-    get_typed_column_writer_mut::<ByteArrayType>(writer).write_batch(&values, None, None)
+    writer.write_batch(&values, is_present.as_deref(), None)
 }
 
 fn encode_numbers(writer: &mut ColumnWriter, values: &[f64]) -> ParquetResult<usize> {
@@ -143,12 +155,24 @@ fn encode_numbers(writer: &mut ColumnWriter, values: &[f64]) -> ParquetResult<us
         .iter()
         .map(|value| i16::from(!value.is_nan()))
         .collect();
-    let present: Vec<f64> = values
-        .iter()
-        .copied()
-        .filter(|value| !value.is_nan())
-        .collect();
-    get_typed_column_writer_mut::<DoubleType>(writer).write_batch(&present, Some(&is_present), None)
+    let (present, levels) = (
+        values.iter().copied().filter(|value| !value.is_nan()),
+        Some(&is_present[..]),
+    );
+    match writer {
+        ColumnWriter::DoubleColumnWriter(writer) => {
+            writer.write_batch(&Vec::from_iter(present), levels, None)
+        }
+        ColumnWriter::BoolColumnWriter(writer) => writer.write_batch(
+            &Vec::from_iter(present.map(|value| value != 0.0)),
+            levels,
+            None,
+        ),
+        writer => {
+            let ticks = Vec::from_iter(present.map(|value| value as i64));
+            get_typed_column_writer_mut::<Int64Type>(writer).write_batch(&ticks, levels, None)
+        }
+    }
 }
 
 /// Signed, because several readers have no unsigned type.

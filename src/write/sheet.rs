@@ -12,13 +12,13 @@ use super::name::Format;
 use crate::error::{Error, Result};
 
 /// A pale yellow, on which black digits stay legible in print.
-const TINT: u32 = 0xfff2cc;
+pub const TINT: u32 = 0xfff2cc;
 /// In pixels: one long remark must not push the other columns off the screen.
 const WIDEST_COLUMN: u32 = 300;
 /// The rows that decide the widths of the columns. Measuring every row would be slow.
 const MEASURED_ROWS: u32 = 200;
 /// In characters. Fitting would measure a date's number, and Excel shows `####` for a wider date.
-const DATE_WIDTH: u8 = 19;
+const DATE_WIDTH: u8 = 23;
 
 /// One cell of a [`Sheet`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,6 +39,8 @@ pub enum Cell<'a> {
     Date(f64),
     /// A span of time, in days.
     Duration(f64),
+    /// A time of day, as a share of the day.
+    Clock(f64),
 }
 
 /// The rows so far, which are held in memory until [`finish`](Self::finish).
@@ -53,8 +55,10 @@ struct Looks {
     heading: Look,
     filled: Look,
     date: Look,
-    time: Look,
-    duration: Look,
+    /// Each without milliseconds, and with them.
+    time: [Look; 2],
+    duration: [Look; 2],
+    clock: [Look; 2],
 }
 
 impl Sheet {
@@ -62,12 +66,15 @@ impl Sheet {
     pub fn create(path: Option<&Path>, name: &str) -> Result<Self> {
         let mut sheet = Worksheet::new();
         let _ = sheet.set_name(name);
+        let both =
+            |start| ["", ".000"].map(|end| Look::new().set_num_format(format!("{start}{end}")));
         let looks = Looks {
             heading: Look::new().set_bold(),
             filled: Look::new().set_background_color(TINT),
             date: Look::new().set_num_format("yyyy-mm-dd"),
-            time: Look::new().set_num_format("yyyy-mm-dd hh:mm:ss"),
-            duration: Look::new().set_num_format("[h]:mm:ss"),
+            time: both("yyyy-mm-dd hh:mm:ss"),
+            duration: both("[h]:mm:ss"),
+            clock: both("hh:mm:ss"),
         };
         Ok(Self {
             destination: Destination::open(path)?,
@@ -108,6 +115,7 @@ impl Sheet {
             rows: row,
             ..
         } = self;
+        let has_millis = |days: f64| usize::from((days * 86_400e3).round() % 1e3 != 0.0);
         let (number, look) = match cell {
             Cell::Empty => return Ok(()),
             Cell::Number(number) | Cell::Filled(number) if number.is_nan() => return Ok(()),
@@ -124,11 +132,13 @@ impl Sheet {
             Cell::Number(number) => return sheet.write_number(*row, column, number).map(drop),
             Cell::Filled(number) => (number, &looks.filled),
             Cell::Date(days) if days.fract() == 0.0 => (days, &looks.date),
-            Cell::Date(days) => (days, &looks.time),
-            Cell::Duration(days) => (days, &looks.duration),
+            Cell::Date(days) => (days, &looks.time[has_millis(days)]),
+            Cell::Duration(days) => (days, &looks.duration[has_millis(days)]),
+            Cell::Clock(days) => (days, &looks.clock[has_millis(days)]),
         };
         sheet.write_number_with_format(*row, column, number, look)?;
-        if let (Cell::Date(_) | Cell::Duration(_), ..MEASURED_ROWS) = (cell, *row) {
+        if let (Cell::Date(_) | Cell::Duration(_) | Cell::Clock(_), ..MEASURED_ROWS) = (cell, *row)
+        {
             sheet.set_column_width(column, DATE_WIDTH)?;
         }
         Ok(())

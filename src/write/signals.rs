@@ -20,14 +20,19 @@ pub fn clean_up_on_signal() {
         let Ok(wait) = watch() else { return };
         let _ = ready.send(());
         wait();
-        let _no_further_files = replacement::discard_all();
         let _ = writeln!(
             io::stderr(),
             "matreg: interrupted; unfinished files were discarded"
         );
-        std::process::exit(INTERRUPTED);
+        discard_and_exit(INTERRUPTED);
     });
     let _ = is_ready.recv();
+}
+
+/// Removes the temporary files and ends the process.
+pub fn discard_and_exit(status: i32) -> ! {
+    let _no_further_files = replacement::discard_all();
+    std::process::exit(status);
 }
 
 /// Installs the handlers, and gives the function that waits for one of them.

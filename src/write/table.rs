@@ -68,9 +68,9 @@ impl TableWriter {
     /// If the columns differ in length, or in kind from the header.
     pub fn write(&mut self, columns: &[Column]) -> Result<()> {
         let rows = columns.first().map_or(0, Column::len);
-        let shapes = columns.iter().map(|column| (column.kind(), column.len()));
+        let fits = |(column, &kind): (&Column, _)| column.suits(kind) && column.len() == rows;
         assert!(
-            shapes.eq(self.kinds.iter().map(|&kind| (kind, rows))),
+            columns.len() == self.kinds.len() && columns.iter().zip(&self.kinds).all(fits),
             "the columns must match the header and be equally long"
         );
         match &mut self.writer {
@@ -151,7 +151,8 @@ mod tests {
                 Column::Number(&numbers[rows]),
             ]
         });
-        let header = windows[0].map(|column| (format!("{:?}", column.kind()), column.kind()));
+        let header = [ColumnKind::Integer, ColumnKind::Text, ColumnKind::Number];
+        let header = header.map(|kind| (format!("{kind:?}"), kind));
         let line = |row| format!("{row},{},{}\n", ["a", "\"b,c\""][row % 2], row as f64 / 7.0);
         let expected = format!(
             "Integer,Text,Number\n{}",

@@ -8,6 +8,7 @@ use matreg::Model;
 use crate::reported_faults::{ADDITIVE, L};
 use crate::support::graphs::{Case, scattered};
 use crate::support::shell::{Folder, Outcome};
+use crate::support::tables::{Gappy, gaussian};
 use crate::support::{assert_close, has_adapter, seeded};
 
 /// A table of 2.5 billion cells, which no test waits for.
@@ -84,6 +85,50 @@ fn a_closed_pipe_ends_the_run_quietly() {
 }
 
 #[test]
+fn a_closed_pipe_does_not_keep_the_named_files_from_being_finished() {
+    let table = Gappy::of_factors(3000, &gaussian(2, 5, 1), 0.5).as_csv();
+    let wide = "impute in.csv --wide --id none --model additive";
+    for (command, named) in [
+        ("fill in.csv --errors - -o", "out.csv"),
+        ("fill in.csv --report", "out.json"),
+        (&format!("{wide} --plot"), "out.svg"),
+        (&format!("{wide} --effects - -o"), "out.csv"),
+    ] {
+        let folder = Folder::with(&[("in.csv", &table), (named, "old")]);
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let outcome = Outcome::of(folder.command(&format!("{command} {named}")).stdout(writer));
+        assert_eq!(outcome.code, Some(0), "{}", outcome.err);
+        assert!(folder.read(named).len() > 500, "{command}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn want_of_memory_is_a_clear_error_and_leaves_the_old_file() {
+    let table = Gappy::of_factors(20, &gaussian(2, 40_000, 1), 0.5).as_csv();
+    // What a workbook's library asks for cannot be foreseen.
+    let folder = Folder::with(&[("in.csv", &table), ("out.csv", "old")]);
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    let sheet = workbook.add_worksheet();
+    sheet.write(0, 0, 1).unwrap().write(9000, 5000, 1).unwrap();
+    workbook.save(folder.path("in.xlsx")).unwrap();
+    for (name, cause) in [
+        ("in.csv", "40000 columns needs about"),
+        ("in.xlsx", "out of memory"),
+    ] {
+        let script = format!(
+            "ulimit -v 500000; exec \"$0\" fill {name} --backend cpu --threads 2 -o out.csv"
+        );
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_matreg")]);
+        let outcome = Outcome::of(shell.current_dir(folder.path("")));
+        outcome.says(cause);
+        assert_eq!((outcome.code, &*folder.read("out.csv")), (Some(1), "old"));
+    }
+}
+
+#[test]
 fn an_input_is_never_overwritten_and_bad_targets_spoil_no_output() {
     let folder = Folder::with(&[
         ("in.csv", L),
@@ -125,7 +170,8 @@ fn devices_and_named_pipes_take_output() {
 }
 
 #[test]
-fn after_each_fault_of_the_device_auto_finishes_and_gpu_fails() {
+#[ignore = "slow"]
+fn slow_after_each_fault_of_the_device_auto_finishes_and_gpu_fails() {
     if !has_adapter() {
         return;
     }

@@ -8,9 +8,9 @@ use std::path::Path;
 
 /// Each may import only those after it.
 const ORDER: &str = "unstable cli read plot write api labels pipeline route circuits factors \
-    least_squares backend batch model results options context spelling prefetch simd error";
+    least_squares backend batch model results options context memory spelling prefetch simd error";
 /// All that the command line may name, besides the crate's public items.
-const OPEN_TO_CLI: &str = "cli api labels read write plot options error";
+const OPEN_TO_CLI: &str = "cli api labels read write plot options memory error";
 
 /// The path of a module from the crate's root, or a path as it is written.
 type Names = Vec<String>;

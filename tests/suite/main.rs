@@ -1,6 +1,7 @@
 //! The library and the binary, seen from outside.
 //!
-//! Tests whose names start with `shared_` read `../shared`, and run only on request.
+//! Tests whose names start with `slow_`, and those with `shared_`, which read `../shared`, run only
+//! on request, as in `.ci/run`.
 
 mod bad_input;
 mod commands;
@@ -9,8 +10,10 @@ mod feeding;
 mod fill;
 mod fill_parity;
 mod global;
+mod intact;
 mod kinds;
 mod layout;
+mod lost_work;
 mod misreadings;
 mod networks;
 mod nodes;
@@ -20,6 +23,7 @@ mod parity;
 mod published;
 mod reported_faults;
 mod scale;
+mod spreadsheets;
 mod support;
 mod systems;
 mod tables;

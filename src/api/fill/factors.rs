@@ -4,10 +4,11 @@ use rayon::prelude::*;
 
 use super::outcome::{self, Fit};
 use super::run::{in_run, report};
-use crate::api::network::{Numbering, Observations};
+use crate::api::network::{Numbering, Observations, require_for_targets};
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::factors::{FillModel, FillOptions, LongModel, Observed, RowOrder};
+use crate::factors::{FillModel, FillOptions, LongModel, Observed, RowOrder, Size};
+use crate::memory;
 use crate::model::{Noise, Whitening};
 use crate::options::{Model, Options, Status};
 use crate::results::{Estimates, Report};
@@ -66,6 +67,14 @@ impl Factors {
             if count == 0 {
                 return Err(Error::input("no observation has a value"));
             }
+            let size = Size {
+                rows: shape[0],
+                columns: shape[1],
+                observed: count,
+            };
+            memory::require(size.of_list(settings), || {
+                format!("a fit to {count} observations")
+            })?;
             let model = run.time("fit", || {
                 LongModel::new(
                     &run.solver,
@@ -84,6 +93,7 @@ impl Factors {
                 empty_rows,
                 empty_columns,
                 blunders: model.blunders.clone(),
+                is_flat: model.is_flat,
                 ..Fit::new(
                     FillModel::Factors,
                     model.rank(),
@@ -111,9 +121,10 @@ impl Factors {
     /// Estimates a new observation of each `[row, column]`. A long list can be fed in pieces.
     ///
     /// # Errors
-    /// On an interrupt.
+    /// If the results would not fit in memory, or on an interrupt.
     pub fn estimate(&mut self, targets: &[[u32; 2]]) -> Result<Estimates> {
         self.options.interrupt.check()?;
+        require_for_targets(targets.len(), 1)?;
         self.report.targets += targets.len() as u64;
         let answer = self.model.answers(self.options.level);
         let answer = |target: &[u32; 2]| {

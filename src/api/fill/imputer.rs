@@ -1,10 +1,10 @@
 //! A model of factors that is fitted once, and then fills any rows.
 
-use super::outcome::{self, Filled, Fit};
-use super::run::{in_run, on_cpu, report};
+use super::outcome::{self, Filled, Fit, Wanted};
+use super::run::{in_run, on_cpu, report, table_that_fits};
 use crate::error::Result;
 use crate::factors::{
-    Fence, FillModel, FillOptions, Fold, RowOrder, Table, TableModel, open, store,
+    Fence, FillModel, FillOptions, Fold, Profile, RowOrder, Table, TableModel, open, store,
 };
 use crate::options::{Options, Status};
 use crate::results::Estimates;
@@ -33,7 +33,7 @@ impl Imputer {
     ) -> Result<Self> {
         settings.check_for_factors()?;
         in_run(options, |run| {
-            let table = Table::new(values, columns)?;
+            let table = table_that_fits(values, columns, settings, false)?;
             let sample = table.sample();
             let fences = Fence::of_columns(&sample);
             Ok(Self::train(
@@ -70,6 +70,7 @@ impl Imputer {
                 .iter()
                 .filter(|profile| profile.count == 0)
                 .count(),
+            is_flat: Profile::are_flat(&model.profiles),
             ..Fit::new(
                 FillModel::Factors,
                 model.loadings.rank(),
@@ -90,21 +91,45 @@ impl Imputer {
     /// # Errors
     /// As for [`fill`](crate::fill).
     pub fn fill(&self, values: &[f64], options: &Options) -> Result<Filled> {
+        self.fill_only(values, &FillOptions::default(), options)
+    }
+
+    /// The same in the columns of `settings.only`.
+    #[doc(hidden)]
+    pub fn fill_only(
+        &self,
+        values: &[f64],
+        settings: &FillOptions,
+        options: &Options,
+    ) -> Result<Filled> {
+        let wanted = settings.wanted(self.fences.len())?;
         in_run(options, |run| {
-            self.fill_table(run, &Table::new(values, self.fences.len())?)
+            self.fill_table(run, &self.table(values)?, &|cell| wanted[cell[1] as usize])
         })
     }
 
-    pub(super) fn fill_table(&self, run: &Run, table: &Table) -> Result<Filled> {
+    fn table<'a>(&self, values: &'a [f64]) -> Result<Table<'a>> {
+        let settings = FillOptions {
+            rank: Some(self.model.most_rank),
+            ..FillOptions::default()
+        };
+        table_that_fits(values, self.fences.len(), &settings, true)
+    }
+
+    pub(super) fn fill_table(&self, run: &Run, table: &Table, is_wanted: Wanted) -> Result<Filled> {
+        let mut observations = table.values.len();
         let (mut cells, mut estimates, mut fit) =
             (Vec::new(), Estimates::default(), self.fit.clone());
         for rows in table.partitions() {
             let part = table.part(rows.clone());
-            let (gaps, blunders, is_empty) = (
+            let (mut gaps, blunders, is_empty) = (
                 part.cells(f64::is_nan),
                 Fence::blunders(&self.fences, &part),
                 Fit::empty_rows(&part),
             );
+            let in_table = |[row, column]: [u32; 2]| [row + rows.start as u32, column];
+            observations -= gaps.len() + blunders.len();
+            gaps.retain(|&gap| is_wanted(in_table(gap)));
             let answers = run.time("fill", || {
                 self.model.fill(
                     &run.solver,
@@ -119,16 +144,11 @@ impl Imputer {
                     .ok_or(Status::NotEstimable)
             });
             outcome::extend(&mut estimates, &answers.collect::<Vec<_>>());
-            let in_table = |[row, column]: [u32; 2]| [row + rows.start as u32, column];
             cells.extend(gaps.into_iter().map(in_table));
             fit.blunders.extend(blunders.into_iter().map(in_table));
             fit.empty_rows += is_empty.into_iter().filter(|&is| is).count();
         }
-        let mut report = report(
-            run,
-            table.values.len() - cells.len() - fit.blunders.len(),
-            cells.len(),
-        );
+        let mut report = report(run, observations, cells.len());
         fit.warn(&mut report);
         Ok(Filled {
             cells,
@@ -145,7 +165,7 @@ impl Imputer {
     /// As for [`fill`](crate::fill).
     pub fn column_sums(&self, values: &[f64], options: &Options) -> Result<Vec<f64>> {
         in_run(options, |run| {
-            let table = Table::new(values, self.fences.len())?;
+            let table = self.table(values)?;
             let sums = |rows| {
                 let part = table.part(rows);
                 self.model.column_sums(

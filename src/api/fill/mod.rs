@@ -8,13 +8,14 @@ mod rank_one;
 mod run;
 
 use crate::error::Result;
-use crate::factors::{Fence, FillModel, FillOptions, Table};
+use crate::factors::{Fence, FillModel, FillOptions};
 use crate::options::Options;
 pub use factors::Factors;
 pub use imputer::Imputer;
+use outcome::Wanted;
 pub use outcome::{Filled, Fit};
 pub use rank_one::rank_one_advice;
-use run::in_run;
+use run::{in_run, table_that_fits};
 
 /// Fills the gaps of a table, which `values` holds row by row with NaN for a gap.
 ///
@@ -32,16 +33,30 @@ use run::in_run;
 ///
 /// # Errors
 /// If the options are wrong or a value is infinite, whose index [`Error::observation`](crate::Error::observation)
-/// then gives; if the device fails under [`Backend::Gpu`](crate::Backend::Gpu); or on an interrupt.
+/// then gives; if the job would not fit in memory; if the device fails under
+/// [`Backend::Gpu`](crate::Backend::Gpu); or on an interrupt.
 pub fn fill(
     values: &[f64],
     columns: usize,
     settings: &FillOptions,
     options: &Options,
 ) -> Result<Filled> {
+    fill_where(values, columns, settings, options, &|_| true)
+}
+
+/// As [`fill`], where only some NaN are gaps.
+pub(crate) fn fill_where(
+    values: &[f64],
+    columns: usize,
+    settings: &FillOptions,
+    options: &Options,
+    is_gap: Wanted,
+) -> Result<Filled> {
     settings.check()?;
     in_run(options, |run| {
-        let table = Table::new(values, columns)?;
+        let table = table_that_fits(values, columns, settings, false)?;
+        let wanted = settings.wanted(columns)?;
+        let is_wanted = &|cell: [u32; 2]| wanted[cell[1] as usize] && is_gap(cell);
         let sample = table.sample();
         let fences = Fence::of_columns(&sample);
         let sample = sample.without(&Fence::blunders(&fences, &sample));
@@ -52,7 +67,7 @@ pub fn fill(
                     rank_one::challenge(&sample, &folds, settings, options)
                 })? {
                     Some(model) => model,
-                    None => return imputer.fill_table(run, &table),
+                    None => return imputer.fill_table(run, &table, is_wanted),
                 }
             }
             named => named,
@@ -63,6 +78,7 @@ pub fn fill(
             model,
             settings,
             options,
+            is_wanted,
         )
     })
 }

@@ -2,9 +2,13 @@
 
 use rayon::prelude::*;
 
+use crate::api::network::EQUAL_VALUES;
 use crate::factors::{Answer, FillModel, HeldOut, RowOrder, TOO_FEW, Table, ValueScale};
 use crate::options::Status;
 use crate::results::{Estimates, Report};
+
+/// Whether the gap at a `[row, column]` is to be filled.
+pub type Wanted<'a> = &'a (dyn Fn([u32; 2]) -> bool + Sync);
 
 /// The gaps of a table, with their fills.
 #[derive(Clone, Debug)]
@@ -47,6 +51,8 @@ pub struct Fit {
     pub empty_columns: usize,
     /// Cells so far from the rest of their column that the fit left them out.
     pub blunders: Vec<[u32; 2]>,
+    /// No column has two different values.
+    pub(crate) is_flat: bool,
 }
 
 impl Fit {
@@ -68,6 +74,7 @@ impl Fit {
             empty_rows: 0,
             empty_columns: 0,
             blunders: Vec::new(),
+            is_flat: false,
         }
     }
 
@@ -80,7 +87,14 @@ impl Fit {
     }
 
     pub(super) fn warn(&self, report: &mut Report) {
-        if self.model == FillModel::Factors && self.held_out_cells < TOO_FEW && report.targets > 0 {
+        if self.is_flat && report.targets > 0 {
+            report.warnings.push(format!(
+                "no column has two different values, and {EQUAL_VALUES}"
+            ));
+        } else if self.model == FillModel::Factors
+            && self.held_out_cells < TOO_FEW
+            && report.targets > 0
+        {
             report.warnings.push("too few cells could be held out to calibrate the intervals, so they are the model's own and likely too narrow".into());
         }
         if !self.blunders.is_empty() {

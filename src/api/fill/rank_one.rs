@@ -1,6 +1,6 @@
 //! The rank-one models as ways to fill a table, and their contest with the factors.
 
-use super::outcome::{self, Filled, Fit};
+use super::outcome::{self, Filled, Fit, Wanted};
 use crate::api::network::{Network, Observations};
 use crate::error::{ErrorKind, Result};
 use crate::factors::{
@@ -252,12 +252,15 @@ pub fn fill(
     model: FillModel,
     settings: &FillOptions,
     options: &Options,
+    is_wanted: Wanted,
 ) -> Result<Filled> {
-    let (cells, kept) = (table.cells(f64::is_nan), table.without(&blunders));
+    let (mut cells, kept) = (table.cells(f64::is_nan), table.without(&blunders));
+    cells.retain(|&cell| is_wanted(cell));
     let (mut answers, mut report) = predict(&kept, &cells, model, options)?;
     let profiles = kept.profiles();
+    let limits = settings.limits(&profiles)?;
     for (answer, cell) in answers.iter_mut().zip(&cells) {
-        let [low, high] = settings.bounds.limits(profiles[cell[1] as usize].range[0]);
+        let [low, high] = limits[cell[1] as usize];
         if let Ok(Answer { estimate, ends, .. }) = answer {
             (*estimate, *ends) = (
                 estimate.clamp(low, high),
@@ -277,11 +280,15 @@ pub fn fill(
         empty_rows: Fit::empty_rows(table).into_iter().filter(|&is| is).count(),
         empty_columns: profiles.iter().filter(|profile| profile.count == 0).count(),
         blunders,
+        is_flat: Profile::are_flat(&profiles),
         ..Fit::new(model, 1, scale, &held_out)
     };
     report
         .warnings
         .extend(advice(model, &held_out).filter(|_| settings.model == model));
+    if cells.is_empty() {
+        report.warnings.clear();
+    }
     fit.warn(&mut report);
     let mut estimates = Default::default();
     outcome::extend(&mut estimates, &answers);

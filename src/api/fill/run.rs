@@ -1,6 +1,8 @@
 //! One call of the model of factors, from its threads to its report.
 
 use crate::error::Result;
+use crate::factors::{FillOptions, Size, Table};
+use crate::memory;
 use crate::options::{Backend, Options};
 use crate::results::Report;
 use crate::route::Run;
@@ -27,6 +29,30 @@ pub fn on_cpu<T: Send>(work: impl Fn(&Run) -> Result<T> + Sync) -> Result<T> {
         },
         work,
     )
+}
+
+/// The table that `values` holds, if there is memory to fill it, and to fit it unless it `is_fitted`.
+pub fn table_that_fits<'a>(
+    values: &'a [f64],
+    columns: usize,
+    settings: &FillOptions,
+    is_fitted: bool,
+) -> Result<Table<'a>> {
+    let table = Table::new(values, columns)?;
+    let (rows, observed) = (
+        table.rows(),
+        values.iter().filter(|value| !value.is_nan()).count(),
+    );
+    let bytes = Size {
+        rows,
+        columns,
+        observed,
+    }
+    .of_table(settings, is_fitted);
+    memory::require(bytes, || {
+        format!("a table of {rows} rows and {columns} columns")
+    })?;
+    Ok(table)
 }
 
 pub fn report(run: &Run, observations: usize, targets: usize) -> Report {

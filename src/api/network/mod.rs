@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use crate::context::Threads;
 use crate::error::Result;
+use crate::memory;
 use crate::model::{Graph, Noise};
 use crate::options::{Model, Options};
 use crate::pipeline::{Pipeline, Units};
@@ -20,6 +21,18 @@ pub use names::Names;
 pub use nodes::fixed_nodes;
 pub(crate) use observations::Numbering;
 pub use observations::{Fixed, Observations};
+
+/// What preparing takes for each observation, beside its values.
+const OBSERVATION_BYTES: f64 = 80.0;
+
+pub(crate) const EQUAL_VALUES: &str = "equal values tell nothing of what else a cell might hold, \
+    or of an estimate's error; if a value only records that something happened, add zeros where it did not";
+
+/// Refuses more targets than there is memory for, with their results.
+pub(crate) fn require_for_targets(targets: usize, signals: usize) -> Result<()> {
+    let bytes = targets as f64 * (40.0 + 48.0 * signals as f64);
+    memory::require(bytes, || format!("answering {targets} targets at once"))
+}
 
 /// Observations on pairs, prepared for any number of targets. See the [crate page](crate).
 ///
@@ -61,6 +74,9 @@ impl Network {
     ) -> Result<Self> {
         let run = Run::new(options)?;
         run.context.threads.clone().install(|| {
+            let count = observations.pairs.len();
+            let bytes = count as f64 * (OBSERVATION_BYTES + 16.0 * observations.signals as f64);
+            memory::require(bytes, || format!("a network of {count} observations"))?;
             let (checked, problem) = run.time("graph", || {
                 let mut checked = Checked::new(model, observations, options)?;
                 checked.add_fixed(fixed)?;
@@ -82,8 +98,28 @@ impl Network {
                 negative: checked.negative,
             };
             network.check_noise_units(observations);
+            network.check_spread(observations);
             Ok(network)
         })
+    }
+
+    /// A matrix of equal values seems to have no noise at all.
+    fn check_spread(&self, observations: &Observations) {
+        let Pipeline { run, scale, .. } = &self.pipeline;
+        let is_matrix = matches!(
+            self.numbering.model,
+            Model::Additive | Model::Multiplicative
+        );
+        if is_matrix && scale.freedom.is_some_and(|freedom| freedom > 0.0) {
+            let mut values = self.used().map(|index| observations.values_of(index));
+            if values
+                .next()
+                .is_some_and(|first| values.all(|other| other == first))
+            {
+                run.log()
+                    .warn(&format!("all values are the same, and {EQUAL_VALUES}"));
+            }
+        }
     }
 
     fn check_noise_units(&self, observations: &Observations) {
@@ -118,6 +154,7 @@ impl Network {
     /// [`Method::Exact`](crate::Method::Exact) needs too much memory, or on an interrupt.
     pub fn estimate(&mut self, targets: &[[u32; 2]]) -> Result<Estimates> {
         self.threads().install(|| {
+            require_for_targets(targets.len(), self.pipeline.scale.sds.len())?;
             let ends = self.pipeline.run.time("batch", || self.ends(targets));
             let mut estimates = self.pipeline.estimate(&ends)?;
             let is_negative = |negative: &[bool], slot: usize| {

@@ -9,8 +9,8 @@ mod supplied;
 
 use std::borrow::Cow;
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::least_squares::free_memory;
+use crate::error::{Error, Result};
+use crate::memory;
 use crate::model::{AsMatrix, MAX_SIGNALS, Matrix, Noise, RightHandSide, SparseVector};
 use crate::options::{Goal, Options};
 use crate::pipeline::{Pipeline, Units};
@@ -19,9 +19,6 @@ use crate::route::{Equations, Problem, Run, SystemProblem};
 pub use dual::dual;
 pub use estimator::Estimator;
 pub use supplied::{CircuitKernel, circuit_kernel};
-
-/// A b of this many bytes is not worth asking the operating system about.
-const SURELY_FREE: f64 = 16e6;
 
 /// A system b = Ax + noise, prepared for any number of targets Σⱼ wⱼxⱼ.
 ///
@@ -61,12 +58,7 @@ fn signals_of(b: Option<&Matrix>, rows: usize, is_complex: bool) -> Result<(Vec<
     let width = 1 + usize::from(is_complex);
     let signals = width * b.columns;
     let bytes = 16.0 * (width * rows) as f64 * signals as f64;
-    if bytes > SURELY_FREE && bytes > free_memory() {
-        return Err(Error::new(
-            ErrorKind::TooLarge,
-            format!("a b of {rows} x {} does not fit in memory", b.columns),
-        ));
-    }
+    memory::require(bytes, || format!("a b of {rows} x {}", b.columns))?;
     let mut values = vec![0.0; width * rows * signals];
     for (i, j, value) in b.entries() {
         let at = width * i * signals + j;

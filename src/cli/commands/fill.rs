@@ -8,12 +8,15 @@ use serde_json::json;
 
 use crate::api::{self, FillModel, FillOptions, Filled, RowOrder};
 use crate::cli::args::{DialectArguments, FactorArguments, Machine, Outputs, word};
-use crate::cli::filled::{FilledWriter, column_label, rounded_fills};
+use crate::cli::filled::{FilledWriter, column_label};
 use crate::cli::results::Header;
+use crate::cli::rounding::rounded_fills;
 use crate::cli::summary::Summary;
 use crate::cli::terminal::{blunder_warning, counted};
 use crate::error::{Error, Result};
-use crate::labels::{Heading, Pairing, Texts, column_name, list_columns};
+use crate::labels::{
+    Heading, Pairing, Texts, column_name, find_columns, list_columns, list_counts, quote,
+};
 use crate::options::{Options, Status};
 use crate::plot::{self, FilledTable};
 use crate::read::{self, Fills, Grid, LabelColumns, Source};
@@ -36,9 +39,15 @@ pub struct Fill {
     /// if it has no header or holds distinct text]
     #[arg(long, value_name = "COLUMN")]
     id: Option<String>,
-    /// Numeric columns to pass through, as text and dates are
+    /// Change only these columns, though all are read; in any list of columns, `*` is a wildcard
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    only: Vec<String>,
+    /// Columns that are neither read nor changed
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     ignore: Vec<String>,
+    /// Take these columns for `number` or `text`, whatever they look like; may be repeated
+    #[arg(long, value_name = "COLUMN=KIND")]
+    kind: Vec<String>,
     /// `auto` takes the one that predicts held-out cells best
     #[arg(long, default_value = "auto", value_parser = word::<FillModel>(FillModel::WORDS))]
     model: FillModel,
@@ -83,6 +92,7 @@ impl Fill {
         let labels = LabelColumns {
             id: self.id.clone(),
             ignore: self.ignore.clone(),
+            kinds: self.kind.clone(),
         };
         let (mut grid, original) = summary.time("read", || {
             read::grid(Source::open(&self.table)?, &self.dialect.dialect(), &labels)
@@ -100,16 +110,13 @@ impl Fill {
         }
 
         summary.progress.stage("filling");
-        let how = FillOptions {
-            model: self.model,
-            order: self.order,
-            ..self.factors.options(self.seed)
-        };
-        let mut filled = api::fill(&grid.values, grid.modelled.len(), &how, &options)
-            .map_err(|error| locate(error, &grid))?;
+        let (width, how) = (grid.modelled.len(), self.settings(&grid)?);
+        let mut filled = api::fill_where(&grid.values, width, &how, &options, &|cell| {
+            grid.is_gap(cell)
+        })
+        .map_err(|error| locate(error, &grid))?;
         summary.count(&filled.estimates);
 
-        // The table comes last, since a reader of standard output may leave early.
         summary.progress.stage("writing");
         if let Some(path) = &self.errors {
             summary.time("write", || {
@@ -119,15 +126,47 @@ impl Fill {
         if let Some(path) = &self.plot {
             summary.time("plot", || draw(path, &grid, &filled, options.level))?;
         }
-        summary.time("write", || {
-            writer.write(Fills {
-                cells: &filled.cells,
-                values: &rounded_fills(&filled.estimates),
-            })
-        })?;
+        let fills = Fills {
+            cells: &filled.cells,
+            values: &rounded_fills(&filled.estimates),
+        };
+        summary.warnings.extend(writer.losses(fills));
+        summary.warnings.extend(unfilled_warning(&grid, &filled));
+        summary.time("write", || writer.write(fills))?;
         let lines = describe(&grid, &mut filled, &mut summary);
         summary.end(filled.report, lines, options.backend)
     }
+
+    fn settings(&self, grid: &Grid) -> Result<FillOptions> {
+        let names = Vec::from_iter(grid.names.iter().map(String::as_str));
+        let find = |wanted: &str| {
+            let found = find_columns(&names, wanted).map_err(|error| error.in_file(&grid.name))?;
+            let modelled = found
+                .iter()
+                .filter_map(|at| grid.modelled.binary_search(at).ok());
+            let modelled = Some(Vec::from_iter(modelled)).filter(|found| !found.is_empty());
+            let cause = || format!("{} names no column of numbers that is read", quote(wanted));
+            modelled.ok_or_else(|| Error::input(cause()).in_file(&grid.name))
+        };
+        let only = self.only.iter().map(|name| find(name));
+        Ok(FillOptions {
+            model: self.model,
+            order: self.order,
+            only: Some(only.collect::<Result<Vec<_>>>()?.concat()).filter(|only| !only.is_empty()),
+            ..self.factors.options(self.seed, find)?
+        })
+    }
+}
+
+fn unfilled_warning(grid: &Grid, filled: &Filled) -> Option<String> {
+    let cells = filled.cells.iter().zip(&filled.estimates.status);
+    let left = cells
+        .filter_map(|(cell, &status)| (status != Status::Ok).then_some(cell.map(|at| at as usize)));
+    let first = grid.place(left.clone().next()?[0]);
+    let counts = list_counts(&grid.names, left.map(|cell| grid.modelled[cell[1]]), 5)?;
+    Some(format!(
+        "gaps that are not estimable stay: {counts}; the first is on {first}"
+    ))
 }
 
 fn long_table_warning(names: &[String]) -> Option<String> {
@@ -275,7 +314,8 @@ fn describe(grid: &Grid, filled: &mut Filled, summary: &mut Summary) -> Vec<Stri
         .filter(|empty| empty.0 > 0);
     let empty = Vec::from_iter(empty.map(|(count, noun)| counted(count, noun))).join(" and ");
     lines.extend(
-        (!empty.is_empty()).then(|| format!("left empty for having no value at all: {empty}")),
+        (!empty.is_empty() && done < filled.cells.len() as u64)
+            .then(|| format!("left empty for having no value at all: {empty}")),
     );
     let passed = Vec::from_iter(
         (0..grid.names.len()).filter(|column| grid.modelled.binary_search(column).is_err()),

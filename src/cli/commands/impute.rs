@@ -68,12 +68,10 @@ impl Impute {
             &self.common,
             &mut summary,
         )?;
-        let mut session = Session::new(
-            &input,
-            &self.common,
-            &self.factors.options(self.seed),
-            summary,
-        )?;
+        let factors = self
+            .factors
+            .options(self.seed, |name| input.find_columns(name))?;
+        let mut session = Session::new(&input, &self.common, &factors, summary)?;
         if self.table.wide {
             session.summary.warnings.extend(wide::advice(&input));
         }

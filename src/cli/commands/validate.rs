@@ -65,7 +65,9 @@ impl Validate {
         let outcome = match model {
             Some(model) => api::validate(model, observations, &how, options),
             None => {
-                let factors = self.factors.options(Some(self.seed));
+                let factors = self
+                    .factors
+                    .options(Some(self.seed), |name| input.find_columns(name))?;
                 api::validate_factors(observations, &factors, &how, options)
             }
         };

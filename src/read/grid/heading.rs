@@ -8,12 +8,18 @@ use crate::read::number::{is_number, is_value};
 use crate::read::sample::Sample;
 
 /// A word above a column of numbers shows a header. So do years, or numbers that count the columns.
-/// A close call adds to `notes`.
-pub(super) fn has_header(sample: &Sample, notes: &mut Vec<String>) -> Result<bool> {
+/// A close call adds to `guesses`.
+pub(super) fn has_header(sample: &Sample, guesses: &mut Vec<String>) -> Result<bool> {
     let Sample { first, rest, .. } = sample;
     let is_text = |&column: &usize| mostly_words(rest.iter().map(|record| record.get(column)));
-    let (labels, numeric): (Vec<_>, Vec<_>) =
-        (sample.margin()..first.fields.len()).partition(is_text);
+    // A column with nothing in it, as after a separator that ends each line, tells nothing.
+    let is_used = |&column: &usize| {
+        sample
+            .data(false)
+            .any(|record| !record.get(column).is_empty())
+    };
+    let columns = (0..first.fields.len()).filter(is_used);
+    let (labels, numeric): (Vec<_>, Vec<_>) = columns.partition(is_text);
     let cells = Vec::from_iter(numeric.iter().map(|&column| first.get(column)));
     let is_fraction = |cell: &&&str| is_number(cell) && cell.contains(['.', ',']);
     let words = cells.iter().skip(1).filter(|cell| !is_value(cell)).count();
@@ -30,12 +36,9 @@ pub(super) fn has_header(sample: &Sample, notes: &mut Vec<String>) -> Result<boo
     if cells.is_empty() || !cells.iter().all(|cell| is_value(cell)) {
         return Ok(true);
     }
-    let has_corner = !labels.is_empty() || first.get(0).is_empty();
-    let names = Vec::from_iter(
-        cells
-            .iter()
-            .skip(usize::from(first.get(0).is_empty() && labels.is_empty())),
-    );
+    let has_empty_corner = labels.is_empty() && cells[0].is_empty();
+    let has_corner = !labels.is_empty() || has_empty_corner;
+    let names = Vec::from_iter(cells.iter().skip(usize::from(has_empty_corner)));
     let numbers: Option<Vec<f64>> = names
         .iter()
         .map(|name| name.replace(',', ".").parse().ok())
@@ -59,14 +62,14 @@ pub(super) fn has_header(sample: &Sample, notes: &mut Vec<String>) -> Result<boo
         || rise && names.iter().all(|name| is_year(name))
         || has_corner && are_whole && steps_evenly
     {
-        notes.push(format!(
+        guesses.push(format!(
             "the numbers on line {line} are taken as the header; if they are data, pass --no-header"
         ));
         Ok(true)
     } else if !labels.is_empty() && (are_whole || steps_evenly) || has_corner && are_whole && rise {
         Err(sample.error(UNDECIDED))
     } else {
-        notes.push(format!(
+        guesses.push(format!(
             "line {line} is taken as data; if it is the header, pass --header"
         ));
         Ok(false)

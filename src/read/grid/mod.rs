@@ -1,10 +1,12 @@
 //! Reads a table as people keep it, one record on each line, so that it can be given back with
 //! numbers in its gaps.
 
+mod commas;
 mod heading;
 mod original;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod sheet;
 mod splice;
 mod table;
 mod text;
@@ -14,7 +16,7 @@ use super::source::{Format, Source};
 use super::text::Text;
 use super::workbook::Sheet;
 use crate::error::{Error, Result};
-use crate::labels::{mark_warning, total_warning};
+use crate::labels::{as_selection, is_marked, mark_warning, marked_note, total_warning};
 pub use original::Original;
 pub use table::{Fills, Grid};
 
@@ -27,7 +29,8 @@ pub fn grid(source: Source, dialect: &Dialect, labels: &LabelColumns) -> Result<
             .map(|(grid, file)| (grid, Original::parquet(file)))?,
         Format::Workbook => {
             let sheet = Sheet::read(&name, source.stream, dialect)?;
-            let (grid, lines) = text::read(sheet.text(&name, dialect)?, dialect, labels)?;
+            let (mut grid, lines) = text::read(sheet.text(&name, dialect)?, dialect, labels)?;
+            sheet::spare_formulas(&mut grid, &sheet, lines.shape.margin);
             (grid, Original::sheet(sheet, &lines))
         }
         format => {
@@ -40,6 +43,9 @@ pub fn grid(source: Source, dialect: &Dialect, labels: &LabelColumns) -> Result<
     };
     if grid.values.is_empty() {
         let cause = match grid.modelled[..] {
+            [] if !grid.warnings.is_empty() => {
+                &format!("it has no column of numbers: {}", grid.warnings.join("; "))
+            }
             [] if grid.names.len() == 1 => {
                 "it has no column of numbers; if the separator was missed, pass --separator"
             }
@@ -48,10 +54,23 @@ pub fn grid(source: Source, dialect: &Dialect, labels: &LabelColumns) -> Result<
         };
         return Err(Error::input(cause).in_file(name));
     }
-    let width = grid.modelled.len();
-    grid.warnings
-        .extend(mark_warning(&grid.values, width, |at| at % width));
-    let ids = grid.row_ids.iter().flat_map(|ids| ids.1.iter());
-    grid.warnings.extend(ids.filter_map(total_warning));
+    if original.is_parquet() || !grid.spare_totals() {
+        let ids = grid.row_ids.iter().flat_map(|ids| ids.1.iter());
+        grid.warnings.extend(ids.filter_map(total_warning));
+    }
+    let (width, names) = (grid.modelled.len(), grid.names.iter().map(String::as_str));
+    let names = Vec::from_iter(names);
+    let marked = (0..grid.values.len()).filter(|&at| is_marked(grid.values[at]));
+    (grid.notes).extend(marked_note(
+        &names,
+        marked.map(|at| grid.modelled[at % width]),
+    ));
+    let selection = |column: usize| Some(as_selection(&names, grid.modelled[column]));
+    (grid.warnings).extend(mark_warning(
+        &grid.values,
+        width,
+        |at| at % width,
+        selection,
+    ));
     Ok((grid, original))
 }

@@ -1,8 +1,9 @@
 //! A table as it was read, from which a filled one is made: in its own format, or cell by cell.
 
+use super::sheet;
 use super::splice::KeptLines;
 use super::table::{Fills, Grid};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::read::cell::Cell;
 #[cfg(feature = "parquet")]
 use crate::read::parquet::ParquetFile;
@@ -14,7 +15,7 @@ pub struct Original(Form);
 enum Form {
     Text(Box<KeptLines>),
     /// With the number of empty columns on the left.
-    Sheet(Sheet, usize),
+    Sheet(Box<Sheet>, usize),
     #[cfg(feature = "parquet")]
     Parquet(ParquetFile),
 }
@@ -25,7 +26,7 @@ impl Original {
     }
 
     pub(super) fn sheet(sheet: Sheet, lines: &KeptLines) -> Self {
-        Self(Form::Sheet(sheet, lines.shape.margin))
+        Self(Form::Sheet(sheet.into(), lines.shape.margin))
     }
 
     #[cfg(feature = "parquet")]
@@ -49,6 +50,29 @@ impl Original {
     /// Whether it is a Parquet file.
     pub fn is_parquet(&self) -> bool {
         !matches!(self.0, Form::Text(_) | Form::Sheet(..))
+    }
+
+    /// Whether it is a workbook that [`copy`](Self::copy) takes.
+    pub fn is_xlsx(&self) -> bool {
+        matches!(&self.0, Form::Sheet(sheet, _) if sheet.can_be_patched())
+    }
+
+    /// What a workbook holds besides the values of its sheet.
+    pub fn extras(&self) -> Vec<String> {
+        match &self.0 {
+            Form::Sheet(sheet, _) => sheet.extras(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Whether a column of Parquet has digits that it would lose as one of doubles.
+    #[cfg_attr(not(feature = "parquet"), allow(unused_variables))]
+    pub fn is_finer_than_doubles(&self, position: usize) -> bool {
+        match &self.0 {
+            #[cfg(feature = "parquet")]
+            Form::Parquet(file) => file.is_finer_than_doubles(position),
+            _ => false,
+        }
     }
 
     /// The name of its sheet, if it is from a workbook.
@@ -77,51 +101,24 @@ impl Original {
         }
     }
 
-    /// Sends the file again in pieces, with `fills` in its gaps. Only for text and Parquet.
+    /// Sends the file again in pieces, with `fills` in its gaps, on a `tint` if it is a workbook.
+    /// Only for text, Parquet and xlsx.
     pub fn copy(
         &self,
         grid: &Grid,
         fills: Fills,
-        send: impl FnMut(&[u8]) -> Result<()> + Send,
+        tint: u32,
+        mut send: impl FnMut(&[u8]) -> Result<()> + Send,
     ) -> Result<()> {
         match &self.0 {
             Form::Text(lines) => lines.splice(grid, fills, send),
             #[cfg(feature = "parquet")]
-            Form::Parquet(file) => {
-                let mut filled = vec![Vec::new(); grid.modelled.len()];
-                fills
-                    .within(0..grid.rows())
-                    .for_each(|(row, column, value)| filled[column].push((row, value)));
-                let changed =
-                    Vec::from_iter((0..filled.len()).filter(|&column| !filled[column].is_empty()));
-                let numbers = |k: usize, rows: std::ops::Range<usize>| {
-                    let (column, width) = (changed[k], filled.len());
-                    let mut numbers =
-                        Vec::from_iter(rows.clone().map(|row| grid.values[row * width + column]));
-                    let start = filled[column].partition_point(|fill| fill.0 < rows.start);
-                    let within = filled[column][start..]
-                        .iter()
-                        .take_while(|fill| fill.0 < rows.end);
-                    within.for_each(|&(row, value)| numbers[row - rows.start] = value);
-                    numbers
-                };
-                file.copy(
-                    &Vec::from_iter(changed.iter().map(|&column| grid.modelled[column])),
-                    numbers,
-                    send,
-                )
+            Form::Parquet(file) => super::parquet::copy(file, grid, fills, send),
+            Form::Sheet(sheet, margin) => {
+                let file = sheet.patched(&sheet::patch(grid, fills, *margin, tint));
+                send(&file.map_err(|cause| Error::input(cause).in_file(&grid.name))?)
             }
-            _ => unreachable!("a sheet is given back cell by cell"),
         }
-    }
-
-    /// Refuses a table that [`for_each_line`](Self::for_each_line) cannot go through.
-    pub fn expect_cells(&self) -> Result<()> {
-        #[cfg(feature = "parquet")]
-        if let Form::Parquet(file) = &self.0 {
-            return file.expect_flat();
-        }
-        Ok(())
     }
 
     /// Passes the cells of every line to `visit`, with the row of `grid` that it is, if it is one.

@@ -1,16 +1,20 @@
 //! Reads the lines of a table of records, and keeps them.
 
+use super::commas;
 use super::heading::has_header;
 use super::splice::KeptLines;
-use super::table::{Grid, are_distinct};
+use super::table::{Grid, are_distinct, require_for_cells};
 use crate::error::{Error, Result};
-use crate::labels::{Census, Content, Finding, Roles, RowIds, Texts, as_argument, column_name};
-use crate::read::columns::{Columnar, mostly_words};
+use crate::labels::{
+    Census, Content, Finding, Roles, RowIds, Texts, as_selection, column_name, is_list,
+};
+use crate::read::columns::{Columnar, Declared, mostly_words};
 use crate::read::lines::Lines;
 use crate::read::market;
 use crate::read::number::{Fault, Numbers};
 use crate::read::options::{Dialect, LabelColumns};
 use crate::read::sample::{Form, Sample};
+use crate::read::subheaders::Leniency;
 use crate::read::text::{Block, Text, parse_in_parallel};
 
 /// All that is needed to parse any block.
@@ -55,7 +59,7 @@ pub(super) fn read(
     let sample = Sample::of(&text, dialect, Form::Wide)?;
     let sample =
         sample.ok_or_else(|| Error::input("there are no rows in it").in_file(&grid.name))?;
-    let parser = Parser::detect(sample, dialect, labels, &mut grid.notes)?;
+    let parser = Parser::detect(sample, dialect, labels, &mut grid.warnings)?;
     let mut pieces = Vec::new();
     parse_in_parallel(
         || parser.columnar.shape.next_block(&mut text),
@@ -66,13 +70,15 @@ pub(super) fn read(
             Ok(())
         },
     )?;
-    grid.notes.extend(parser.columnar.shape.finish(&text)?);
+    (parser.columnar.shape).finish(&text, &mut grid.notes, &mut grid.warnings)?;
     parser.assign_roles(&mut pieces, &mut grid)?;
+    let cells = pieces.iter().map(|piece| piece.ids.len()).sum::<usize>() * grid.modelled.len();
+    require_for_cells(cells).map_err(|error| error.in_file(&grid.name))?;
     let blocks = parser.gather(pieces, &mut grid);
     let Parser {
         columnar, numbers, ..
     } = parser;
-    grid.names = columnar.names;
+    (grid.names, grid.texts) = (columnar.names, columnar.declared.texts);
     let kept = KeptLines {
         blocks,
         shape: columnar.shape,
@@ -88,7 +94,7 @@ impl Parser {
         mut sample: Sample,
         dialect: &Dialect,
         labels: &LabelColumns,
-        notes: &mut Vec<String>,
+        guesses: &mut Vec<String>,
     ) -> Result<Self> {
         let mut wanted = labels
             .ignore
@@ -97,9 +103,9 @@ impl Parser {
         let has_header = match dialect.header {
             Some(given) => given,
             None if wanted.any(|name| name.parse::<u16>().is_err()) => true,
-            None => has_header(&sample, notes)?,
+            None => has_header(&sample, guesses)?,
         };
-        let mut columnar = Columnar::new(&mut sample, has_header, labels, notes)?;
+        let mut columnar = Columnar::new(&mut sample, has_header, labels, Leniency::Kept, guesses)?;
         let has_unnamed_first = has_header && columnar.names.first().is_some_and(String::is_empty);
         let margin = columnar.shape.margin;
         let is_text = |column: usize| {
@@ -109,13 +115,13 @@ impl Parser {
                     .map(|record| record.get(margin + column)),
             )
         };
-        let (id, is_certain) = match columnar.row_ids {
+        let (id, is_certain) = match columnar.declared.row_ids {
             RowIds::Auto => (Some(0), has_unnamed_first),
             RowIds::Numbers => (None, false),
             RowIds::Column(column) => (Some(column), true),
         };
         let is_candidate = |column: &usize| {
-            !(columnar.ignored.contains(column) || is_certain && id == Some(*column))
+            !(columnar.declared.ignored.contains(column) || is_certain && id == Some(*column))
         };
         let candidates = Vec::from_iter((0..columnar.names.len()).filter(is_candidate));
         let numeric = Vec::from_iter(
@@ -126,7 +132,8 @@ impl Parser {
         );
         columnar.shape.takes_bare_ids = numeric.first() != Some(&margin);
         columnar.shape.takes_empty_lines = true;
-        let numbers = sample.numbers(has_header, numeric.into_iter())?;
+        let cells = sample.cells(has_header, numeric.iter().copied());
+        let numbers = commas::numbers(&sample, &columnar.names, cells, guesses)?;
         Ok(Self {
             columnar,
             numbers,
@@ -150,18 +157,16 @@ impl Parser {
                 self.candidates.iter().zip(&mut census).zip(&mut faults)
             {
                 let cell = record.get(shape.margin + column);
-                let value = self.numbers.read(cell).unwrap_or_else(|fault| {
-                    first.get_or_insert_with(|| {
-                        (record.line, fault.describe(cell) + &shape.advice(record))
-                    });
-                    match fault {
-                        Fault::Word => census.count_word(cell),
-                        _ => census.numbers += 1,
-                    }
-                    f64::NAN
-                });
-                census.numbers += u64::from(!value.is_nan());
-                values.push(value);
+                let read = self.numbers.read(cell, column);
+                match read {
+                    Ok(value) => census.count_value(cell, value),
+                    Err(fault) if fault == Fault::Word || is_list(cell) => census.count_word(cell),
+                    Err(_) => census.numbers += 1,
+                }
+                if let (Err(fault), None) = (read, &first) {
+                    *first = Some((record.line, fault.describe(cell) + &shape.advice(record)));
+                }
+                values.push(read.unwrap_or(f64::NAN));
             }
             let id = self.id.map_or("", |id| record.get(shape.margin + id));
             lacks_id |= id.is_empty() && record.used() > 0;
@@ -182,13 +187,13 @@ impl Parser {
 
     /// Decides by all rows which columns are modelled, and which names the rows.
     fn assign_roles(&self, pieces: &mut [Piece], grid: &mut Grid) -> Result<()> {
-        let Columnar {
-            names,
+        let Declared {
             row_ids,
             ignored,
+            numeric,
             ..
-        } = &self.columnar;
-        let names = Vec::from_iter(names.iter().map(String::as_str));
+        } = &self.columnar.declared;
+        let names = self.columnar.names();
         let mut census = vec![Census::default(); self.candidates.len()];
         for piece in pieces.iter_mut() {
             census
@@ -199,17 +204,29 @@ impl Parser {
         let (mut contents, mut faults, mut doubts) =
             (vec![Content::Other; names.len()], Vec::new(), Vec::new());
         for (at, (&column, census)) in self.candidates.iter().zip(&census).enumerate() {
+            let finding = match numeric.contains(&column) {
+                true => Finding::Numbers,
+                false => census.finding(names[column], || as_selection(&names, column)),
+            };
             match (
-                census.finding(),
+                finding,
                 pieces.iter().find_map(|piece| piece.faults[at].as_ref()),
             ) {
-                (Finding::Words(doubt), _) => doubts.extend(doubt.map(|doubt| (column, doubt))),
+                (Finding::Words(doubt) | Finding::Codes(doubt), _) => {
+                    doubts.extend(doubt.map(|doubt| (column, doubt)));
+                }
+                (Finding::Lists(doubt), _) => {
+                    doubts.push((
+                        column,
+                        doubt + "; if these are decimal commas, pass --decimal ,",
+                    ));
+                }
                 (_, Some((line, cause))) => faults.push((*line, column, cause)),
                 (_, None) => contents[column] = Content::Numbers,
             }
         }
         if let Some((line, column, cause)) = faults.into_iter().min() {
-            let (name, argument) = (column_name(&names, column), as_argument(&names, column));
+            let (name, argument) = (column_name(&names, column), as_selection(&names, column));
             let cause =
                 format!("in column {name}, {cause}; --ignore {argument} passes the column through");
             return Err(Error::input(cause).at_line(&grid.name, line));

@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use super::matrix::MatrixFile;
 use crate::error::{Error, Result};
-use crate::labels::{Missing, Pairing};
+use crate::labels::{Marks, Pairing};
 use crate::read::options::TableOptions;
 use crate::read::table::{LabelColumn, Mirror, Table};
 
@@ -51,11 +51,12 @@ impl MatrixFile {
             }
         }
         if !self.is_pattern {
-            let missing = Missing::new(&options.dialect.missing);
+            let marks = Marks::new(&options.dialect.missing, &["value"]);
+            let marks = marks.map_err(|error| error.in_file(&self.name))?;
             table.values = self
                 .entries
                 .iter()
-                .map(|entry| missing.screen(entry.2))
+                .map(|entry| marks.of(0).screen(entry.2))
                 .collect();
             table.value_names = vec!["value".to_owned()];
         }

@@ -16,11 +16,13 @@ const FIELD_TAG: usize = 2;
 const FIELD_TYPE: usize = 3;
 const FIELD_DICTIONARY: usize = 4;
 const TIMESTAMP_ZONE: usize = 1;
+const DURATION_UNIT: usize = 0;
 /// Tags of the union `Type`, and the precision of a double.
 const INT: u8 = 2;
 const FLOAT: u8 = 3;
 const DECIMAL: u8 = 7;
 const TIMESTAMP: u8 = 10;
+const DURATION: u8 = 18;
 const DOUBLE: u32 = 2;
 
 /// Any access to a damaged schema gives `None`.
@@ -44,6 +46,19 @@ impl ArrowSchema {
             .child(field, FIELD_TYPE)
             .filter(|_| self.tag(field) == Some(TIMESTAMP))?;
         self.text(self.child(kind, TIMESTAMP_ZONE)?)
+    }
+
+    /// The nanoseconds in a tick of `field`, if it holds durations.
+    pub fn duration_tick(&self, field: usize) -> Option<i128> {
+        let field = self.element(SCHEMA_FIELDS, field)?;
+        let kind = self
+            .child(field, FIELD_TYPE)
+            .filter(|_| self.tag(field) == Some(DURATION))?;
+        // The units run from seconds to nanoseconds, and milliseconds are the default.
+        let unit = self
+            .slot(kind, DURATION_UNIT)
+            .map_or(Some(&1), |at| self.0.get(at))?;
+        Some(1000_i128.pow(3_u8.checked_sub(*unit)?.into()))
     }
 
     /// Whether `field` holds amounts, as opposed to durations or the codes of categories.

@@ -8,6 +8,7 @@ use super::file::{ParquetFile, Storage, guarded};
 use super::meaning::{Meaning, Stored};
 use crate::error::{Error, Result};
 use crate::labels::{Texts, column_name};
+use crate::read::cell::CellKind;
 use crate::read::number::Numbers;
 
 /// A batch of a few columns stays in cache. None reaches beyond its row group.
@@ -16,6 +17,7 @@ const BATCH_ROWS: usize = 1 << 16;
 /// A place in a column.
 pub(super) struct Column {
     name: String,
+    position: usize,
     storage: Storage,
     meaning: Meaning,
     /// The definition level of a cell that is not null.
@@ -37,6 +39,7 @@ impl Column {
         Ok(Self {
             meaning: field.meaning.clone().map_err(unfit)?,
             name,
+            position,
             storage: field.storage,
             present: match field.storage {
                 Storage::Column { leaf, .. } => schema.column(leaf).max_def_level(),
@@ -49,28 +52,37 @@ impl Column {
         })
     }
 
-    /// The next batch as text, with an empty one for a null; empty at the end.
-    pub fn next_texts(&mut self, file: &ParquetFile) -> Result<Texts> {
-        self.next_spelt(file, false)
+    /// The next batch as text, with an empty one for a null, and their kinds; empty at the end.
+    pub fn next_cells(&mut self, file: &ParquetFile) -> Result<(Texts, Vec<CellKind>)> {
+        let mut kinds = Vec::new();
+        let texts = self.next_spelt(file, false, |meaning, value| {
+            kinds.push(meaning.kind(value))
+        })?;
+        Ok((texts, kinds))
     }
 
-    /// As [`next_texts`](Self::next_texts), but none may be missing.
+    /// The next batch as text, of which none may be missing.
     pub fn next_ids(&mut self, file: &ParquetFile) -> Result<Texts> {
-        self.next_spelt(file, true)
+        self.next_spelt(file, true, |_, _| ())
     }
 
     /// The next batch as numbers, with NaN for gaps; empty at the end.
     pub fn next_numbers(&mut self, file: &ParquetFile, numbers: &Numbers) -> Result<Vec<f64>> {
-        let (mut batch, meaning) = (Vec::new(), self.meaning.clone());
+        let (mut batch, meaning, position) = (Vec::new(), self.meaning.clone(), self.position);
         self.next_batch(file, |value| {
             meaning
-                .number(value, numbers)
+                .number(value, numbers, position)
                 .map(|number| batch.push(number))
         })?;
         Ok(batch)
     }
 
-    fn next_spelt(&mut self, file: &ParquetFile, is_required: bool) -> Result<Texts> {
+    fn next_spelt(
+        &mut self,
+        file: &ParquetFile,
+        is_required: bool,
+        mut see: impl FnMut(&Meaning, Stored),
+    ) -> Result<Texts> {
         let (mut texts, mut text, meaning) =
             (Texts::default(), String::new(), self.meaning.clone());
         self.next_batch(file, |value| {
@@ -82,6 +94,7 @@ impl Column {
                 return Err("the ID is missing".to_owned());
             }
             texts.push(&text);
+            see(&meaning, value);
             Ok(())
         })?;
         Ok(texts)
@@ -158,7 +171,13 @@ impl Column {
             Some(Reader::FixedLenByteArrayColumnReader(r)) => {
                 decode(r, present, visit, |v| bytes(v.data(), meaning))
             }
-            Some(Reader::Int96ColumnReader(_)) | None => Ok(()),
+            Some(Reader::Int96ColumnReader(r)) => decode(r, present, visit, |v| {
+                // Nanoseconds wrap round within three centuries, and keep only their last digits.
+                let millis = i128::from(v.to_millis());
+                let finer = v.to_nanos().wrapping_sub((millis * 1_000_000) as i64);
+                Stored::Integer(millis * 1_000_000 + i128::from(finer))
+            }),
+            None => Ok(()),
         }
     }
 }
@@ -180,7 +199,7 @@ fn decode<T: DataType>(
     Ok(())
 }
 
-/// Text, or the digits of a decimal as a signed big-endian integer.
+/// Text, a float of 16 bits, or the digits of a decimal as a signed big-endian integer.
 fn bytes<'a>(bytes: &'a [u8], meaning: &Meaning) -> Stored<'a> {
     match (meaning, bytes) {
         (Meaning::Decimal { .. }, [first, rest @ ..]) => {
@@ -189,6 +208,9 @@ fn bytes<'a>(bytes: &'a [u8], meaning: &Meaning) -> Stored<'a> {
                 rest.iter()
                     .fold(top, |sum, &byte| sum << 8 | i128::from(byte)),
             )
+        }
+        (Meaning::Half, &[low, high]) => {
+            Stored::Single(half::f16::from_le_bytes([low, high]).to_f32())
         }
         _ => Stored::Text(bytes),
     }

@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use half::f16;
 use parquet::basic::{Compression, Type as Physical};
 use parquet::column::writer::{ColumnCloseResult, ColumnWriter, get_column_writer};
 use parquet::errors::{ParquetError, Result as ParquetResult};
@@ -170,6 +171,20 @@ fn encode(
         ColumnWriter::FloatColumnWriter(writer) => {
             let singles = Vec::from_iter(numbers.iter().map(|&number| number as f32));
             writer.write_batch(&singles, levels.as_deref(), None)
+        }
+        ColumnWriter::FixedLenByteArrayColumnWriter(writer) => {
+            let half = |&number: &f64| {
+                f16::from_f64(number)
+                    .clamp(f16::MIN, f16::MAX)
+                    .to_le_bytes()
+                    .to_vec()
+                    .into()
+            };
+            writer.write_batch(
+                &Vec::from_iter(numbers.iter().map(half)),
+                levels.as_deref(),
+                None,
+            )
         }
         _ => Err(ParquetError::General(
             "a filled column must hold floats".into(),

@@ -179,6 +179,7 @@ fn stored_fields(footer: &FileMetaData, pandas: &Value) -> Vec<Field> {
                 .as_ref()
                 .and_then(|arrow| arrow.zone(root))
                 .or(about["metadata"]["timezone"].as_str()),
+            duration_tick: arrow.as_ref().and_then(|arrow| arrow.duration_tick(root)),
             dtype: about["numpy_type"].as_str(),
         };
         let meaning = match top.is_group() {
@@ -187,16 +188,17 @@ fn stored_fields(footer: &FileMetaData, pandas: &Value) -> Vec<Field> {
         };
         let is_number = match meaning {
             Ok(Meaning::Plain) => column.physical_type() != Type::BYTE_ARRAY,
-            Ok(Meaning::Unsigned | Meaning::Decimal { .. }) => true,
+            Ok(Meaning::Unsigned | Meaning::Half | Meaning::Decimal { .. }) => true,
             _ => false,
         };
         Field {
             name: top.name().to_owned(),
             storage: Storage::Column { root, leaf },
+            is_float: matches!(column.physical_type(), Type::FLOAT | Type::DOUBLE)
+                || matches!(meaning, Ok(Meaning::Half)),
             meaning,
             is_number: is_number
                 && arrow.as_ref().and_then(|arrow| arrow.is_number(root)) != Some(false),
-            is_float: matches!(column.physical_type(), Type::FLOAT | Type::DOUBLE),
         }
     };
     leaves.into_iter().map(field).collect()

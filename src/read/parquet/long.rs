@@ -31,7 +31,8 @@ pub(crate) fn table(source: Source, options: &TableOptions) -> Result<Table> {
     let open = |position| Column::new(&file, position);
     let mut id_columns = [open(chosen.ids[0])?, open(chosen.ids[1])?];
     let mut number_columns: Vec<_> = chosen.numeric().map(open).collect::<Result<_>>()?;
-    let spelling = Numbers::without_sample(&options.dialect)?;
+    let spelling = Numbers::without_sample(&options.dialect, &names)
+        .map_err(|error| error.in_file(&file.name))?;
     loop {
         // Handles of one file share their position, so its columns are read in turn.
         let ids = [

@@ -8,6 +8,7 @@ use jiff::{SignedDuration, Span, Timestamp};
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
 use parquet::schema::types::ColumnDescriptor;
 
+use crate::read::cell::{CellKind, push_duration};
 use crate::read::number::Numbers;
 
 /// A stored value.
@@ -24,6 +25,8 @@ pub(super) enum Stored<'a> {
 pub(super) enum Meaning {
     Plain,
     Unsigned,
+    /// A float of 16 bits.
+    Half,
     /// With the words for false and true.
     Boolean([&'static str; 2]),
     Decimal {
@@ -31,6 +34,9 @@ pub(super) enum Meaning {
     },
     Date,
     TimeOfDay {
+        tick_nanos: i128,
+    },
+    Duration {
         tick_nanos: i128,
     },
     Timestamp {
@@ -56,6 +62,8 @@ pub(super) enum Period {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Hints<'a> {
     pub zone: Option<&'a str>,
+    /// The nanoseconds in a tick, if the integers are durations.
+    pub duration_tick: Option<i128>,
     /// As pandas names it, such as `period[M]`. `None` if pandas did not write the file.
     pub dtype: Option<&'a str>,
 }
@@ -69,6 +77,13 @@ impl Meaning {
             TimeUnit::MILLIS => 1_000_000,
             TimeUnit::MICROS => 1000,
             TimeUnit::NANOS => 1,
+        };
+        // fastparquet stores durations as times of day.
+        let time_of_day = |unit: &TimeUnit| match (tick_nanos(unit), hints.dtype) {
+            (tick_nanos, Some(dtype)) if dtype.starts_with("timedelta") => {
+                Self::Duration { tick_nanos }
+            }
+            (tick_nanos, _) => Self::TimeOfDay { tick_nanos },
         };
         let timestamp = |unit: &TimeUnit, is_utc: bool| {
             let zone = hints.zone.or(is_utc.then_some("UTC"));
@@ -90,13 +105,15 @@ impl Meaning {
             column.physical_type(),
         ) {
             _ if column.max_rep_level() > 0 => Err("lists"),
-            (_, _, Type::INT96) => Err(UNFIT),
+            // Spark's timestamps, which have no zone of their own.
+            (_, _, Type::INT96) => timestamp(&TimeUnit::NANOS, false),
+            (Some(LogicalType::Float16), ..) => Ok(Self::Half),
             (Some(LogicalType::Timestamp(stamp)), ..) => {
                 timestamp(&stamp.unit, stamp.is_adjusted_to_u_t_c)
             }
-            (Some(LogicalType::Time(time)), ..) => Ok(Self::TimeOfDay {
-                tick_nanos: tick_nanos(&time.unit),
-            }),
+            (Some(LogicalType::Time(time)), ..) => Ok(time_of_day(&time.unit)),
+            (_, Converted::TIME_MICROS, _) => Ok(time_of_day(&TimeUnit::MICROS)),
+            (_, Converted::TIME_MILLIS, _) => Ok(time_of_day(&TimeUnit::MILLIS)),
             (_, Converted::TIMESTAMP_MICROS, _) => timestamp(&TimeUnit::MICROS, false),
             (_, Converted::TIMESTAMP_MILLIS, _) => timestamp(&TimeUnit::MILLIS, false),
             (_, Converted::DATE, _) => Ok(Self::Date),
@@ -107,13 +124,14 @@ impl Meaning {
             (_, Converted::DECIMAL, _) | (.., Type::FIXED_LEN_BYTE_ARRAY) => Err(UNFIT),
             (.., Type::BOOLEAN) if hints.dtype.is_some() => Ok(Self::Boolean(["False", "True"])),
             (.., Type::BOOLEAN) => Ok(Self::Boolean(["false", "true"])),
-            _ => Ok(Self::Plain),
+            _ => Ok((hints.duration_tick)
+                .map_or(Self::Plain, |tick_nanos| Self::Duration { tick_nanos })),
         }
     }
 
     /// A finite number, or NaN for a gap.
     #[inline]
-    pub fn number(&self, value: Stored, numbers: &Numbers) -> Result<f64, String> {
+    pub fn number(&self, value: Stored, numbers: &Numbers, column: usize) -> Result<f64, String> {
         let number = match (value, self) {
             (Stored::Null, _) => f64::NAN,
             (_, Self::Date | Self::TimeOfDay { .. } | Self::Timestamp { .. } | Self::Period(_)) => {
@@ -121,10 +139,18 @@ impl Meaning {
             }
             (Stored::Text(text), _) => {
                 let text = String::from_utf8_lossy(text);
-                return numbers.read(&text).map_err(|fault| fault.describe(&text));
+                return numbers
+                    .read(&text, column)
+                    .map_err(|fault| fault.describe(&text));
             }
-            (Stored::Integer(digits), Self::Decimal { scale }) => {
-                digits as f64 / 10_f64.powi(*scale)
+            // Up to here both numbers are exact, so the quotient is the nearest float.
+            (Stored::Integer(digits), &Self::Decimal { scale }) => {
+                match (digits.unsigned_abs() >> 53, scale) {
+                    (0, 0..=22) => digits as f64 / 10_f64.powi(scale),
+                    _ => format!("{digits}e{}", -i64::from(scale))
+                        .parse()
+                        .unwrap_or(f64::INFINITY),
+                }
             }
             (Stored::Integer(integer), _) => integer as f64,
             (Stored::Single(float), _) => float.into(),
@@ -132,7 +158,31 @@ impl Meaning {
         };
         match number.is_infinite() {
             true => Err("the value is infinite".to_owned()),
-            false => Ok(numbers.missing.screen(number)),
+            false => Ok(numbers.marks.of(column).screen(number)),
+        }
+    }
+
+    /// What a workbook would hold for `value`, unless that is a number. It has no time zones.
+    pub fn kind(&self, value: Stored) -> CellKind {
+        let since_1970 = |nanos: i128| {
+            let instant = Timestamp::from_nanosecond(nanos);
+            instant.map_or(CellKind::Text, |instant| {
+                CellKind::of_date(Offset::UTC.to_datetime(instant))
+            })
+        };
+        let Stored::Integer(ticks) = value else {
+            return CellKind::Text;
+        };
+        match self {
+            Self::Boolean(_) => CellKind::Boolean(ticks != 0),
+            Self::Date => since_1970(ticks * 86_400_000_000_000),
+            Self::Timestamp {
+                tick_nanos,
+                zone: None,
+            } => since_1970(ticks * tick_nanos),
+            Self::TimeOfDay { tick_nanos } => CellKind::of_clock(ticks * tick_nanos),
+            Self::Duration { tick_nanos } => CellKind::of_duration(ticks * tick_nanos),
+            _ => CellKind::Text,
         }
     }
 
@@ -171,8 +221,14 @@ impl Meaning {
                 let instant = Timestamp::from_nanosecond(integer * tick_nanos).ok()?;
                 spell_timestamp(text, instant, zone.as_ref(), *tick_nanos)
             }
+            Self::Duration { tick_nanos } => {
+                push_duration(text, integer * tick_nanos);
+                Ok(())
+            }
             Self::Period(period) => return period.spell(text, integer.try_into().ok()?),
-            Self::Plain | Self::Unsigned | Self::Decimal { .. } => write!(text, "{integer}"),
+            Self::Plain | Self::Unsigned | Self::Half | Self::Decimal { .. } => {
+                write!(text, "{integer}")
+            }
         })
     }
 }

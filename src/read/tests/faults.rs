@@ -194,7 +194,7 @@ fn leftovers_of_other_tools_change_nothing() {
 }
 
 #[test]
-fn what_is_assumed_or_left_out_is_noted() {
+fn what_is_left_out_is_noted_and_a_guess_is_warned_of() {
     let cases: [(&[u8], _, _); 6] = [
         (b"0,1,2\n0,0,1.5\n", long(), "line 1 is taken as data"),
         (b"x,y\na,1,2\n", wide(), "`x` is taken as a column ID"),
@@ -212,7 +212,13 @@ fn what_is_assumed_or_left_out_is_noted() {
         (b"a,x,1\n#b,x,2\n", long(), "`#b` is read as an ID"),
     ];
     for (bytes, options, note) in cases {
-        let notes = read(bytes, &options).unwrap().notes;
+        let table = read(bytes, &options).unwrap();
+        let is_guess = note.contains(" as ") || note == "Windows-1252";
+        let notes = if is_guess {
+            table.warnings
+        } else {
+            table.notes
+        };
         assert!(notes.iter().any(|found| found.contains(note)), "{notes:?}");
     }
 }

@@ -90,6 +90,20 @@ impl Gappy {
         )
     }
 
+    pub fn as_csv(&self) -> String {
+        let header = Vec::from_iter((0..self.columns).map(|column| format!("c{column}")));
+        let cell = |value: &f64| value.to_string().replace("NaN", "");
+        let rows = self
+            .given
+            .chunks(self.columns)
+            .map(|row| row.iter().map(cell).collect());
+        [header]
+            .into_iter()
+            .chain(rows)
+            .map(|cells| cells.join(",") + "\n")
+            .collect()
+    }
+
     pub fn fill_with(&self, settings: &FillOptions, options: &Options) -> Filled {
         matreg::fill(&self.given, self.columns, settings, options).unwrap()
     }

@@ -1,21 +1,88 @@
 //! How much more memory this process can take before it is refused or killed.
 
+use std::cell::Cell;
 use std::path::Path;
+
+use crate::error::{Error, ErrorKind, Result};
 
 /// Assumed where the platform does not say: what a small laptop has to spare.
 const UNKNOWN_BYTES: u64 = 4_000_000_000;
 
+/// Less is not worth the asking.
+const TRIFLING_BYTES: f64 = (16 << 20) as f64;
+/// The address space that the heaps of a few threads may reserve beyond what they hand out.
+const HEAP_BYTES: usize = 128 << 20;
+
+thread_local! {
+    static IS_PROBING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Refuses a `job` that needs more `bytes` than can be had, since Rust aborts when it runs out.
+pub fn require(bytes: f64, job: impl FnOnce() -> String) -> Result<()> {
+    if bytes < TRIFLING_BYTES {
+        return Ok(());
+    }
+    let system = system();
+    // macOS makes room as it goes, by compressing and by adding swap.
+    let machine = match cfg!(target_os = "macos") {
+        true => system.total_memory(),
+        false => machine_room(&system) + system.free_swap(),
+    };
+    let room = cgroup_room(&read).map_or(machine, |room| room.min(machine)) as f64;
+    let limit = match bytes <= room {
+        true if can_reserve(bytes as usize) => return Ok(()),
+        true => "more than the limits on this process allow".to_owned(),
+        false => format!("and {} is free", amount(room)),
+    };
+    let cause = format!("{} needs about {} of memory, {limit}", job(), amount(bytes));
+    Err(Error::new(ErrorKind::TooLarge, cause))
+}
+
+/// Only the allocator knows how much of the address space that it has taken is still free.
+fn can_reserve(bytes: usize) -> bool {
+    let mut block = Vec::<u8>::new();
+    IS_PROBING.set(true);
+    let outcome = block.try_reserve_exact(bytes.saturating_add(HEAP_BYTES));
+    IS_PROBING.set(false);
+    std::hint::black_box(block);
+    outcome.is_ok()
+}
+
+/// Whether this thread is only trying how much it can get, so that a refusal is no failure.
+#[cfg(feature = "cli")]
+pub fn is_probing() -> bool {
+    IS_PROBING.get()
+}
+
+/// Such as "1.5 GiB".
+pub fn amount(bytes: f64) -> String {
+    match bytes / f64::from(1 << 20) {
+        mebibytes if mebibytes < 1024.0 => format!("{mebibytes:.1} MiB"),
+        mebibytes => format!("{:.1} GiB", mebibytes / 1024.0),
+    }
+}
+
 /// The bytes that are free now, within every limit that applies to this process. It reads a dozen
 /// small files, so a caller in a loop should keep the answer.
 pub fn free_memory() -> f64 {
-    let read = |path: &Path| std::fs::read_to_string(path).ok();
     let limits = [cgroup_room(&read), process_room(&read)];
-    limits.into_iter().flatten().fold(machine_room(), u64::min) as f64
+    limits
+        .into_iter()
+        .flatten()
+        .fold(machine_room(&system()), u64::min) as f64
 }
 
-fn machine_room() -> u64 {
+fn read(path: &Path) -> Option<String> {
+    std::fs::read_to_string(path).ok()
+}
+
+fn system() -> sysinfo::System {
     let mut system = sysinfo::System::new();
     system.refresh_memory();
+    system
+}
+
+fn machine_room(system: &sysinfo::System) -> u64 {
     match system.total_memory() {
         0 => UNKNOWN_BYTES,
         // There sysinfo takes the compressor's pages off the free ones, which they are no part of,
