@@ -52,10 +52,21 @@ def about_labels(message: str, names: Sequence[object] = ()) -> str:
             return repr(found["quoted"])
         if found["number"] is not None:
             return f"_column={names[int(found['number']) - 1]!r}"
+        if found["rules"] is not None:
+            rules = _native.rules(found["rules"])
+            items = [f"{names[int(at[1:])]!r}: {_literal(values)}" for (at,), values in rules]
+            return "={" + ", ".join(items) + "}"
         return "columns=[A, B, VALUE]"
 
-    pattern = r'`(?P<quoted>[^`]*)`|_column=(?P<number>\d+)|columns="A,B,VALUE"'
+    pattern = (
+        r'`(?P<quoted>[^`]*)`|_column=(?P<number>\d+)|="(?P<rules>@[^"]*)"|columns="A,B,VALUE"'
+    )
     return re.sub(pattern, spell, message)
+
+
+def _literal(values: list[str]) -> str:
+    spelt = [repr(value) if value.isalpha() else value for value in values]
+    return spelt[0] if len(spelt) == 1 else f"[{', '.join(spelt)}]"
 
 
 @contextmanager

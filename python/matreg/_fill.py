@@ -26,8 +26,10 @@ def fill(data: Any, *, errors: bool = False, **options: Unpack[FillOptions]) -> 
     """A copy of a table with its gaps filled: the same kind of array or frame, index and types.
 
     Columns of numbers are filled, from one another and from similar or neighbouring rows. A column
-    of integers gets whole numbers. Text, dates and the columns in `ignore` pass through. A row or
-    a column without any value stays empty. `missing` names further marks for a gap, such as -999.
+    of integers gets whole numbers. Text, dates, codes and the columns in `ignore` pass through, and
+    `only` names those that may change. A row or a column without any value stays empty. `missing`
+    names further marks for a gap, such as -999. It and `bounds` also take a dict by column, and a
+    name may have `*` as a wildcard.
 
     With `errors`, the table comes in a pair with a `Result` that has the estimate, the standard
     error and the interval of each gap, and in its `report` the model that was taken. The intervals
@@ -35,6 +37,7 @@ def fill(data: Any, *, errors: bool = False, **options: Unpack[FillOptions]) -> 
     """
     settings = plain_options(options, FillOptions)
     records = Records(data, Reading.of(options))
+    settings = records.numbered(settings)
     table, result = fill_records(records, _native.fill_table, settings, records.doubts())
     return (table, result) if errors else table
 
@@ -46,8 +49,8 @@ def fill_records(
     warnings: list[str],
 ) -> tuple[Any, Result]:
     """`function` is the binding's, and gives the estimates of the gaps."""
-    source = Source(records.describe, records.label, records.roles.notes, warnings)
-    engine = Engine(settings, source)
+    source = Source(records.describe, records.label, records.notes(), warnings)
+    engine = Engine(settings | {"only": records.roles.changed}, source)
     columns, report = engine.call(function, records.values)
     cells = columns.pop("cells")
     left = cells[np.isnan(columns["estimate"])]

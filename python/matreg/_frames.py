@@ -1,13 +1,14 @@
 """One view of pandas, Polars and NumPy columns. It never imports a frame library itself."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from numbers import Number
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _selection
 from ._errors import InputError
 
 Floats = NDArray[np.float64]
@@ -51,13 +52,19 @@ def is_text(column: Any) -> bool:
     """Whether it holds strings or any other objects, which might spell numbers."""
     if is_from("polars", column, "Series"):
         return str(column.dtype) in ("String", "Object")
-    return column.dtype.kind in "OUT" and str(column.dtype) != "category"
+    return column.dtype.kind in "OUT" and not str(column.dtype).startswith(
+        ("category", "dictionary<")
+    )
 
 
 def is_float(column: Any) -> bool:
     if is_from("polars", column, "Series"):
         return bool(column.dtype.is_float())
     return bool(column.dtype.kind == "f")
+
+
+def as_list(column: Any) -> list[Any]:
+    return list(column.to_list() if is_from("polars", column, "Series") else column.tolist())
 
 
 def numbers(values: Any, what: str) -> Floats:
@@ -129,18 +136,10 @@ class Frame:
         return str(self.names[0]) in ("", "Unnamed: 0") if self.names else False
 
     def position(self, name: Any) -> int:
-        count = self.names.count(name)
-        if count != 1:
-            amount = "more than one" if count else "no"
-            raise InputError(f"there is {amount} column {name!r} among {self.names[:8]}")
-        return self.names.index(name)
+        return _selection.position(self.names, name)
 
-    def positions(self, names: Any) -> list[int]:
-        """Of a list of names, of one name, or of several with commas between them."""
-        if not isinstance(names, str) and isinstance(names, Iterable):
-            return [self.position(name) for name in names]
-        is_list = isinstance(names, str) and names not in self.names
-        return [self.position(name) for name in (names.split(",") if is_list else [names])]
+    def positions(self, wanted: Any) -> list[int]:
+        return _selection.positions(self.names, wanted)
 
     def row_labels(self, id_position: int | None, are_numbered: bool = False) -> Any:
         """The column at `id_position`, or else the index, or else the positions from 0."""

@@ -1,6 +1,6 @@
 """Reads a column of values, with NaN for each mark that stands for a gap."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._errors import InputError
-from ._frames import Floats, Frame, is_from, is_text, numbers
-from ._ids import is_blank
+from ._errors import InputError, about_labels
+from ._frames import Floats, Frame, as_list, is_text, numbers
+from ._ids import is_blank, plain
+from ._selection import rules
 
 
 class Parsed(NamedTuple):
@@ -28,22 +29,32 @@ class Parsed(NamedTuple):
 class Gaps:
     """The marks that can mean nothing else, and those of the option `missing`."""
 
-    def __init__(self, missing: Any = None) -> None:
-        if isinstance(missing, str):
-            missing = missing.split(",")
-        elif not isinstance(missing, Iterable):
-            missing = [] if missing is None else [missing]
-        self.marks = [str(mark) for mark in missing]
-        self._rule = _native.Missing(self.marks)
+    def __init__(self, missing: Any = None, names: Sequence[Any] = ()) -> None:
+        self._rules = [
+            (places, _native.Missing([str(mark) for mark in marks]))
+            for places, marks in rules(names, missing)
+            if marks
+        ]
+        self.has_marks = bool(self._rules)
 
-    def screen(self, values: Floats) -> Floats:
-        """With NaN for the numbers that are marks. It may share memory with `values`."""
-        if not self.marks:
-            return values
-        return self._rule.screen(np.ascontiguousarray(values).ravel()).reshape(values.shape)
+    def screen(self, values: Floats, positions: Any) -> Floats:
+        """With NaN for the numbers that are marks. It may share memory with `values`.
 
-    def parse(self, column: Any) -> Parsed:
-        cells = column.to_list() if is_from("polars", column, "Series") else column.tolist()
+        `positions` gives the column of each value, as far as they differ.
+        """
+        for places, rule in self._rules:
+            screened = rule.screen(np.ascontiguousarray(values).ravel()).reshape(values.shape)
+            values = (
+                screened
+                if places is None
+                else np.where(np.isin(positions, places), screened, values)
+            )
+        return values
+
+    def parse(self, frame: Frame, position: int) -> Parsed:
+        cells = as_list(frame.columns[position])
+        own = [rule for places, rule in self._rules if places is None or position in places]
+        own = own or [_native.Missing([])]
         values = np.full(len(cells), np.nan)
         is_mark, is_word = np.zeros((2, len(cells)), dtype=bool)
         # Looking for marks only where `float` fails keeps a column of numerals fast.
@@ -51,9 +62,11 @@ class Gaps:
             try:
                 values[row] = _number(cell)
             except ValueError:
-                is_mark[row] = isinstance(cell, str) and self._rule.has_word(cell.strip())
+                for rule in own if isinstance(cell, str) else []:
+                    if (gap := rule.gap(cell.strip())) is not None:
+                        values[row], is_mark[row] = gap, True
                 is_word[row] = not (is_mark[row] or is_blank(cell))
-        screened = self.screen(values)
+        screened = self.screen(values, position)
         return Parsed(screened, is_mark | (np.isnan(screened) > np.isnan(values)), is_word, cells)
 
     def read(self, frame: Frame, position: int, remedy: str = "") -> Floats:
@@ -61,16 +74,28 @@ class Gaps:
         column, name = frame.columns[position], frame.names[position]
         if not is_text(column):
             try:
-                return self.screen(numbers(column, f"column {name!r}"))
+                return self.screen(numbers(column, f"column {name!r}"), position)
             except InputError as error:
                 raise InputError(f"{error}{remedy}") from None
-        parsed = self.parse(column)
+        parsed = self.parse(frame, position)
         if parsed.is_word.any():
             has_numbers = not np.isnan(parsed.values).all()
             raise not_a_number(
                 frame, position, parsed, parsed.is_word, "" if has_numbers else remedy
             )
         return parsed.values
+
+
+def marked_note(values: Floats, names: Sequence[Any]) -> list[str]:
+    """How many cells the user's marks have made gaps, in each of the columns with these `names`."""
+    note = _native.marked_note(values, [str(name) for name in names])
+    return [about_labels(note)] if note else []
+
+
+def mark_warning(values: Floats, names: Sequence[Any], pairs: Any = None) -> list[str]:
+    """About numbers that look like marks. With `pairs`, each value is a cell of a matrix."""
+    warning = _native.mark_warning(values, pairs)
+    return [about_labels(warning, [plain(name) for name in names])] if warning else []
 
 
 def not_a_number(

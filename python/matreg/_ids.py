@@ -84,6 +84,8 @@ def is_blank(label: Any) -> bool:
         return bool(label == "" if isinstance(label, str) else label is None or label != label)
     except TypeError:  # pandas.NA is neither equal nor unequal to itself.
         return True
+    except ValueError:  # An array is compared item by item.
+        return False
 
 
 def _encode_array(array: NDArray[Any]) -> Coded:

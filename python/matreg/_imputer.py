@@ -1,6 +1,6 @@
 """The scikit-learn transformer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -13,7 +13,16 @@ from ._engine import Columns, Engine, Source
 from ._errors import InputError, translated, warn
 from ._frames import Floats
 from ._ids import plain
-from ._options import MATRIX_MODELS, FactorOptions, MatrixModel, check_word, plain_options
+from ._options import (
+    MATRIX_MODELS,
+    FactorOptions,
+    Limits,
+    MatrixModel,
+    by_number,
+    check_word,
+    plain_options,
+)
+from ._selection import positions
 from ._stored import open_state, stamp
 
 try:
@@ -68,7 +77,7 @@ class MatregImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # t
         threads: int | None = None,
         rank: int | None = None,
         scale: Literal["auto", "linear", "log"] | None = None,
-        bounds: tuple[float | None, float | None] | Literal["auto", "none"] | None = None,
+        bounds: Limits | Mapping[Any, Limits] | None = None,
         seed: int | None = None,
         order: Literal["none", "rows", "auto"] = "none",
     ) -> None:
@@ -89,8 +98,9 @@ class MatregImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # t
         for name in ("_means", "_fit", "_is_log", "noise_sd_", "_factors", "report_"):
             self.__dict__.pop(name, None)
         if self.model == "factors":
+            settings = by_number(plain_options(self.get_params()), partial(positions, self._names))
             with translated(self._describer(X)):
-                self._factors = _native.Imputer(_in_rows(table), plain_options(self.get_params()))
+                self._factors = _native.Imputer(_in_rows(table), settings)
             self.report_ = self._factors.fit()
         else:
             self._is_log = self.model == "multiplicative"
@@ -193,9 +203,12 @@ class MatregImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # t
         name = "row {!r}, column {!r}".format
         return lambda index: name(*self._label(X, *divmod(index, self.n_features_in_)))
 
+    @property
+    def _names(self) -> Any:
+        return getattr(self, "feature_names_in_", range(self.n_features_in_))
+
     def _label(self, X: Any, row: int, column: int) -> tuple[Any, Any]:
-        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
-        return plain(X.index[row]) if hasattr(X, "iloc") else row, names[column]
+        return plain(X.index[row]) if hasattr(X, "iloc") else row, self._names[column]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -8,7 +8,7 @@ import numpy as np
 from . import _native
 from ._errors import InputError, about_labels, translated
 from ._frames import Floats, Frame, is_text
-from ._gaps import Gaps, not_a_number
+from ._gaps import Gaps, marked_note, not_a_number
 from ._ids import encode, number_pairs, number_sides
 from ._observations import Observations
 from ._options import Reading
@@ -27,7 +27,8 @@ def read_long(frame: Frame, reading: Reading) -> Observations:
 
     ends = [encode(frame.columns[place], frame.describe_row) for place in chosen["ids"]]
     ids = number_sides(ends[0].labels, ends[1].labels, reading.is_matrix)
-    gaps, signals = Gaps(reading.missing), chosen["values"] if reading.needs_values else []
+    gaps = Gaps(reading.missing, frame.names)
+    signals = chosen["values"] if reading.needs_values else []
     values = np.empty((len(frame), len(signals)))
     for signal, place in enumerate(signals):
         values[:, signal] = _read_numbers(frame, place, gaps)
@@ -39,6 +40,7 @@ def read_long(frame: Frame, reading: Reading) -> Observations:
         signals=[str(frame.names[place]) for place in signals],
         notes=[spell(note) for note in chosen["notes"]],
     )
+    observations.notes += marked_note(values, observations.signals) if gaps.has_marks else []
     if chosen["noise"] is not None:
         kind, place = chosen["noise"]
         observations.noise = kind, np.array(_read_numbers(frame, place, gaps))
@@ -50,8 +52,8 @@ def read_long(frame: Frame, reading: Reading) -> Observations:
 
 def _read_numbers(frame: Frame, position: int, gaps: Gaps) -> Floats:
     """A gap drops its whole row here, so text is taken for one only where `missing` is given."""
-    if is_text(frame.columns[position]) and not gaps.marks:
-        parsed = gaps.parse(frame.columns[position])
+    if is_text(frame.columns[position]) and not gaps.has_marks:
+        parsed = gaps.parse(frame, position)
         is_wrong: Any = parsed.is_word | parsed.is_mark
         if is_wrong.any():
             raise not_a_number(frame, position, parsed, is_wrong)

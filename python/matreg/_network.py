@@ -21,12 +21,14 @@ from ._options import (
     Model,
     NetworkOptions,
     Reading,
+    by_number,
     check_model_options,
     check_word,
     plain_options,
 )
 from ._reading import read
 from ._result import Result
+from ._selection import positions
 from ._stored import open_state, stamp
 
 Cells = Literal["missing", "observed", "all"]
@@ -81,7 +83,12 @@ class Network:
         self._covariance, self._options = covariance, options
         self._arrays = observations.arrays(covariance)
         build = partial(_native.Network, model, self._arrays)
-        self._engine = Prepared(build, options, observations.source())
+        # The empty likeness of a Dask frame has no columns to look for.
+        columns = list(observations.ids[-1].labels)
+        settings = by_number(
+            options, lambda wanted: positions(columns, wanted) if len(columns) else []
+        )
+        self._engine = Prepared(build, settings, observations.source())
 
     def _describer(self, data: Any) -> Callable[[int], str]:
         """Names an observation with its row in `data`, if that is a long table."""

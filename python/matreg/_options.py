@@ -1,7 +1,7 @@
 """The options that the functions take, under the command line's names."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal, Self, TypedDict
@@ -14,6 +14,9 @@ MatrixModel = Literal["multiplicative", "additive", "factors"]
 Model = MatrixModel | Literal["potentials", "sums"]
 MATRIX_MODELS = ("multiplicative", "additive", "factors")
 MODELS = (*MATRIX_MODELS, "potentials", "sums")
+
+
+Limits = tuple[float | None, float | None] | Literal["auto", "none"]
 
 
 class CommonOptions(TypedDict, total=False):
@@ -51,7 +54,7 @@ class TableOptions(TypedDict, total=False):
 class FactorOptions(TypedDict, total=False):
     rank: int | None
     scale: Literal["auto", "linear", "log"] | None
-    bounds: tuple[float | None, float | None] | Literal["auto", "none"] | None
+    bounds: Limits | Mapping[Any, Limits] | None
     seed: int | None
 
 
@@ -70,6 +73,8 @@ class NetworkOptions(PairOptions, FactorOptions, total=False):
 class FillOptions(CommonOptions, TableOptions, FactorOptions, total=False):
     model: Literal["auto"] | MatrixModel | None
     order: Literal["auto", "rows", "none"] | None
+    only: Any
+    kind: Mapping[Any, Literal["number", "text"]] | None
 
 
 _NOISE_COLUMNS = {f"{kind}_column": kind for kind in ("sd", "variance", "weight")}
@@ -94,6 +99,8 @@ class Reading:
     missing: Any = None
     ignore: Any = None
     id: Any = None
+    only: Any = None
+    kind: Any = None
     # "sd", "variance" or "weight", and the name of its column.
     noise: tuple[str, Any] | None = None
     needs_values: bool = True
@@ -110,6 +117,8 @@ class Reading:
             missing=options.get("missing"),
             ignore=options.get("ignore"),
             id=options.get("id"),
+            only=options.get("only"),
+            kind=options.get("kind"),
             noise=noise[0] if noise else None,
             needs_values=needs_values(options),
             has_covariance="covariance" in noises,
@@ -148,7 +157,17 @@ def plain_options(options: Mapping[str, Any], known: type | None = None) -> dict
     return {name: _plain(name, value) for name, value in given.items() if name in _TYPES}
 
 
+def by_number(settings: dict[str, Any], find: Callable[[Any], list[int]]) -> dict[str, Any]:
+    """With the columns of any bounds as the model's numbers for them, which `find` gives."""
+    if not isinstance(bounds := settings.get("bounds"), dict):
+        return settings
+    own = [(column, limits) for wanted, limits in bounds.items() for column in find(wanted)]
+    return {name: settings[name] for name in settings if name != "bounds"} | {"column_bounds": own}
+
+
 def _plain(name: str, value: Any) -> Any:
+    if name == "bounds" and isinstance(value, Mapping):
+        return {column: _plain(name, limits) for column, limits in value.items()}
     if name == "noise_sd" and isinstance(value, str):
         if value != "estimate":
             raise InputError(f'noise_sd must be a number or "estimate", not {value!r}')

@@ -9,8 +9,9 @@ from . import _native
 from ._errors import translated
 from ._fill import fill_records
 from ._frames import Floats
-from ._records import Records, Roles
+from ._records import Records
 from ._result import Result
+from ._roles import Roles
 
 # A partition adds up to this many rows for each column that its random rows would hardly show.
 _RARE = 20
@@ -38,7 +39,15 @@ def draw(partition: Any, share: float, seed: list[int]) -> Any:
 def join(partitions: list[Any]) -> Any:
     import pandas as pd
 
-    return pd.concat(partitions)
+    rows = pd.concat(partitions)
+    # Where the partitions' levels differ, pandas gives the levels' own type, such as integers.
+    for place in _categories(partitions[0]):
+        rows.isetitem(place, rows.iloc[:, place].astype("category"))
+    return rows
+
+
+def _categories(frame: Any) -> list[int]:
+    return [place for place, dtype in enumerate(frame.dtypes) if dtype.name == "category"]
 
 
 def column_sums(partition: Any, job: Job) -> Floats:
@@ -54,9 +63,15 @@ def fill(partition: Any, job: Job) -> tuple[Any, Any]:
     return filled, _as_frame(result, partition, job.roles)
 
 
-def likeness(sample: Records) -> tuple[Any, Any]:
-    """Empty frames with the columns and the types of those that `fill` gives."""
-    empty = Records(sample.data[:0], sample.roles)
+def likeness(sample: Records, declared: Any) -> tuple[Any, Any]:
+    """Empty frames with the columns and the types of those that `fill` gives.
+
+    `declared` is Dask's likeness of the table, which alone can say that levels are unknown.
+    """
+    rows: Any = sample.data[:0].copy()
+    for place in _categories(declared):
+        rows.isetitem(place, declared.iloc[:, place].array)
+    empty = Records(rows, sample.roles)
     cells, numbers = np.empty((0, 2), np.uint32), np.empty(0)
     columns = dict.fromkeys(["estimate", "std_error", "lower", "upper"], numbers)
     result = Result(columns | {"status": np.empty(0, np.uint8)}, empty.labels(cells), [], False, {})

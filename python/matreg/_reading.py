@@ -7,6 +7,7 @@ import numpy as np
 from . import _native
 from ._errors import InputError
 from ._frames import Frame, check_in_memory, is_float, is_frame, is_numeric, numbers
+from ._gaps import mark_warning
 from ._ids import encode
 from ._long import read_long
 from ._matrices import is_sparse
@@ -22,10 +23,12 @@ def read(data: Any, reading: Reading) -> Observations:
     values = observations.values
     if not reading.needs_values:
         observations.values = values[:, :0].copy()
-    elif mark := _native.mark_warning(
-        values, None if observations.order is None else observations.pairs
-    ):
-        observations.warnings.append(mark)
+    elif observations.order is None:
+        observations.warnings += mark_warning(values, observations.signals)
+    else:
+        observations.warnings += mark_warning(
+            values, list(observations.ids[1].labels), observations.pairs
+        )
     return observations
 
 

@@ -1,14 +1,13 @@
-"""A table as people keep it: which of its columns are filled, and how it is put together again."""
+"""A table as people keep it: its numbers, and how it is put together again."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native
-from ._errors import InputError, about_labels
+from ._errors import InputError
 from ._frames import (
     Floats,
     Frame,
@@ -17,78 +16,13 @@ from ._frames import (
     is_frame,
     is_from,
     is_numeric,
-    is_text,
     numbers,
 )
-from ._gaps import Gaps, not_a_number
-from ._ids import Coded, distinct_labels, plain
-from ._options import Reading
+from ._gaps import Gaps, mark_warning, marked_note
+from ._ids import Coded, plain
+from ._options import Reading, by_number
+from ._roles import Roles, among
 from ._writing import assigned, in_type_of, with_columns
-
-# As the binding's `id`: the rows are numbered.
-_NO_COLUMN = -1
-
-
-@dataclass(frozen=True)
-class Roles:
-    """What becomes of each column, by positions. It is plain data, which workers can share."""
-
-    # Without such a column, the index or the positions name the rows.
-    id: int | None
-    modelled: list[int]
-    reading: Reading
-    notes: list[str]
-    warnings: list[str]
-
-    @classmethod
-    def choose(cls, frame: Frame, reading: Reading) -> Self:
-        ignored = [] if reading.ignore is None else frame.positions(reading.ignore)
-        wanted = None
-        if reading.id is not None:
-            wanted = _NO_COLUMN if reading.id == "none" else frame.position(reading.id)
-        gaps, warnings, spared = Gaps(reading.missing), list[str](), {*ignored, wanted}
-        contents = [
-            "other" if place in spared else _content(frame, place, gaps, warnings)
-            for place in range(len(frame.names))
-        ]
-        if contents[:1] == ["other"] and frame.index is None and distinct_labels(frame.columns[0]):
-            contents[0] = "labels"
-        id_position, modelled, passed = _native.choose_roles(
-            contents, frame.has_unnamed_first, wanted, ignored
-        )
-        if not modelled:
-            raise InputError("the table has no column of numbers to fill")
-        if _native.has_own_names(frame.heading(3), "factors"):
-            warnings.append('this looks like a long table; impute(model="factors") is for those')
-        notes = [f"passed through: {[frame.names[place] for place in passed]}"] if passed else []
-        return cls(id_position, modelled, reading, notes, warnings)
-
-
-def _content(frame: Frame, position: int, gaps: Gaps, warnings: list[str]) -> str:
-    column, name = frame.columns[position], frame.names[position]
-    if not is_text(column):
-        return "numbers" if is_numeric(column) else "other"
-    parsed = gaps.parse(column)
-    is_number = ~np.isnan(parsed.values)
-    words = [str(parsed.cells[row]) for row in np.flatnonzero(parsed.is_word)]
-    holds_numbers, doubt = _native.holds_numbers(int(is_number.sum()), words)
-    if not holds_numbers:
-        warnings += [f"column {name!r} {about_labels(doubt)}"] if doubt else []
-        return "other"
-    if parsed.is_word.any():
-        error = not_a_number(frame, position, parsed, parsed.is_word)
-        raise InputError(f"{error}; ignore={[name]!r} passes the column through")
-    kinds = {type(cell) for cell, is_it in zip(parsed.cells, is_number, strict=True) if is_it}
-    if not kinds or kinds & {bool, np.bool_}:
-        return "other"
-    # A mark is why a file's numbers arrive as text. Without one, someone has chosen that type.
-    if parsed.is_mark.any() or not any(issubclass(kind, str) for kind in kinds):
-        return "numbers"
-    if not is_number.all():
-        warnings.append(
-            f"column {name!r} has the type of text and keeps its gaps; cast it to fill it"
-        )
-    return "other"
 
 
 class Records:
@@ -98,20 +32,35 @@ class Records:
         check_in_memory(data, "an array or a frame")
         self.data = data if is_frame(data) else as_array(data)
         self._frame = Frame(self.data)
+        if isinstance(data, Mapping):
+            indexes = [c.index for c in self._frame.columns if is_from("pandas", c, "Series")]
+            if not all(index.equals(indexes[0]) for index in indexes):
+                raise InputError(
+                    "the Series have different indexes; align them with pandas.DataFrame(data)"
+                )
         self.roles = roles if isinstance(roles, Roles) else Roles.choose(self._frame, roles)
-        self.values = self._read(Gaps(self.roles.reading.missing))
+        self.values = self._read(Gaps(self.roles.reading.missing, self._frame.names))
+        self._names = [self._frame.names[place] for place in self.roles.modelled]
 
     def _read(self, gaps: Gaps) -> Floats:
         modelled = self.roles.modelled
         if isinstance(self.data, np.ndarray) and is_numeric(self.data):
             whole = self.data if len(modelled) == self.data.shape[1] else self.data[:, modelled]
-            return gaps.screen(np.ascontiguousarray(numbers(whole, "the table")))
+            return gaps.screen(np.ascontiguousarray(numbers(whole, "the table")), modelled)
         columns = np.array([gaps.read(self._frame, place) for place in modelled])
         return np.ascontiguousarray(columns.T)
 
     def doubts(self) -> list[str]:
         """Warnings about how the table was read."""
-        return [*self.roles.warnings, *filter(None, [_native.mark_warning(self.values, None)])]
+        return [*self.roles.warnings, *mark_warning(self.values, self._names)]
+
+    def notes(self) -> list[str]:
+        has_marks = self.roles.reading.missing is not None
+        return self.roles.notes + (marked_note(self.values, self._names) if has_marks else [])
+
+    def numbered(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """`settings` with the columns that they name as those of `values`."""
+        return by_number(settings, lambda wanted: among(self._frame, self.roles.modelled, wanted))
 
     def labels(self, cells: NDArray[np.uint32]) -> dict[str, Coded]:
         """The rows and the columns of `cells`, under the user's own labels."""
@@ -140,11 +89,11 @@ class Records:
         values = np.array(self.values.T, order="C")
         is_filled = np.zeros(values.shape, bool)
         values[columns, rows], is_filled[columns, rows] = estimates, True
-        new = {
-            place: in_type_of(self._frame.columns[place], values[k], is_filled[k])
-            for k, place in enumerate(self.roles.modelled)
-            if is_filled[k].any() or is_text(self._frame.columns[place])
-        }
+        new, changed = {}, self.roles.changed
+        for k in range(len(modelled)) if changed is None else changed:
+            column = self._frame.columns[modelled[k]]
+            if is_filled[k].any() or not is_numeric(column):
+                new[self.roles.modelled[k]] = in_type_of(column, values[k], is_filled[k])
         return with_columns(self.data, new)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from . import _native
 from ._errors import InputError
 from ._frames import Floats, Frame, as_array, is_float, is_frame, is_numeric, numbers
-from ._gaps import Gaps
+from ._gaps import Gaps, marked_note
 from ._ids import Coded, encode, number_pairs, number_sides
 from ._observations import Observations
 from ._options import Reading
@@ -27,15 +27,18 @@ class Grid(NamedTuple):
 
 
 def read_grid(data: Any, reading: Reading) -> Grid:
-    gaps = Gaps(reading.missing)
     if not is_frame(data):
         array = np.asanyarray(data) if isinstance(data, np.ndarray) else as_array(data)
         if array.ndim != 2:
             raise InputError(f"a wide table has two dimensions, not the shape {array.shape}")
         if array.dtype.kind not in "OUT" and reading.id is None and reading.ignore is None:
             rows, columns = map(np.arange, array.shape)
-            return Grid(rows, columns, gaps.screen(numbers(array, "the table")), columns.tolist())
+            gaps = Gaps(reading.missing, range(len(columns)))
+            return Grid(
+                rows, columns, gaps.screen(numbers(array, "the table"), columns), columns.tolist()
+            )
     frame = Frame(data)
+    gaps = Gaps(reading.missing, frame.names)
     ignored = [] if reading.ignore is None else frame.positions(reading.ignore)
     may_have_ids = is_frame(data) or reading.id is not None
     id_position = _id_position(frame, reading.id, ignored) if may_have_ids else None
@@ -75,7 +78,10 @@ def _names_rows(column: Any) -> bool:
 def read_wide(grid: Grid, reading: Reading) -> Observations:
     is_observed = ~np.isnan(grid.cells)
     sides = [encode(grid.rows, "row {}".format), encode(grid.columns, "column {}".format)]
-    return _observations(sides, np.nonzero(is_observed), grid.cells[is_observed], reading)
+    observations = _observations(sides, np.nonzero(is_observed), grid.cells[is_observed], reading)
+    if reading.missing is not None:
+        observations.notes += marked_note(grid.cells, list(grid.columns))
+    return observations
 
 
 def read_sparse(matrix: Any, reading: Reading) -> Observations:
@@ -98,7 +104,8 @@ def read_sparse(matrix: Any, reading: Reading) -> Observations:
                 "sum_duplicates() to add the entries, or pass a long table to keep them apart"
             )
     sides = [Coded(places, places) for places in map(np.arange, matrix.shape)]
-    values = Gaps(reading.missing).screen(np.array(numbers(stored.data, "the matrix")))
+    gaps = Gaps(reading.missing, range(matrix.shape[1]))
+    values = gaps.screen(np.array(numbers(stored.data, "the matrix")), stored.col)
     return _observations(sides, (stored.row, stored.col), values, reading)
 
 

@@ -1,5 +1,6 @@
 """Gives a table back with new numbers, as the kind of object that it came as."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,12 +18,28 @@ def with_columns(data: Any, columns: Mapping[int, Any]) -> Any:
         # Positions as keys and explicit types let repeated names and objects through as they are.
         series = type(frame.columns[0])
         table = type(data)({p: series(part, dtype=part.dtype) for p, part in parts.items()})
-        table.index, table.columns, table.attrs = data.index, data.columns, data.attrs
+        table.index, table.columns = data.index.copy(), data.columns.copy()
+        table.attrs = copy.deepcopy(data.attrs)
         return table
     named = {frame.names[position]: column for position, column in columns.items()}
     if is_from("polars", data):
         return data.with_columns(type(data)(named, nan_to_null=True)) if named else data.clone()
-    return {**data, **named}
+    return {name: _like(old, named.get(name)) for name, old in data.items()}
+
+
+def _like(old: Any, new: Any) -> Any:
+    """`new`, or else a copy of `old`, as a Series if `old` is one."""
+    if is_from("pandas", old, "Series"):
+        values = old.array.copy() if new is None else new
+        return type(old)(
+            values,
+            index=old.index.copy(),
+            name=old.name,
+            dtype=old.dtype if new is None else new.dtype,
+        )
+    if is_from("polars", old, "Series"):
+        return old.clone() if new is None else type(old)(old.name, new, nan_to_null=True)
+    return copy.copy(old) if new is None else new
 
 
 def with_floats(data: Any, positions: list[int], cells: Floats) -> Any:
@@ -59,9 +76,10 @@ def assigned(array: Any, places: Any, values: Floats) -> Any:
     kind = getattr(array.dtype, "numpy_dtype", array.dtype)
     if kind.kind in "iu":
         values = _whole(values, np.iinfo(kind).min, np.iinfo(kind).max)
-    copy = array.copy()
-    copy[places] = values.astype(kind, copy=False)
-    return copy
+    new, is_hard = array.copy(), getattr(array, "hardmask", False)
+    # A hard mask would turn the values away.
+    (new.soften_mask() if is_hard else new)[places] = values.astype(kind, copy=False)
+    return new.harden_mask() if is_hard else new
 
 
 def _whole(values: Floats, least: int, most: int) -> Floats:

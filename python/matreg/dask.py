@@ -58,14 +58,16 @@ def fill(
     check_word("order", settings["order"], ["none"])
     errors_output = None if isinstance(errors, bool) else errors
     _check_folders(output, errors_output)
-    table = _as_dask_frame(data, "data")
-    sample, is_whole = _sample(table, Reading.of(options), options.get("seed") or 0)
-    job = _fit(table, sample, settings, sweeps=0 if is_whole else _SWEEPS)
+    # Optimising may fuse partitions, so it must come before anything is said about them.
+    table = _as_dask_frame(data, "data").optimize()
+    parts = table.to_delayed(optimize_graph=False)
+    sample, is_whole = _sample(table, parts, Reading.of(options), options.get("seed") or 0)
+    job = _fit(parts, sample, sample.numbered(settings), sweeps=0 if is_whole else _SWEEPS)
 
     # One task makes both frames of a partition, so that writing both fills it once.
     shared = dask.delayed(job, traverse=False)
-    pairs = [dask.delayed(_partitions.fill, nout=2)(part, shared) for part in table.to_delayed()]
-    filled_meta, errors_meta = _partitions.likeness(sample)
+    pairs = [dask.delayed(_partitions.fill, nout=2)(part, shared) for part in parts]
+    filled_meta, errors_meta = _partitions.likeness(sample, table._meta)
     filled = dd.from_delayed(
         [pair[0] for pair in pairs], filled_meta, table.divisions, verify_meta=False
     )
@@ -74,20 +76,22 @@ def fill(
     return (filled, gaps) if errors else filled
 
 
-def _sample(table: Any, reading: Reading, seed: int) -> tuple[Records, bool]:
+def _sample(table: Any, parts: list[Any], reading: Reading, seed: int) -> tuple[Records, bool]:
     """Rows from all over the table, and whether they are all of its rows."""
     wanted = min(_SAMPLE_ROWS, _SAMPLE_CELLS / max(1, len(table.columns)))
     share = min(1, wanted / max(1, len(table)))
     draw = dask.delayed(_partitions.draw)
-    parts = [draw(part, share, [seed, number]) for number, part in enumerate(table.to_delayed())]
-    (rows,) = dask.compute(dask.delayed(_partitions.join)(parts))
+    drawn = [draw(part, share, [seed, number]) for number, part in enumerate(parts)]
+    (rows,) = dask.compute(dask.delayed(_partitions.join)(drawn))
     sample = Records(rows, reading)
     for message in sample.doubts():
         warn(message)
     return sample, share == 1
 
 
-def _fit(table: Any, sample: Records, settings: dict[str, Any], sweeps: int) -> _partitions.Job:
+def _fit(
+    parts: list[Any], sample: Records, settings: dict[str, Any], sweeps: int
+) -> _partitions.Job:
     """Fits the sample, and then refines the columns from sums over all partitions."""
     with translated(sample.describe):
         imputer = _native.Imputer(sample.values, settings)
@@ -95,7 +99,7 @@ def _fit(table: Any, sample: Records, settings: dict[str, Any], sweeps: int) -> 
         job = dask.delayed(
             _partitions.Job(imputer.to_bytes(), sample.roles, settings), traverse=False
         )
-        sums = [dask.delayed(_partitions.column_sums)(part, job) for part in table.to_delayed()]
+        sums = [dask.delayed(_partitions.column_sums)(part, job) for part in parts]
         while len(sums) > 1:
             sums = [dask.delayed(sum)(sums[start : start + 8]) for start in range(0, len(sums), 8)]
         with translated():

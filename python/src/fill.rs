@@ -80,10 +80,8 @@ impl Imputer {
         settings: Settings,
     ) -> PyResult<Outcome<'py>> {
         let ((values, _), options) = (inputs::rows(&table)?, &settings.run);
-        outcome(
-            py,
-            wait_for(py, &options.interrupt, || self.0.fill(values, options))?,
-        )
+        let work = || self.0.fill_only(values, &settings.fill, options);
+        outcome(py, wait_for(py, &options.interrupt, work)?)
     }
 
     fn column_sums<'py>(

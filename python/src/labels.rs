@@ -119,17 +119,59 @@ pub fn choose_roles(
     (roles.id, roles.modelled, roles.passed)
 }
 
-/// Whether a column with so many `numbers` and these other `words` is one of numbers; if not, any
-/// doubt about that, to follow the column's name.
+/// Stands for a column in a hint, until the package puts its label there.
+fn placeholder(column: usize) -> String {
+    format!("@{column}")
+}
+
+/// Whether the column at `position` is one of numbers; if not, any doubt about that, to follow its
+/// name. `values` has its numbers and gaps, `numerals` their text, and `words` its other cells.
 #[pyfunction]
-pub fn holds_numbers(numbers: u64, words: Vec<String>) -> (bool, Option<String>) {
+pub fn holds_numbers(
+    position: usize,
+    name: &str,
+    values: PyReadonlyArray1<'_, f64>,
+    numerals: Vec<String>,
+    words: Vec<String>,
+) -> (bool, Option<String>) {
     let mut census = Census::default();
-    census.numbers = numbers;
-    words.iter().for_each(|word| census.count_word(word));
-    match census.finding() {
-        Finding::Numbers | Finding::Spoilt => (true, None),
-        Finding::Words(doubt) => (false, doubt),
+    for (numeral, &value) in numerals.iter().zip(values.as_array()) {
+        census.count_value(numeral.trim(), value);
     }
+    words.iter().for_each(|word| census.count_word(word));
+    let doubt = match census.finding(name, || placeholder(position)) {
+        Finding::Numbers | Finding::Spoilt => return (true, None),
+        Finding::Words(doubt) | Finding::Codes(doubt) => doubt,
+        Finding::Lists(doubt) => Some(doubt),
+    };
+    (false, doubt.map(|doubt| respell(&doubt, Spelling::Keyword)))
+}
+
+#[pyfunction]
+pub fn is_number_kind(kind: &str) -> PyResult<bool> {
+    Ok(Content::of_kind(kind).map_err(failure)? == Content::Numbers)
+}
+
+#[pyfunction]
+pub fn find_named(names: Vec<String>, wanted: &str) -> Vec<usize> {
+    labels::find_named(&borrowed(&names), wanted).unwrap_or_default()
+}
+
+/// The columns and the values of each [`labels::Rule`].
+#[pyfunction]
+pub fn rules(option: &str) -> Vec<(Vec<&str>, Vec<&str>)> {
+    let rules = labels::rules(option).into_iter();
+    rules.map(|rule| (rule.columns, rule.values)).collect()
+}
+
+#[pyfunction]
+pub fn marked_note(values: PyReadonlyArray2<'_, f64>, names: Vec<String>) -> Option<String> {
+    let values = values.as_array();
+    let marked = values
+        .indexed_iter()
+        .filter(|cell| labels::is_marked(*cell.1));
+    let note = labels::marked_note(&names, marked.map(|((_, column), _)| column))?;
+    Some(respell(&note, Spelling::Keyword))
 }
 
 #[pyfunction]
@@ -171,11 +213,17 @@ pub fn mark_warning(
         inputs::rows(&values)?,
         pairs.as_ref().map(inputs::pairs).transpose()?,
     );
+    let selection = |column| Some(placeholder(column));
     let warning = in_pool(py, || match pairs {
-        None => labels::mark_warning(values, width, |index| index % width),
+        None => labels::mark_warning(values, width, |index| index % width, selection),
         Some(pairs) => {
             let columns = pairs.iter().map(|pair| pair[1] as usize + 1).max();
-            labels::mark_warning(values, columns?, |index| pairs[index][1] as usize)
+            labels::mark_warning(
+                values,
+                columns?,
+                |index| pairs[index][1] as usize,
+                selection,
+            )
         }
     })?;
     Ok(warning.map(|warning| respell(&warning, Spelling::Keyword)))
@@ -191,8 +239,8 @@ impl Missing {
         Self(labels::Missing::new(&marks))
     }
 
-    fn has_word(&self, text: &str) -> bool {
-        self.0.has_word(text)
+    fn gap(&self, text: &str) -> Option<f64> {
+        self.0.gap(text)
     }
 
     fn screen<'py>(

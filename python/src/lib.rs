@@ -21,8 +21,9 @@ mod _native {
     use fill::{Imputer, fill_table, rank_one_advice};
     #[pymodule_export]
     use labels::{
-        Missing, choose_columns, choose_roles, choose_target_columns, has_own_names, holds_numbers,
-        id_names, id_order, id_warnings, is_mirrored, is_noise_name, mark_warning, near_match,
+        Missing, choose_columns, choose_roles, choose_target_columns, find_named, has_own_names,
+        holds_numbers, id_names, id_order, id_warnings, is_mirrored, is_noise_name, is_number_kind,
+        mark_warning, marked_note, near_match, rules,
     };
     #[pymodule_export]
     use network::{Network, fixed_nodes, validate};

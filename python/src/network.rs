@@ -25,14 +25,10 @@ impl Fitted {
         }
     }
 
-    fn cells(&self, mut list: CellList) -> Vec<[u32; 2]> {
+    fn cells(&self, list: CellList) -> matreg::Result<Vec<[u32; 2]>> {
         match self {
-            Self::RankOne(network) => {
-                list.next_window(usize::MAX, |row| network.observed_columns(row))
-            }
-            Self::Factors(factors) => {
-                list.next_window(usize::MAX, |row| factors.observed_columns(row))
-            }
+            Self::RankOne(network) => list.all(|row| network.observed_columns(row)),
+            Self::Factors(factors) => list.all(|row| factors.observed_columns(row)),
         }
     }
 
@@ -112,7 +108,7 @@ impl Network {
             _ => Cells::All,
         };
         let list = CellList::new(which, order.map(|side| side.as_array().to_vec()));
-        outputs::pairs(py, self.fitted.run(py, |fitted| Ok(fitted.cells(list)))?)
+        outputs::pairs(py, self.fitted.run(py, |fitted| fitted.cells(list))?)
     }
 
     /// Puts estimates in the gaps of `cells`, whose rows and columns have the numbers in `order`.

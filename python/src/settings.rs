@@ -40,6 +40,11 @@ impl Settings {
             "backend" => run.backend = parse(name, value)?,
             "bounds" => fill.bounds = parse(name, value)?,
             "circuits" => run.circuits = value.extract()?,
+            "column_bounds" => {
+                for (column, bounds) in value.extract::<Vec<(usize, Bound<'_, PyAny>)>>()? {
+                    fill.column_bounds.push((column, parse("bounds", &bounds)?));
+                }
+            }
             "efficiency" => run.efficiency = value.extract()?,
             "error_tolerance" => run.error_tolerance = value.extract()?,
             "finder" => run.finder = parse(name, value)?,
@@ -52,6 +57,7 @@ impl Settings {
             "model" => fill.model = parse(name, value)?,
             "noise_sd" => run.noise_sd = value.extract().map_or(NoiseSd::Estimate, NoiseSd::Known),
             "noise_units" => run.noise_units = Some(parse(name, value)?),
+            "only" => fill.only = value.extract()?,
             "order" => fill.order = parse(name, value)?,
             "rank" => fill.rank = value.extract()?,
             "scale" => fill.scale = parse(name, value)?,

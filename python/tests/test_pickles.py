@@ -74,9 +74,9 @@ def test_pickles_name_only_public_classes():
 
 
 def test_a_newer_format_is_refused():
-    for stored in small_objects().values():
-        newer = stored.__getstate__() | {"format": 2}
-        with pytest.raises(matreg.InputError, match=r"format 2.*upgrade matreg"):
+    for stored in [*small_objects().values(), *objects_of_format_2().values()]:
+        newer = stored.__getstate__() | {"format": 3}
+        with pytest.raises(matreg.InputError, match=r"format 3.*upgrade matreg"):
             object.__new__(type(stored)).__setstate__(newer)
 
 
