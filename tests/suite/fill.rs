@@ -230,6 +230,26 @@ fn bounds_limit_fills_and_intervals() {
 }
 
 #[test]
+fn some_columns_get_the_fills_that_they_would_among_all() {
+    let (table, options) = (Gappy::of_waves(300, 5), on(Backend::Cpu));
+    let (all, mut settings) = (table.fill(), FillOptions::default());
+    settings.only = Some(vec![3]);
+    let some = table.fill_with(&settings, &options);
+    let fills = all.cells.iter().zip(&all.estimates.estimate);
+    assert!(
+        fills
+            .filter(|fill| fill.0[1] == 3)
+            .eq(some.cells.iter().zip(&some.estimates.estimate))
+    );
+    assert!(Imputer::new(&table.given, 5, &settings, &options).is_err());
+    for (only, bounded) in [(5, 0), (0, 5)] {
+        (settings.only, settings.column_bounds) = (Some(vec![only]), vec![(bounded, Bounds::None)]);
+        let refusal = matreg::fill(&table.given, 5, &settings, &options).unwrap_err();
+        assert!(refusal.to_string().contains("names column 5"), "{refusal}");
+    }
+}
+
+#[test]
 fn a_seed_fixes_every_bit_on_any_number_of_threads() {
     let table = Gappy::of_waves(2500, 12);
     let run = |seed, threads| {
@@ -347,6 +367,19 @@ fn awkward_tables_give_sensible_results() {
             .cells
             .is_empty()
     );
+    // All three of these rows lack the last column, which is therefore empty.
+    let three = changed(&|row, column, _| table.given[8 * (row % 3) + column]);
+    let mut statuses = three.cells.iter().zip(&three.estimates.status);
+    assert!(statuses.all(|(cell, &status)| (status == Status::Ok) == (cell[1] < 7)));
+    let twin = |row: usize, column: usize| table.truth[8 * (row % 3) + column];
+    let twins = changed(&|row, column, value| 0.0 * value + twin(row, column));
+    for (&[row, column], &fill) in twins.cells.iter().zip(&twins.estimates.estimate) {
+        // Three rows span a plane, in which it takes two values to fix a point.
+        let given = &table.given[8 * row as usize..][..8];
+        if given.iter().filter(|value| !value.is_nan()).count() >= 2 {
+            assert_close(fill, twin(row as usize, column as usize), 0.01 * NOISE);
+        }
+    }
     all_ok(changed(&|row, column, _| {
         table.given[8 * (row % 10) + column]
     }));

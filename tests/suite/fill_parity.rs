@@ -2,48 +2,66 @@
 
 use std::io::Read;
 
-use matreg::{Backend, Estimates, Factors, FillModel, FillOptions, Observations, Report};
+use matreg::{Backend, Estimates, Factors, FillModel, FillOptions, Observations, Report, Status};
 use nalgebra::DMatrix;
 
 use crate::support::shell::{Folder, Outcome};
 use crate::support::tables::{Gappy, gaussian, mean, on};
 use crate::support::{fast_backends, has_adapter};
 
-/// A hundredth of a standard error in 99% of the cells: a tie between neighbours may fall either way.
+/// In standard errors: how far an estimate, its error or an end of its interval may be off.
+const USUAL: f64 = 0.01;
+/// A tie between two similar rows may fall either way, and so move 1% of the cells by up to this.
+const AT_A_TIE: f64 = 0.25;
+
 #[track_caller]
-fn compare(name: &str, run: impl Fn(Backend) -> (Estimates, Report)) {
+fn compare(
+    name: &str,
+    backends: Vec<Backend>,
+    has_ties: bool,
+    run: impl Fn(Backend) -> (Estimates, Report),
+) {
     let (reference, _) = run(Backend::Reference);
-    for backend in fast_backends() {
+    for backend in backends {
         let (found, report) = run(backend);
         assert_eq!(found.status, reference.status);
         assert_eq!(
             [report.solved_on_gpu, report.solved_on_cpu].map(|count| count > 0),
             [Backend::Gpu, Backend::Cpu].map(|used| used == backend)
         );
-        let is_far = |k: usize| {
-            let apart = [
-                found.estimate[k] - reference.estimate[k],
-                found.std_error[k] - reference.std_error[k],
-            ];
-            f64::from(
-                apart
-                    .iter()
-                    .any(|apart| apart.abs() > 0.01 * reference.std_error[k]),
-            )
+        let apart = |k: usize| {
+            let [ours, theirs] = [&found, &reference].map(|all| {
+                [
+                    all.estimate[k],
+                    all.std_error[k],
+                    all.lower[k] / 2.0,
+                    all.upper[k] / 2.0,
+                ]
+            });
+            assert!(
+                ours.iter().chain(&theirs).all(|number| number.is_finite()),
+                "{name} on {backend}: {ours:?}, not {theirs:?}"
+            );
+            let apart = (0..4).map(|at| (ours[at] - theirs[at]).abs());
+            apart.fold(0.0, f64::max) / reference.std_error[k].max(f64::MIN_POSITIVE)
         };
-        let share = mean((0..found.status.len()).map(is_far));
+        let cells = (0..found.status.len()).filter(|&k| found.status[k] == Status::Ok);
+        let apart = Vec::from_iter(cells.map(apart));
+        let share = mean(apart.iter().map(|&apart| f64::from(apart > USUAL)));
+        let most = apart.into_iter().fold(0.0, f64::max);
+        println!("{name} on {backend}: {share} of the cells differ, by up to {most}");
         assert!(
-            share <= 0.01,
-            "{name} on {backend}: {share} of the cells differ"
+            share <= 0.01 && most <= if has_ties { AT_A_TIE } else { USUAL },
+            "{name} on {backend}: {share} of the cells differ, by up to {most}"
         );
     }
 }
 
 #[track_caller]
-fn compare_fills(name: &str, table: &Gappy, rank: Option<usize>) {
+fn compare_fills(name: &str, table: &Gappy, backends: Vec<Backend>) {
     let mut settings = FillOptions::default();
-    (settings.model, settings.rank) = (FillModel::Factors, rank);
-    compare(name, |backend| {
+    settings.model = FillModel::Factors;
+    compare(name, backends, true, |backend| {
         let filled = table.fill_with(&settings, &on(backend));
         (filled.estimates, filled.report)
     });
@@ -52,7 +70,7 @@ fn compare_fills(name: &str, table: &Gappy, rank: Option<usize>) {
 fn compare_lists(name: &str, observations: &Observations, targets: &[[u32; 2]], rank: usize) {
     let mut settings = FillOptions::default();
     settings.rank = Some(rank);
-    compare(name, |backend| {
+    compare(name, fast_backends(), false, |backend| {
         let mut model = Factors::new(observations, &settings, &on(backend)).unwrap();
         assert_eq!(model.fit().rank, rank, "{name} on {backend}");
         (model.estimate(targets).unwrap(), model.report())
@@ -60,8 +78,18 @@ fn compare_lists(name: &str, observations: &Observations, targets: &[[u32; 2]], 
 }
 
 #[test]
-fn line_kernels_of_every_padded_size_agree() {
-    for rank in [1, 7, 8, 15, 31, 63] {
+fn small_line_kernels_agree() {
+    compare_ranks(&[1, 7, 8]);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_large_line_kernels_agree() {
+    compare_ranks(&[15, 31, 63]);
+}
+
+fn compare_ranks(ranks: &[usize]) {
+    for &rank in ranks {
         let (rows, columns) = (100 + 2 * rank, 100 + 2 * rank);
         let truth =
             gaussian(rows, rank, 1) * gaussian(rank, columns, 2) + gaussian(rows, columns, 3) * 0.5;
@@ -72,16 +100,23 @@ fn line_kernels_of_every_padded_size_agree() {
 
 #[test]
 fn cell_kernels_agree() {
-    compare_fills("waves", &Gappy::of_waves(1500, 8), None);
+    compare_fills("a few waves", &Gappy::of_waves(150, 4), fast_backends());
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_cell_kernels_agree_on_larger_tables() {
+    compare_fills("waves", &Gappy::of_waves(1500, 8), fast_backends());
     compare_fills(
         "employment",
         &Gappy::of_csv(include_str!("../../data/employment.csv")),
-        None,
+        fast_backends(),
     );
 }
 
 #[test]
-fn a_column_of_200_000_observations_agrees() {
+#[ignore = "slow"]
+fn slow_a_column_of_200_000_observations_agrees() {
     let truth = gaussian(200_000, 1, 4) * DMatrix::from_row_slice(1, 4, &[1.0, -2.0, 0.5, 1.5]);
     let mut table = Gappy::of(&(truth + gaussian(200_000, 4, 5) * 0.3), 0.3);
     (0..200_000).for_each(|row| table.given[4 * row] = table.truth[4 * row]);
@@ -90,16 +125,16 @@ fn a_column_of_200_000_observations_agrees() {
 }
 
 #[test]
-#[ignore = "reads ../shared, and takes ten minutes on a software adapter"]
-fn real_tables_agree() {
-    for name in [
-        "wine.csv",
-        "cancer.csv",
-        "fertility.csv",
-        "mice.csv",
-        "digits.csv",
-        "chicago.csv",
-        "weather.csv.gz",
+#[ignore = "reads ../shared"]
+fn shared_real_tables_agree() {
+    for (name, rows_on_device) in [
+        ("wine.csv", Some(178)),
+        ("cancer.csv", None),
+        ("fertility.csv", Some(60)),
+        ("mice.csv", None),
+        ("digits.csv", None),
+        ("chicago.csv", None),
+        ("weather.csv.gz", Some(1000)),
     ] {
         let bytes = std::fs::read(format!(
             "{}/../shared/data/tables/{name}",
@@ -112,7 +147,13 @@ fn real_tables_agree() {
             false => (&bytes[..]).read_to_string(&mut text),
         }
         .unwrap();
-        compare_fills(name, &Gappy::of_csv(&text), None);
+        let mut table = Gappy::of_csv(&text);
+        compare_fills(name, &table, vec![Backend::Cpu]);
+        // A software adapter would take ten minutes over the whole tables.
+        if let Some(rows) = rows_on_device.filter(|_| has_adapter()) {
+            table.given.truncate(rows * table.columns);
+            compare_fills(name, &table, vec![Backend::Gpu]);
+        }
     }
 }
 
@@ -121,22 +162,7 @@ fn a_failing_device_leaves_the_results_of_the_cpu() {
     if !has_adapter() {
         return;
     }
-    let cell = |value: &f64| {
-        if value.is_nan() {
-            String::new()
-        } else {
-            value.to_string()
-        }
-    };
-    let table = Gappy::of_waves(150, 5);
-    let lines = table
-        .given
-        .chunks(5)
-        .map(|row| Vec::from_iter(row.iter().map(cell)).join(",") + "\n");
-    let folder = Folder::with(&[(
-        "in.csv",
-        &format!("a,b,c,d,e\n{}", String::from_iter(lines)),
-    )]);
+    let folder = Folder::with(&[("in.csv", &Gappy::of_waves(150, 5).as_csv())]);
     let expected = folder.run("fill in.csv --backend cpu").out;
     for fault in ["self-test", "lost", "memory", "panic", "uncomputed"] {
         let run = |backend| {

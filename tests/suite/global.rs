@@ -45,6 +45,16 @@ fn random(model: Model, shape: [u32; 2], count: usize, decades: f64) -> Case {
 
 #[test]
 fn estimates_are_those_of_least_squares_and_errors_meet_the_tolerance() {
+    compare_with_exact(0.1);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_errors_meet_a_fine_tolerance() {
+    compare_with_exact(0.025);
+}
+
+fn compare_with_exact(tolerance: f64) {
     let mut with_exact = random(Model::Additive, [900, 400], 9000, 0.5);
     with_exact.variances[..300].fill(0.0);
     with_exact.measure(1.0);
@@ -58,13 +68,8 @@ fn estimates_are_those_of_least_squares_and_errors_meet_the_tolerance() {
         let mut targets = case.targets(3000);
         targets.extend((0..200).map(|node| [node, node]));
         let exact = case.estimate(&targets, &settings(Method::Exact, 0.05));
-        for tolerance in [0.1, 0.025] {
-            assert_near_exact(
-                &case.estimate(&targets, &settings(Method::Global, tolerance)),
-                &exact,
-                tolerance,
-            );
-        }
+        let found = case.estimate(&targets, &settings(Method::Global, tolerance));
+        assert_near_exact(&found, &exact, tolerance);
     }
 }
 

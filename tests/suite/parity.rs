@@ -31,8 +31,21 @@ fn compare(case: &Case, targets: &[[u32; 2]], size: usize, noise_sd: f64) -> Vec
     fast_backends().into_iter().map(check).collect()
 }
 
+/// Each padded size of the shader, once whole and once with padding.
+const SOME_SIZES: [usize; 8] = [1, 8, 9, 16, 17, 32, 33, 64];
+
 #[test]
-fn every_size_agrees_and_is_mostly_settled_in_f32() {
+fn some_sizes_agree_and_are_mostly_settled_in_f32() {
+    compare_sizes(SOME_SIZES.into_iter());
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_every_other_size_agrees_too() {
+    compare_sizes((1..=64).filter(|size| !SOME_SIZES.contains(size)));
+}
+
+fn compare_sizes(sizes: impl Iterator<Item = usize>) {
     let mut matrix = Case::new(
         Model::Additive,
         [150, 120],
@@ -47,7 +60,7 @@ fn every_size_agrees_and_is_mostly_settled_in_f32() {
         .chain(matrix.targets(24))
         .collect();
     let near: Vec<_> = (100..140).map(|node| [node, node + 31]).collect();
-    for size in 1..=64 {
+    for size in sizes {
         for (case, targets) in [(&matrix, &cells), (&mesh, &near)] {
             for report in compare(case, targets, size, 1.0) {
                 assert!(
@@ -79,7 +92,8 @@ fn singular_kernels_are_redone_and_counted() {
 }
 
 #[test]
-fn variances_from_1e_minus_8_to_1e8_agree() {
+#[ignore = "slow"]
+fn slow_variances_from_1e_minus_8_to_1e8_agree() {
     for (seed, decades) in [(5, 8.0), (6, 8.0), (7, 4.0), (8, 2.0)] {
         for (mut case, size) in zoo(seed, decades)
             .into_iter()
@@ -129,7 +143,8 @@ fn more_targets_than_one_dispatch_holds() {
 }
 
 #[test]
-fn more_halves_than_one_binding_holds() {
+#[ignore = "slow"]
+fn slow_more_halves_than_one_binding_holds() {
     let case = Case::new(
         Model::Additive,
         [3300; 2],
