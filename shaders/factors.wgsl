@@ -1,4 +1,4 @@
-// The kernels of the model of several factors. `src/backend/factors` states their equations, lays
+// The kernels of the model of several factors. `src/tables/kernels` states their equations, lays
 // out their records, and has the same stages in SIMD and in f64.
 //
 // A side's lines go through `assemble`, `gather`, `solve_lines` and `total`. Cells go through
@@ -11,12 +11,12 @@ override TEAMS: u32 = 64u / SIZE;
 
 const WORKGROUP: u32 = 64u;
 
-// As in `src/backend/factors/records.rs`.
+// As in `src/tables/kernels/records.rs`.
 const MOST_PRECISION: f32 = 1e5;
 const LEAST_PIVOT: f32 = 1e-7;
 const POINT_HEADER: u32 = 3u;
 
-// The structs mirror `src/backend/factors/gpu.rs`.
+// The structs mirror `src/tables/kernels/gpu.rs`.
 struct Job {
     // This dispatch has `count` items, from item `first` on.
     first: u32,
@@ -44,7 +44,7 @@ struct Entry {
     weight: f32,
 }
 
-// As in `src/backend/device/ledger.rs`.
+// As in `src/device/ledger.rs`.
 struct Ledger {
     ticket: u32,
     sum: atomic<u32>,

@@ -1,5 +1,5 @@
 // The circuit kernels. `gram` runs once per half. `estimate` runs overlap, assemble, factor and
-// solve for each target without leaving workgroup memory. `src/backend/cpu` has the same stages.
+// solve for each target without leaving workgroup memory. `src/linear/kernels/cpu` has the same stages.
 //
 // A team of SIZE threads solves one target, a thread for each row of its kernel.
 //
@@ -17,17 +17,17 @@ const WORKGROUP: u32 = 64u;
 // 2²⁹, which leaves room for sums up to 4.
 const FIXED_ONE: f32 = 536870912.0;
 
-// As in `src/backend/precision.rs`, which derives the rule that `solve` applies.
+// As in `src/linear/kernels/precision.rs`, which derives the rule that `solve` applies.
 const TOLERANCE: f32 = 1e-3;
 const LEAST_PIVOT: f32 = 1e-5;
 
-// As in `src/batch/weights.rs`.
+// As in `src/linear/batch/weights.rs`.
 const QUANTUM: f32 = 1.0 / 16384.0;
 
 // Takes the place of a variance.
 const UNSETTLED: f32 = -1.0;
 
-// The structs mirror `src/backend/gpu/packing.rs`. Offsets are in words. The `words` of a set of
+// The structs mirror `src/linear/kernels/gpu/packing.rs`. Offsets are in words. The `words` of a set of
 // halves start with one of these for each.
 struct Half {
     // In `words`: SIZE norms, SIZE largest |y|, and y by generator and signal.
@@ -57,7 +57,7 @@ struct Job {
     words: array<u32>,
 }
 
-// As in `src/backend/device/ledger.rs`.
+// As in `src/device/ledger.rs`.
 struct Ledger {
     ticket: u32,
     sum: atomic<u32>,

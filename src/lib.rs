@@ -29,35 +29,24 @@
 //! `docs/architecture.md` is a map of the source, and defines its terms.
 
 mod api;
-mod backend;
-mod batch;
-mod circuits;
 #[cfg(feature = "cli")]
 mod cli;
 mod context;
+mod device;
 mod error;
-mod factors;
+#[cfg(feature = "cli")]
+mod files;
 #[doc(hidden)]
 pub mod labels;
-mod least_squares;
+mod linear;
 mod memory;
-mod model;
 mod options;
-mod pipeline;
-#[cfg(feature = "cli")]
-mod plot;
-mod prefetch;
-#[cfg(feature = "cli")]
-mod read;
 mod results;
-mod route;
-mod simd;
 mod spelling;
+mod tables;
 #[cfg(all(feature = "unstable", feature = "cli"))]
 #[doc(hidden)]
 pub mod unstable;
-#[cfg(feature = "cli")]
-mod write;
 
 pub use api::{
     Bounds, CircuitKernel, Estimator, Explanation, Factors, FillModel, FillOptions, Filled, Fit,
@@ -70,7 +59,7 @@ pub use api::{
 #[doc(hidden)]
 pub use cli::{Allocator, main as command_line};
 pub use error::{Error, ErrorKind, Result};
-pub use model::{AsMatrix, Matrix, Noise, RightHandSide};
+pub use linear::model::{AsMatrix, Matrix, Noise, RightHandSide};
 pub use num_complex::Complex64;
 pub use options::{
     Backend, Finder, Goal, Interrupt, Interval, Method, Model, NoiseSd, NoiseUnits, Options,

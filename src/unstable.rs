@@ -6,18 +6,22 @@ use std::hint::black_box;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::backend::device::{Accelerator, adapters};
-use crate::backend::{cpu, gpu, reference};
-use crate::batch::{Batch, Half, HalfBuilder, Shape, Target, Term};
-use crate::circuits::{FarWorkspace, Forests};
-use crate::model::Graph;
-use crate::route::Effort;
-use crate::write::{Column, ColumnKind, TableWriter};
+use crate::device::{Accelerator, adapters};
+use crate::files::write::{Column, ColumnKind, TableWriter};
+use crate::linear::batch::{Batch, Half, HalfBuilder, Shape, Target, Term};
+use crate::linear::circuits::{FarWorkspace, Forests};
+use crate::linear::kernels::{cpu, gpu, reference};
+use crate::linear::model::Graph;
+use crate::linear::route::Effort;
 use crate::{Backend, Estimates, Network, Options, Result};
 
 /// Reads a long table, and returns its number of records.
 pub fn read(path: &Path) -> Result<usize> {
-    Ok(crate::read::table(crate::read::Source::open(path)?, &Default::default())?.ends[0].len())
+    Ok(
+        crate::files::read::table(crate::files::read::Source::open(path)?, &Default::default())?
+            .ends[0]
+            .len(),
+    )
 }
 
 /// Writes results as the commands do. `ids` are positions in `labels`.

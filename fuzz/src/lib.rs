@@ -8,8 +8,13 @@ pub mod labels;
 #[path = "../../src/memory.rs"]
 #[allow(dead_code)]
 mod memory;
-#[path = "../../src/read/mod.rs"]
+#[path = "../../src/files/read/mod.rs"]
 pub mod read;
+
+/// Where the readers look for each other.
+mod files {
+    pub use crate::read;
+}
 
 pub use error::{Error, ErrorKind};
 use read::{Dialect, Source};

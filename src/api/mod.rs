@@ -5,7 +5,7 @@ pub(crate) mod network;
 pub(crate) mod system;
 mod validate;
 
-pub use crate::factors::{Bounds, FillModel, FillOptions, RowOrder, ValueScale};
+pub use crate::tables::{Bounds, FillModel, FillOptions, RowOrder, ValueScale};
 #[cfg(feature = "cli")]
 pub(crate) use fill::fill_where;
 pub use fill::{Factors, Filled, Fit, Imputer, fill, rank_one_advice};
@@ -14,9 +14,9 @@ pub use system::{CircuitKernel, Estimator, System, circuit_kernel, dual};
 pub use validate::{Suspect, ValidateOptions, Validation, Verdict, validate, validate_factors};
 #[cfg(feature = "cli")]
 pub use {
-    crate::backend::cpu::instruction_set,
-    crate::backend::device::{adapters, automatic_adapter, named_adapter},
     crate::context::Threads,
-    crate::model::{MAX_SIGNALS, Matrix, Noise, covariance::PLACE as COVARIANCE},
-    crate::route::UNKNOWN,
+    crate::device::{adapters, automatic_adapter, named_adapter},
+    crate::linear::kernels::cpu::instruction_set,
+    crate::linear::model::{MAX_SIGNALS, Matrix, Noise, covariance::PLACE as COVARIANCE},
+    crate::linear::route::UNKNOWN,
 };

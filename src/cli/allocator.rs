@@ -27,7 +27,7 @@ fn give_up() {
         let message =
             "error: out of memory; no unfinished file was kept; split the job, or give it more\n";
         let _ = stderr().write_all(message.as_bytes());
-        crate::write::discard_and_exit(1);
+        crate::files::write::discard_and_exit(1);
     });
 }
 

@@ -8,9 +8,9 @@ use clap::{Args, ValueEnum};
 
 use crate::api::{Bounds, FillModel, FillOptions, ValueScale};
 use crate::error::{Error, Result};
+use crate::files::read::{Dialect, LabelColumns, TableOptions};
 use crate::labels::{NoiseColumn, Pairing, Rule, rules};
 use crate::options::{Backend, Interval, Method, Model, NoiseSd, NoiseUnits, Options, Zeros};
-use crate::read::{Dialect, LabelColumns, TableOptions};
 
 /// Parses one of `words`, and lists them in the help.
 pub fn word<T>(words: &'static [&'static str]) -> impl TypedValueParser<Value = T>

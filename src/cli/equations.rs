@@ -10,8 +10,8 @@ use super::results::{Header, Results};
 use super::summary::Summary;
 use crate::api::{MAX_SIGNALS, Matrix, Noise};
 use crate::error::{Error, Result};
+use crate::files::write::ColumnKind;
 use crate::options::{Finder, Options};
-use crate::write::ColumnKind;
 
 #[derive(Args)]
 pub struct Equations {

@@ -3,11 +3,11 @@
 use super::args::Outputs;
 use super::terminal::{counted, loss_warning};
 use crate::error::Result;
-use crate::labels::{Missing, Texts, list_columns};
-use crate::read::{Cell, CellKind, Fills, Grid, Original, push_number};
-use crate::write::{
+use crate::files::read::{Cell, CellKind, Fills, Grid, Original, push_number};
+use crate::files::write::{
     self, Column, ColumnKind, Destination, Format, Sheet, TINT, TableWriter, push_field,
 };
+use crate::labels::{Missing, Texts, list_columns};
 
 /// The rows of a Parquet row group.
 const GROUP_ROWS: usize = 1 << 18;

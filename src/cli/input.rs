@@ -10,9 +10,9 @@ use super::matrices;
 use super::summary::Summary;
 use crate::api::{Matrix, Network, Noise, Observations, UNKNOWN};
 use crate::error::{Error, Result};
+use crate::files::read::{self, Mirror, Source, Table};
 use crate::labels::{Ids, NoiseColumn, Pairing, find_named, id_warnings, is_mirrored, near_match};
 use crate::options::{Model, NoiseSd, Options, Zeros};
-use crate::read::{self, Mirror, Source, Table};
 
 pub struct Input {
     /// `None` for the model of several factors.

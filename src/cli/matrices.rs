@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use crate::api::{COVARIANCE, Matrix, Noise};
 use crate::error::{Error, ErrorKind, Result};
-use crate::read::{self, MatrixFile, Source};
+use crate::files::read::{self, MatrixFile, Source};
 
 /// What a file is for. A pattern stands for ones only in coefficients and targets, and only targets
 /// and observations may be a plain vector.

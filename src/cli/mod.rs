@@ -38,7 +38,7 @@ struct Arguments {
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     let command = Arguments::parse().command;
-    crate::write::clean_up_on_signal();
+    crate::files::write::clean_up_on_signal();
     silence_caught_panics();
     match command.run() {
         Ok(()) => ExitCode::SUCCESS,
@@ -61,7 +61,7 @@ fn silence_caught_panics() {
         let is_device = panic
             .location()
             .is_some_and(|at| at.file().contains("wgpu"));
-        if !is_device && !crate::read::is_caught(panic) {
+        if !is_device && !crate::files::read::is_caught(panic) {
             usual(panic);
         }
     }));

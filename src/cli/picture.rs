@@ -5,9 +5,9 @@ use std::path::Path;
 use super::input::Input;
 use crate::Estimates;
 use crate::error::Result;
+use crate::files::plot::TablePlot;
 use crate::labels::inverse;
 use crate::options::Status;
-use crate::plot::TablePlot;
 
 /// It shows the first signal.
 pub struct Picture {

@@ -7,8 +7,8 @@ use super::input::Input;
 use super::summary::Summary;
 use crate::Estimates;
 use crate::error::Result;
+use crate::files::write::{Column, ColumnKind, TableWriter};
 use crate::options::{Goal, Status};
-use crate::write::{Column, ColumnKind, TableWriter};
 
 pub struct Results {
     writer: TableWriter,

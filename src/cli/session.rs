@@ -14,10 +14,10 @@ use super::summary::Summary;
 use crate::Estimates;
 use crate::api::{FillOptions, UNKNOWN};
 use crate::error::Result;
+use crate::files::read::{Dialect, KnownIds, PairReader, Source};
+use crate::files::write::{Column, ColumnKind};
 use crate::labels::CellList;
 use crate::options::Status;
-use crate::read::{Dialect, KnownIds, PairReader, Source};
-use crate::write::{Column, ColumnKind};
 
 /// Scattered targets share more halves the more of them are solved together.
 const LISTED_WINDOW: usize = 1 << 21;

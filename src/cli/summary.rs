@@ -11,8 +11,8 @@ use super::args::{Common, Outputs};
 use super::terminal::{Progress, as_flags, backend_line, counted, percent, rounded, say};
 use crate::api::{FillModel, Fit, RowOrder, ValueScale};
 use crate::error::{Error, Result};
+use crate::files::write::{Destination, Output, check_outputs, outlive_closed_pipes};
 use crate::options::{Backend, Goal, Status};
-use crate::write::{Destination, Output, check_outputs, outlive_closed_pipes};
 use crate::{Estimates, Report};
 
 pub struct Summary<'a> {

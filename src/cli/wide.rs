@@ -6,9 +6,9 @@ use super::session::{CELL_WINDOW, Session};
 use super::terminal::{counted, loss_warning};
 use crate::api::rank_one_advice;
 use crate::error::{Error, Result};
+use crate::files::write::{Column, ColumnKind, TableWriter};
 use crate::labels::{fill_rows, inverse};
 use crate::options::Status;
-use crate::write::{Column, ColumnKind, TableWriter};
 
 /// So many cells show whether a model is worse than column means, at no cost worth noticing.
 const ADVICE_CELLS: usize = 1 << 18;

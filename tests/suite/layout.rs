@@ -7,10 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// Each may import only those after it.
-const ORDER: &str = "unstable cli read plot write api labels pipeline route circuits factors \
-    least_squares backend batch model results options context memory spelling prefetch simd error";
+const ORDER: &str = "unstable cli files api labels tables linear device results options context \
+    memory spelling error";
+/// These stand side by side, and neither imports the other.
+const ENGINES: [&str; 2] = ["tables", "linear"];
 /// All that the command line may name, besides the crate's public items.
-const OPEN_TO_CLI: &str = "cli api labels read write plot options memory error";
+const OPEN_TO_CLI: &str = "cli api labels files options memory error";
 
 /// The path of a module from the crate's root, or a path as it is written.
 type Names = Vec<String>;
@@ -166,7 +168,10 @@ impl Crate {
                 let is_closed = |name: &String| {
                     rank(name).is_some() && !OPEN_TO_CLI.split(' ').any(|open| open == name)
                 };
-                if to.first().is_some_and(|to| rank(to) < rank(&from[0]))
+                let is_barred = |to: &String| {
+                    rank(to) < rank(&from[0]) || [&from[0], to].map(String::as_str) == ENGINES
+                };
+                if to.first().is_some_and(is_barred)
                     || from[0] == "cli" && path[0] == "crate" && path.get(1).is_some_and(is_closed)
                 {
                     faults.insert(format!("{} imports {}", from.join("/"), path.join("::")));
@@ -235,19 +240,20 @@ fn imports_go_one_way() {
 fn each_kind_of_fault_is_found() {
     let faults = |file: &str, addition: &str| {
         let files = [
-            ("lib.rs", "pub use model::A;"),
+            ("lib.rs", "pub use linear::A;"),
             ("cli/mod.rs", "use crate::A;"),
-            ("batch/mod.rs", "use crate::model::{A, B as C};"),
+            ("tables/mod.rs", ""),
+            ("api/mod.rs", "use crate::linear::{A, B as C};"),
             (
-                "model/mod.rs",
+                "linear/mod.rs",
                 "pub use a::A; pub use b::B; pub const MOST: u8 = 1;",
             ),
             (
-                "model/a.rs",
-                "use super::{B, MOST}; pub struct A; // crate::batch::C",
+                "linear/a.rs",
+                "use super::{B, MOST}; pub struct A; // crate::api::C",
             ),
             (
-                "model/b.rs",
+                "linear/b.rs",
                 "pub struct B; const TEXT: &str = \"\\\" super::A\";",
             ),
         ];
@@ -262,34 +268,39 @@ fn each_kind_of_fault_is_found() {
     assert_eq!(faults("", ""), "");
     for (file, addition, expected) in [
         (
-            "model/b.rs",
+            "linear/b.rs",
             "use super::A;",
-            "in a cycle: model/b -> model/a",
+            "in a cycle: linear/b -> linear/a",
         ),
         (
-            "model/b.rs",
+            "linear/b.rs",
             "fn f() { crate::A::new() }",
-            "in a cycle: model/b -> model/a",
+            "in a cycle: linear/b -> linear/a",
         ),
         (
-            "model/mod.rs",
+            "linear/mod.rs",
             "pub fn f(a: A) {}",
-            "in a cycle: model/mod -> model/a",
+            "in a cycle: linear/mod -> linear/a",
         ),
         (
-            "model/b.rs",
-            "use crate::batch;",
-            "model/b imports crate::batch",
+            "linear/b.rs",
+            "use crate::api;",
+            "linear/b imports crate::api",
         ),
         (
-            "model/b.rs",
-            "use crate::batch;",
-            "in a cycle: batch -> model",
+            "linear/b.rs",
+            "use crate::api;",
+            "in a cycle: api -> linear",
+        ),
+        (
+            "tables/mod.rs",
+            "use crate::linear::B;",
+            "tables imports crate::linear::B",
         ),
         (
             "cli/mod.rs",
-            "use crate::model::B;",
-            "cli imports crate::model::B",
+            "use crate::linear::B;",
+            "cli imports crate::linear::B",
         ),
     ] {
         let found = faults(file, addition);

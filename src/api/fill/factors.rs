@@ -7,11 +7,11 @@ use super::run::{in_run, report};
 use crate::api::network::{Numbering, Observations, require_for_targets};
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::factors::{FillModel, FillOptions, LongModel, Observed, RowOrder, Size};
+use crate::linear::model::{Noise, Whitening};
 use crate::memory;
-use crate::model::{Noise, Whitening};
 use crate::options::{Model, Options, Status};
 use crate::results::{Estimates, Report};
+use crate::tables::{FillModel, FillOptions, LongModel, Observed, RowOrder, Size};
 
 /// The model of several factors, fitted to a list of cells and ready for any number of targets.
 ///

@@ -3,12 +3,12 @@
 use super::outcome::{self, Filled, Fit, Wanted};
 use super::run::{in_run, on_cpu, report, table_that_fits};
 use crate::error::Result;
-use crate::factors::{
-    Fence, FillModel, FillOptions, Fold, Profile, RowOrder, Table, TableModel, open, store,
-};
+use crate::linear::route::Run;
 use crate::options::{Options, Status};
 use crate::results::Estimates;
-use crate::route::Run;
+use crate::tables::{
+    Fence, FillModel, FillOptions, Fold, Profile, RowOrder, Table, TableModel, open, store,
+};
 
 /// The model of factors, fitted to a table, for filling further rows with the same columns.
 ///

@@ -8,8 +8,8 @@ mod rank_one;
 mod run;
 
 use crate::error::Result;
-use crate::factors::{Fence, FillModel, FillOptions};
 use crate::options::Options;
+use crate::tables::{Fence, FillModel, FillOptions};
 pub use factors::Factors;
 pub use imputer::Imputer;
 use outcome::Wanted;

@@ -3,9 +3,9 @@
 use rayon::prelude::*;
 
 use crate::api::network::EQUAL_VALUES;
-use crate::factors::{Answer, FillModel, HeldOut, RowOrder, TOO_FEW, Table, ValueScale};
 use crate::options::Status;
 use crate::results::{Estimates, Report};
+use crate::tables::{Answer, FillModel, HeldOut, RowOrder, TOO_FEW, Table, ValueScale};
 
 /// Whether the gap at a `[row, column]` is to be filled.
 pub type Wanted<'a> = &'a (dyn Fn([u32; 2]) -> bool + Sync);

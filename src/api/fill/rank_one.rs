@@ -3,11 +3,11 @@
 use super::outcome::{self, Filled, Fit, Wanted};
 use crate::api::network::{Network, Observations};
 use crate::error::{ErrorKind, Result};
-use crate::factors::{
-    Answer, FillModel, FillOptions, Fold, HeldOut, Profile, RowOrder, Table, ValueScale, loss,
-};
 use crate::options::{Backend, Interval, Method, Model, Options, Status};
 use crate::results::{Report, quantile};
+use crate::tables::{
+    Answer, FillModel, FillOptions, Fold, HeldOut, Profile, RowOrder, Table, ValueScale, loss,
+};
 
 /// A table with fewer values is too small to tell the models apart.
 const TOO_SMALL: usize = 60;

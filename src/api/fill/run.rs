@@ -1,11 +1,11 @@
 //! One call of the model of factors, from its threads to its report.
 
 use crate::error::Result;
-use crate::factors::{FillOptions, Size, Table};
+use crate::linear::route::Run;
 use crate::memory;
 use crate::options::{Backend, Options};
 use crate::results::Report;
-use crate::route::Run;
+use crate::tables::{FillOptions, Size, Table};
 
 /// Does `work` in the threads of a new run. If `auto` gives up a device that has had a share in
 /// the work, it all starts again, so that the results are those of the CPU alone.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::noise_units::to_log_scale;
 use super::observations::{Fixed, Numbering, Observations};
 use crate::error::{Error, Result};
-use crate::model::{Edges, MAX_SIGNALS, MAX_VALUE, Whitening, signs};
+use crate::linear::model::{Edges, MAX_SIGNALS, MAX_VALUE, Whitening, signs};
 use crate::options::{Model, NoiseUnits, Options, Zeros};
 
 /// What becomes of an observation.

@@ -10,12 +10,12 @@ use rayon::prelude::*;
 
 use crate::context::Threads;
 use crate::error::Result;
+use crate::linear::model::{Graph, Noise};
+use crate::linear::pipeline::{Pipeline, Units};
+use crate::linear::route::{GraphProblem, Run};
 use crate::memory;
-use crate::model::{Graph, Noise};
 use crate::options::{Model, Options};
-use crate::pipeline::{Pipeline, Units};
 use crate::results::{Estimates, Report};
-use crate::route::{GraphProblem, Run};
 use checked::Checked;
 pub use names::Names;
 pub use nodes::fixed_nodes;

@@ -2,8 +2,8 @@
 
 use super::observations::Observations;
 use crate::labels::{Ids, Labels};
+use crate::linear::route::UNKNOWN;
 use crate::options::Model;
-use crate::route::UNKNOWN;
 
 /// The text IDs of some [`Observations`], from [`Observations::named`].
 ///

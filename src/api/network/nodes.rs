@@ -3,9 +3,9 @@
 use super::Network;
 use super::observations::{Fixed, Observations};
 use crate::error::{Error, Result};
-use crate::model::MAX_VALUE;
+use crate::linear::model::MAX_VALUE;
+use crate::linear::pipeline::{Scale, fill_intervals};
 use crate::options::{Method, Model, NoiseSd, Options};
-use crate::pipeline::{Scale, fill_intervals};
 use crate::results::{Estimates, Report};
 
 /// The potential of every node, in the order of their numbers, given that of the `fixed` ones.

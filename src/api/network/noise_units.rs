@@ -3,7 +3,7 @@
 //! To first order, sd(ln v) = sd(v) / |v|.
 
 use crate::error::{Error, Result};
-use crate::model::{VARIANCE_RANGE, Whitening};
+use crate::linear::model::{VARIANCE_RANGE, Whitening};
 
 /// A typical sd beyond this on the log scale makes a 95% interval span a factor of 350.
 const ABSURD_SD: f64 = 1.5;

@@ -3,9 +3,9 @@
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::model::{MAX_COUNT, Noise};
+use crate::linear::model::{MAX_COUNT, Noise};
+use crate::linear::route::UNKNOWN;
 use crate::options::Model;
-use crate::route::UNKNOWN;
 
 /// Values observed on pairs: cells of a matrix, or edges of a network. A pair may repeat.
 #[derive(Clone, Debug)]

@@ -4,10 +4,10 @@ use sprs::CsMat;
 
 use super::{System, signals_of};
 use crate::error::{Error, Result};
-use crate::model::{AsMatrix, Matrix, Noise, RightHandSide, Whitening, line, stack};
+use crate::linear::model::{AsMatrix, Matrix, Noise, RightHandSide, Whitening, line, stack};
+use crate::linear::route::Equations;
 use crate::options::Options;
 use crate::results::{Estimates, Report};
-use crate::route::Equations;
 
 /// Estimates the scalar γ with γw = Ay, from b = y + noise. `w` has an entry for each row of `a`,
 /// and `b` a row for each of its columns.

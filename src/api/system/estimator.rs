@@ -3,12 +3,12 @@
 use rayon::prelude::*;
 
 use super::{System, signals_of};
-use crate::batch::Answers;
 use crate::context::Threads;
 use crate::error::{Error, Result};
-use crate::model::{AsMatrix, Matrix};
+use crate::linear::batch::Answers;
+use crate::linear::model::{AsMatrix, Matrix};
+use crate::linear::pipeline::{Scale, Weights, fill_intervals};
 use crate::options::Options;
-use crate::pipeline::{Scale, Weights, fill_intervals};
 use crate::results::Estimates;
 
 /// The weights of some targets on the rows of b. Applying them needs no circuit and no kernel.

@@ -10,12 +10,12 @@ mod supplied;
 use std::borrow::Cow;
 
 use crate::error::{Error, Result};
+use crate::linear::model::{AsMatrix, MAX_SIGNALS, Matrix, Noise, RightHandSide, SparseVector};
+use crate::linear::pipeline::{Pipeline, Units};
+use crate::linear::route::{Equations, Problem, Run, SystemProblem};
 use crate::memory;
-use crate::model::{AsMatrix, MAX_SIGNALS, Matrix, Noise, RightHandSide, SparseVector};
 use crate::options::{Goal, Options};
-use crate::pipeline::{Pipeline, Units};
 use crate::results::{Estimates, Report};
-use crate::route::{Equations, Problem, Run, SystemProblem};
 pub use dual::dual;
 pub use estimator::Estimator;
 pub use supplied::{CircuitKernel, circuit_kernel};

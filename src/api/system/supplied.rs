@@ -4,10 +4,10 @@ use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use sprs::CsMat;
 
-use crate::backend::reference::minimise;
-use crate::batch::{HalfBuilder, MAX_SIZE, Shape, Term};
 use crate::error::{Error, Result};
-use crate::model::{AsMatrix, Matrix, Noise, Rows};
+use crate::linear::batch::{HalfBuilder, MAX_SIZE, Shape, Term};
+use crate::linear::kernels::reference::minimise;
+use crate::linear::model::{AsMatrix, Matrix, Noise, Rows};
 
 /// A singular value or a coefficient below this share of the largest is zero.
 const ZERO: f64 = 1e-10;
@@ -206,7 +206,8 @@ fn combine(lambda: Matrix, is_particular: Vec<bool>, rows: &Rows) -> Result<Circ
         lambda.real_form(lambda.complex),
     );
     let generator = |row: usize, g: usize, sign: f64| {
-        crate::model::line(&real, row).map(move |(at, value)| Term::new(at as u32, g, sign * value))
+        crate::linear::model::line(&real, row)
+            .map(move |(at, value)| Term::new(at as u32, g, sign * value))
     };
     let others: Vec<usize> = (0..width * count)
         .filter(|row| row / width != first)

@@ -6,9 +6,9 @@ use super::validation::{Suspect, ValidateOptions, Validation};
 use crate::api::fill::Factors;
 use crate::api::network::Observations;
 use crate::error::Result;
-use crate::factors::FillOptions;
 use crate::options::{Options, Status};
 use crate::results::quantile;
+use crate::tables::FillOptions;
 
 /// As [`validate`](crate::validate), for [`Factors`]. The errors are in the units of the values.
 ///

@@ -2,7 +2,7 @@
 
 use super::validation::ValidateOptions;
 use crate::api::network::Observations;
-use crate::model::mix;
+use crate::linear::model::mix;
 
 /// Folds are added until this many observations have been held out, which measures a coverage of
 /// 95% to within a point.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::predictions::SIGNIFICANT;
 use crate::api::network::Network;
 use crate::error::Result;
-use crate::model::random_sign;
+use crate::linear::model::random_sign;
 
 /// A factor strong enough to matter stands out after a few sweeps.
 const SWEEPS: usize = 10;
@@ -70,7 +70,7 @@ fn second_factor(network: &Network, fit: &[f64]) -> Vec<f32> {
         network.graph(),
         network.numbering.shape[0],
     );
-    let scaled = |link: &crate::model::Link| {
+    let scaled = |link: &crate::linear::model::Link| {
         (problem.residual(fit, link.row(), 0) / graph.rows.value_units[0]) as f32
     };
     let residuals: Vec<f32> = graph.links.par_iter().map(scaled).collect();

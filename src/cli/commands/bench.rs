@@ -13,8 +13,8 @@ use crate::api::{FillModel, FillOptions, Imputer, Network, Observations};
 use crate::api::{Threads, adapters, fill, instruction_set, named_adapter};
 use crate::cli::terminal::{Progress, as_flags, rounded};
 use crate::error::{Error, ErrorKind, Result};
+use crate::files::write::Destination;
 use crate::options::{Backend, Method, Model, NoiseSd, Options};
-use crate::write::Destination;
 use crate::{Estimates, Report};
 
 /// The matrix has this many rows and columns, and the mesh as many nodes along a side.

@@ -16,9 +16,9 @@ use crate::cli::args::Kernels;
 use crate::cli::summary::describe_model;
 use crate::cli::terminal::backend_line;
 use crate::error::Result;
+use crate::files::read::{self, Dialect, Grid, LabelColumns, Source};
+use crate::files::write::{Destination, Output, check_outputs};
 use crate::options::{Method, Model, Options};
-use crate::read::{self, Dialect, Grid, LabelColumns, Source};
-use crate::write::{Destination, Output, check_outputs};
 
 const EMPLOYMENT: &[u8] = include_bytes!("../../../data/employment.csv");
 const HIDDEN_SHARE: f64 = 1.0 / 3.0;

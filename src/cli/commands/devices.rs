@@ -4,7 +4,7 @@ use crate::api::instruction_set;
 use crate::api::{adapters, automatic_adapter};
 use crate::cli::terminal::why_not_gpu;
 use crate::error::Result;
-use crate::write::Destination;
+use crate::files::write::Destination;
 
 pub fn run() -> Result<()> {
     let mut text = String::new();

@@ -9,8 +9,8 @@ use crate::cli::input::Input;
 use crate::cli::summary::Summary;
 use crate::cli::terminal::counted;
 use crate::error::{Error, Result};
+use crate::files::write::{Column, ColumnKind, TableWriter};
 use crate::options::Status;
-use crate::write::{Column, ColumnKind, TableWriter};
 
 #[derive(Args)]
 pub struct Explain {

@@ -14,13 +14,13 @@ use crate::cli::rounding::rounded_fills;
 use crate::cli::summary::Summary;
 use crate::cli::terminal::{blunder_warning, counted};
 use crate::error::{Error, Result};
+use crate::files::plot::{self, FilledTable};
+use crate::files::read::{self, Fills, Grid, LabelColumns, Source};
+use crate::files::write::{Column, ColumnKind, Format, Output, TableWriter};
 use crate::labels::{
     Heading, Pairing, Texts, column_name, find_columns, list_columns, list_counts, quote,
 };
 use crate::options::{Options, Status};
-use crate::plot::{self, FilledTable};
-use crate::read::{self, Fills, Grid, LabelColumns, Source};
-use crate::write::{Column, ColumnKind, Format, Output, TableWriter};
 
 /// The lines of `--errors` that are made ready at a time.
 const ERRORS_WINDOW: usize = 1 << 18;

@@ -13,8 +13,8 @@ use crate::cli::session::Session;
 use crate::cli::summary::Summary;
 use crate::cli::wide;
 use crate::error::{Error, Result};
+use crate::files::write::{Column, ColumnKind, Output};
 use crate::labels::{CellList, Cells};
-use crate::write::{Column, ColumnKind, Output};
 
 #[derive(Args)]
 pub struct Impute {

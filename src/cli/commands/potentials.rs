@@ -11,9 +11,9 @@ use crate::cli::results::{Header, Results};
 use crate::cli::session::Session;
 use crate::cli::summary::Summary;
 use crate::error::{Error, Result};
+use crate::files::read::{self, Source};
+use crate::files::write::{Column, ColumnKind};
 use crate::options::Model;
-use crate::read::{self, Source};
-use crate::write::{Column, ColumnKind};
 use crate::{Estimates, Report};
 
 #[derive(Args)]

@@ -8,7 +8,7 @@ use crate::api::{Matrix, System};
 use crate::cli::equations::Equations;
 use crate::cli::matrices::{Declared, Holds};
 use crate::error::Result;
-use crate::write::{Column, ColumnKind};
+use crate::files::write::{Column, ColumnKind};
 
 /// Targets of a general system share little, so a window need only keep the threads busy.
 const WINDOW: usize = 1 << 17;

@@ -12,8 +12,8 @@ use crate::cli::input::Input;
 use crate::cli::summary::Summary;
 use crate::cli::terminal::{as_flags, percent, rounded};
 use crate::error::Result;
+use crate::files::write::{Destination, Output, check_outputs};
 use crate::labels::Pairing;
-use crate::write::{Destination, Output, check_outputs};
 
 #[derive(Args)]
 pub struct Validate {
@@ -77,7 +77,7 @@ impl Validate {
         let text = describe(&validation, &input, self.seed) + &list(&validation.suspects, &input);
         Destination::save(output, text.as_bytes())?;
         if let Some(path) = &self.plot {
-            crate::plot::validation(
+            crate::files::plot::validation(
                 path,
                 &validation.points,
                 &validation.calibration,

@@ -1,0 +1,52 @@
+//! Between the cells of a grid and those of the sheet that it was read from.
+
+use super::table::{Fills, Grid};
+use crate::files::read::workbook::{Patch, Place, Sheet};
+
+/// Where a cell of `grid` is in a sheet with `margin` empty columns on the left.
+fn place(grid: &Grid, margin: usize, row: usize, column: usize) -> Place {
+    let line = grid.lines.as_ref().map_or(1, |lines| lines.of(row));
+    (line as u32 - 1, (margin + grid.modelled[column]) as u32)
+}
+
+/// Keeps formulas and merged cells from being taken for gaps, and stale values from being fitted.
+pub(super) fn spare_formulas(grid: &mut Grid, sheet: &Sheet, margin: usize) {
+    let width = grid.modelled.len();
+    let place_of = |at: usize| place(grid, margin, at / width, at % width);
+    let empty = (0..grid.values.len()).filter(|&at| grid.values[at].is_nan());
+    let stale = sheet.stale(empty.map(place_of).filter(|&place| !sheet.is_taken(place)));
+    let is_spared = |&at: &usize| match grid.values[at].is_nan() {
+        true => sheet.is_taken(place_of(at)),
+        false => !stale.is_empty() && stale.contains(&place_of(at)),
+    };
+    let spared = Vec::from_iter((0..grid.values.len()).filter(is_spared));
+    let dropped = spared
+        .iter()
+        .filter(|&&at| !grid.values[at].is_nan())
+        .count();
+    if dropped > 0 {
+        let note = format!("formulas left out of the fit because they rest on a gap: {dropped}");
+        grid.notes.push(note);
+    }
+    for at in spared {
+        grid.values[at] = f64::NAN;
+        grid.spared
+            .push([at / width, at % width].map(|index| index as u32));
+    }
+}
+
+/// The `fills` as a change to the sheet.
+pub(super) fn patch(grid: &Grid, fills: Fills, margin: usize, tint: u32) -> Patch {
+    let width = grid.modelled.len();
+    let example = |column: usize| {
+        let row = (0..grid.rows()).find(|row| !grid.values[row * width + column].is_nan())?;
+        let (row, column) = place(grid, margin, row, column);
+        Some((column, row))
+    };
+    let number = |(row, column, value)| (place(grid, margin, row, column), value);
+    Patch {
+        numbers: fills.within(0..grid.rows()).map(number).collect(),
+        examples: (0..width).filter_map(example).collect(),
+        tint,
+    }
+}

@@ -1,0 +1,116 @@
+//! The line and cell kernels in plain f64, against which the others are tested.
+
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+use super::records::{
+    Belief, Beliefs, Covariance, Kriged, Lines, MOST_PRECISION, Neighbourhoods, POINT_HEADER,
+    Prior, packed,
+};
+use crate::device::cholesky::{factor, invert};
+
+pub fn vector(values: &[f32]) -> DVector<f64> {
+    DVector::from_iterator(values.len(), values.iter().map(|&value| value.into()))
+}
+
+/// The symmetric matrix that has the given lower triangle.
+pub fn symmetric<T: Copy + Into<f64>>(size: usize, triangle: &[T]) -> DMatrix<f64> {
+    DMatrix::from_fn(size, size, |i, j| {
+        triangle[packed(i.max(j), i.min(j))].into()
+    })
+}
+
+pub fn update(lines: &Lines, partners: &Beliefs, prior: &Prior, beliefs: &mut Beliefs) {
+    let (size, [a, b]) = (beliefs.size, Beliefs::strides(beliefs.size));
+    let records = (
+        beliefs.moments.par_chunks_mut(a),
+        beliefs.spreads.par_chunks_mut(b),
+    );
+    records
+        .into_par_iter()
+        .enumerate()
+        .for_each(|(line, (moments, spread))| {
+            let (squares, cross, gram) = assemble(lines, line, partners);
+            let precision = f64::from(prior.precision_or(moments[0]));
+            let covariance = invert(&factor(
+                &gram * precision + symmetric(size, &prior.precision),
+            ));
+            let mean = &covariance * (&cross * precision + vector(&prior.pull));
+            let second = &covariance + &mean * mean.transpose();
+            let squares = (squares - 2.0 * mean.dot(&cross) + gram.dot(&second)).max(0.0);
+            let (count, imagined) = (lines.of(line).len() as f64, f64::from(prior.noise_count));
+            let precision = ((count + imagined) / (squares + imagined * f64::from(prior.noise)))
+                .min(MOST_PRECISION.into());
+            let belief = Belief {
+                size,
+                moments,
+                spreads: spread,
+            };
+            belief.set(mean.as_slice(), |i, j| covariance[(i, j)], precision);
+            spread[b - 3..]
+                .copy_from_slice(&[precision.ln(), squares, count].map(|value| value as f32));
+        });
+}
+
+fn assemble(lines: &Lines, line: usize, partners: &Beliefs) -> (f64, DVector<f64>, DMatrix<f64>) {
+    let size = partners.size;
+    let (mut squares, mut cross, mut gram) =
+        (0.0, DVector::zeros(size), vec![0.0; packed(size, 0)]);
+    for entry in lines.of(line) {
+        let (partner, value) = (entry.partner as usize, f64::from(entry.value));
+        let weight = f64::from(entry.weight) * f64::from(partners.precision(partner));
+        let (mean, covariance) = (partners.mean(partner), partners.covariance(partner));
+        squares += weight * value * value;
+        for (i, &own) in mean.iter().enumerate() {
+            cross[i] += weight * value * f64::from(own);
+            let row = gram[packed(i, 0)..][..=i]
+                .iter_mut()
+                .zip(&covariance[packed(i, 0)..]);
+            for ((sum, &covariance), &other) in row.zip(mean) {
+                *sum += weight * (f64::from(covariance) + f64::from(own) * f64::from(other));
+            }
+        }
+    }
+    (squares, cross, symmetric(size, &gram))
+}
+
+pub fn krige(cells: &Neighbourhoods, covariances: &[Covariance]) -> Vec<Kriged> {
+    let (width, own) = (POINT_HEADER + cells.dimensions, cells.size - 1);
+    let lists = cells.lists.par_chunks(cells.size).zip(&cells.units);
+    let answers = lists.flat_map_iter(|(list, &unit)| {
+        let point = |i: usize| &cells.points[list[i] as usize * width..][..width];
+        let distances = DMatrix::from_fn(cells.size, cells.size, |i, j| {
+            let places = point(i).iter().zip(point(j)).skip(POINT_HEADER);
+            places
+                .map(|(&a, &b)| (f64::from(a) - f64::from(b)).powi(2))
+                .sum::<f64>()
+                .sqrt()
+        });
+        covariances.iter().map(move |covariance| {
+            let [reach, nugget, smooth] = [
+                covariance.reach * unit,
+                covariance.nugget,
+                covariance.smooth,
+            ]
+            .map(f64::from);
+            let kernel = distances.map_with_location(|i, j, distance| match i == j {
+                true => 1.0 + nugget * f64::from(point(i)[2]),
+                false => (1.0 + smooth * distance / reach) * (-distance / reach).exp(),
+            });
+            let inverse = invert(&factor(kernel.view((0, 0), (own, own)).into()));
+            let shared = kernel.view((0, own), (own, 1));
+            let weights = &inverse * shared;
+            let values = [0, 1].map(|k| {
+                DVector::from_fn(own, |i, _| {
+                    f64::from(point(i)[k]) - f64::from(point(own)[k])
+                })
+            });
+            Kriged {
+                shifts: [0, 1].map(|k| weights.dot(&values[k]) as f32),
+                variance: (kernel[(own, own)] - weights.dot(&shared)) as f32,
+                squares: values.map(|values| values.dot(&(&inverse * &values)) as f32),
+            }
+        })
+    });
+    answers.collect()
+}

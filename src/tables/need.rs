@@ -1,0 +1,71 @@
+//! The most memory that the factors take, worked out before any of it is asked for.
+//!
+//! Each figure counts what is alive at the peak, at the full rank. A test holds the sums against
+//! real runs under a limit.
+
+use super::cells::is_dense;
+use super::holdout::{ENOUGH, MOST_FOLDS, fold_size};
+use super::settings::FillOptions;
+use super::table::PARTITION_ROWS;
+use crate::tables::kernels::Beliefs;
+
+/// Per observation in a fit: its entry by row and by column.
+const ENTRY: f64 = 24.0;
+/// Per cell of a table in a fit: its value, guess and completion, and the same along the order.
+const CELL: f64 = 32.0;
+/// Per row and thread: its point in the search for similar rows, and its place in the tree.
+const POINT: f64 = 300.0;
+/// Per gap of one partition: its guesses, its neighbours and its answer.
+const GUESSED: f64 = 150.0;
+/// Per gap of the whole table: its place and its results, with room for them to grow.
+const RESULT: f64 = 60.0;
+
+/// The sizes of a job.
+#[derive(Clone, Copy)]
+pub struct Size {
+    pub rows: usize,
+    pub columns: usize,
+    pub observed: usize,
+}
+
+impl Size {
+    /// The bytes of the beliefs about one row or column.
+    fn line(self, options: &FillOptions) -> f64 {
+        let most = options.most_rank(is_dense(self.observed, self.rows, self.columns));
+        let strides = Beliefs::strides((most + 1).min(self.rows).min(self.columns));
+        4.0 * (strides[0] + strides[1]) as f64
+    }
+
+    fn one_fit(self, options: &FillOptions) -> f64 {
+        self.line(options) * (self.rows + 3 * self.columns) as f64 + ENTRY * self.observed as f64
+    }
+
+    /// The fits that run at once: of each fold, on two scales.
+    fn fits(self) -> f64 {
+        let folds = ENOUGH
+            .div_ceil(fold_size(self.observed).max(1))
+            .min(MOST_FOLDS);
+        (2 * folds).min(2 * rayon::current_num_threads()) as f64
+    }
+
+    /// To fit a list of cells.
+    pub fn of_list(self, options: &FillOptions) -> f64 {
+        self.fits() * self.one_fit(options) + 2.0 * ENTRY * self.observed as f64
+    }
+
+    /// To fit a table of this size, if it `is_fitted` yet or not, and to fill it.
+    pub fn of_table(self, options: &FillOptions, is_fitted: bool) -> f64 {
+        let rows = self.rows.min(PARTITION_ROWS);
+        let part = Self {
+            rows,
+            observed: (self.observed as f64 * rows as f64 / self.rows.max(1) as f64) as usize,
+            ..self
+        };
+        let gaps = |size: Self| (size.rows * size.columns - size.observed) as f64;
+        let threads = rayon::current_num_threads().min(self.columns);
+        let one = part.one_fit(options) + CELL * (rows * self.columns) as f64;
+        let fitting = if is_fitted { 0.0 } else { part.fits() * one };
+        let filling = 1.5 * one + GUESSED * gaps(part) + RESULT * gaps(self);
+        fitting.max(filling) + POINT * (rows * threads) as f64
+    }
+}
