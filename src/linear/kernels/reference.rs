@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::linear::batch::{Batch, Half, HalfBuilder, Shape, Solved, Term};
 use crate::linear::model::{Rows, merge};
+use crate::options::MAX_SIZE;
 
 /// Below this share of its diagonal entry, a pivot of K has too few digits left to be trusted.
 const DOUBTFUL_PIVOT: f64 = 1e-5;
@@ -96,33 +97,44 @@ pub fn minimise(shape: Shape, lambda: &Half) -> Minimiser {
 
 /// Calls `visit` with each column of Λ in the basis (c₁ … cₘ₋₁, p), as (generator, weight).
 fn for_each_column(shape: Shape, lambda: &Half, mut visit: impl FnMut(&[(usize, f64)])) {
-    let mut column = Vec::with_capacity(shape.size);
+    let mut column = [(0, 0.0); MAX_SIZE];
     lambda.for_each_source(|generators, weights| {
-        let entries = generators.iter().zip(weights);
-        let mut entries = entries.map(|(&g, &w)| (usize::from(g), w)).peekable();
-        column.clear();
-        let first = entries.next_if(|entry| entry.0 == 0);
-        if let Some((_, p)) = first {
+        let (mut at, mut length) = (0, 0);
+        let mut push = |generator: usize, weight: f64| {
+            column[length] = (generator, weight);
+            length += 1;
+        };
+        let p = (generators[0] == 0).then_some(weights[0]);
+        if let Some(p) = p {
+            at = 1;
             for g in 1..shape.particular {
-                let weight = entries.next_if(|entry| entry.0 == g).map_or(0.0, |e| e.1);
+                let is_there = generators.get(at) == Some(&(g as u8));
+                let weight = if is_there { weights[at] } else { 0.0 };
+                at += usize::from(is_there);
                 if (weight - p).abs() > DEPENDENT * p.abs() {
-                    column.push((g - 1, weight - p));
+                    push(g - 1, weight - p);
                 }
             }
         }
-        column.extend(entries.map(|(g, weight)| (g - 1, weight)));
-        column.extend(first.map(|(_, p)| (shape.size - 1, p)));
-        visit(&column);
+        for k in at..generators.len() {
+            push(usize::from(generators[k]) - 1, weights[k]);
+        }
+        if let Some(p) = p {
+            push(shape.size - 1, p);
+        }
+        visit(&column[..length]);
     });
 }
 
 /// The lower triangle of K = ΛΣΛᵀ.
 pub fn assemble(shape: Shape, lambda: &Half) -> DMatrix<f64> {
     let mut kernel = DMatrix::zeros(shape.size, shape.size);
+    let entries = kernel.as_mut_slice();
     for_each_column(shape, lambda, |column| {
         for (index, &(j, right)) in column.iter().enumerate() {
+            let sums = &mut entries[j * shape.size..];
             for &(i, left) in &column[index..] {
-                kernel[(i, j)] += left * right;
+                sums[i] += left * right;
             }
         }
     });
