@@ -49,10 +49,10 @@ mod tables;
 pub mod unstable;
 
 pub use api::{
-    Bounds, CircuitKernel, Estimator, Explanation, Factors, FillModel, FillOptions, Filled, Fit,
-    Fixed, Imputer, Names, Network, Observations, RowOrder, Suspect, System, ValidateOptions,
-    Validation, ValueScale, Verdict, circuit_kernel, dual, fill, fixed_nodes, rank_one_advice,
-    validate, validate_factors,
+    Bounds, CircuitKernel, ColumnFit, Estimator, Explanation, Factors, FillModel, FillOptions,
+    Filled, Fit, Fixed, Imputer, Kind, Names, Network, Observations, Probability, RowOrder,
+    Suspect, System, ValidateOptions, Validation, ValueScale, Verdict, circuit_kernel, dual, fill,
+    fixed_nodes, rank_one_advice, validate, validate_factors,
 };
 /// The allocator and the entry point of the `matreg` binary. They are no part of the library's interface.
 #[cfg(feature = "cli")]

@@ -5,10 +5,10 @@ pub(crate) mod network;
 pub(crate) mod system;
 mod validate;
 
-pub use crate::tables::{Bounds, FillModel, FillOptions, RowOrder, ValueScale};
+pub use crate::tables::{Bounds, FillModel, FillOptions, Kind, RowOrder, ValueScale};
 #[cfg(feature = "cli")]
 pub(crate) use fill::fill_where;
-pub use fill::{Factors, Filled, Fit, Imputer, fill, rank_one_advice};
+pub use fill::{ColumnFit, Factors, Filled, Fit, Imputer, Probability, fill, rank_one_advice};
 pub use network::{Explanation, Fixed, Names, Network, Observations, fixed_nodes};
 pub use system::{CircuitKernel, Estimator, System, circuit_kernel, dual};
 pub use validate::{Suspect, ValidateOptions, Validation, Verdict, validate, validate_factors};

@@ -23,7 +23,7 @@ pub use gaps::{Marks, Missing, is_marked, marked_note};
 pub use ids::{Ids, id_order, inverse};
 pub use interned::{Labels, Lookup, Texts};
 pub use near::{id_warnings, is_total, near_match, total_warning};
-pub use roles::{Content, Roles, RowIds, ids_look_measured};
+pub use roles::{Content, Roles, RowIds, ids_look_measured, is_category, is_id_name};
 pub use selection::{Rule, as_selection, find_columns, find_named, rules, select};
 pub use suspects::mark_warning;
 pub use words::{

@@ -94,6 +94,19 @@ impl Roles {
     }
 }
 
+/// Whether a column of text or booleans is a category: its `values` repeat, on average twice.
+pub fn is_category(values: usize, distinct: usize) -> bool {
+    distinct > 0 && values >= 2 * distinct
+}
+
+/// Whether a column of distinct whole numbers under this `name` names the rows: `ID`, `patient_id`, `RowID`.
+pub fn is_id_name(name: &str) -> bool {
+    let name = name.trim();
+    let last = name.rsplit([' ', '_', '.', '-']).next().unwrap_or(name);
+    let stem = name.strip_suffix("ID").or(name.strip_suffix("Id"));
+    last.eq_ignore_ascii_case("id") || stem.is_some_and(|stem| stem.ends_with(char::is_lowercase))
+}
+
 /// Whether the first column of a wide table, headed `name`, is more like values than like IDs.
 /// Numbers that name rows are whole, and rise unless the header says that they are IDs.
 pub fn ids_look_measured(name: &str, numbers: &[f64]) -> bool {

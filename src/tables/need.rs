@@ -3,10 +3,9 @@
 //! Each figure counts what is alive at the peak, at the full rank. A test holds the sums against
 //! real runs under a limit.
 
-use super::cells::is_dense;
-use super::holdout::{ENOUGH, MOST_FOLDS, fold_size};
-use super::settings::FillOptions;
-use super::table::PARTITION_ROWS;
+use super::check::{ENOUGH, MOST_FOLDS, fold_size};
+use super::data::{MOST_CLASSES, PARTITION_ROWS, Table, is_dense};
+use super::settings::{FillOptions, Kind};
 use crate::tables::kernels::Beliefs;
 
 /// Per observation in a fit: its entry by row and by column.
@@ -16,9 +15,9 @@ const CELL: f64 = 32.0;
 /// Per row and thread: its point in the search for similar rows, and its place in the tree.
 const POINT: f64 = 300.0;
 /// Per gap of one partition: its guesses, its neighbours and its answer.
-const GUESSED: f64 = 150.0;
+const GUESSED: f64 = 200.0;
 /// Per gap of the whole table: its place and its results, with room for them to grow.
-const RESULT: f64 = 60.0;
+const RESULT: f64 = 70.0;
 
 /// The sizes of a job.
 #[derive(Clone, Copy)]
@@ -29,6 +28,23 @@ pub struct Size {
 }
 
 impl Size {
+    /// In coordinates, of which a category is given the most that it can have.
+    pub fn of(table: &Table) -> Self {
+        let widths = Vec::from_iter(table.kinds.iter().map(|kind| match kind {
+            Kind::Category => MOST_CLASSES - 1,
+            Kind::Angle => 2,
+            _ => 1,
+        }));
+        let cells = table.values.iter().zip(widths.iter().cycle());
+        Self {
+            rows: table.rows(),
+            columns: widths.iter().sum(),
+            observed: cells
+                .map(|(value, width)| width * usize::from(!value.is_nan()))
+                .sum(),
+        }
+    }
+
     /// The bytes of the beliefs about one row or column.
     fn line(self, options: &FillOptions) -> f64 {
         let most = options.most_rank(is_dense(self.observed, self.rows, self.columns));

@@ -2,7 +2,6 @@
 
 use std::str::FromStr;
 
-use super::units::Profile;
 use crate::error::{Error, Result};
 use crate::options::words;
 use crate::tables::kernels::MOST_SIZE;
@@ -25,7 +24,7 @@ words! {
 words! {
     /// The scale on which the factors act.
     ValueScale {
-        /// `Log` if held-out cells come out better so.
+        /// For each column, the one on which its values are likelier.
         Auto = "auto",
         /// The values as they are.
         Linear = "linear",
@@ -43,6 +42,29 @@ words! {
         Rows = "rows",
         /// Their order means nothing.
         None = "none",
+    }
+}
+
+words! {
+    /// What a column holds.
+    Kind {
+        /// Real numbers.
+        Number = "number",
+        /// Whole numbers.
+        Whole = "whole",
+        /// Levels without an order. Each distinct value is one.
+        Category = "category",
+        /// Degrees, with 359 beside 1.
+        Angle = "angle",
+        /// Anything else. It is neither read nor filled.
+        Text = "text",
+    }
+}
+
+impl Kind {
+    /// Whether its values lie on a line.
+    pub(crate) fn is_amount(self) -> bool {
+        matches!(self, Self::Number | Self::Whole)
     }
 }
 
@@ -105,6 +127,15 @@ pub struct FillOptions {
     pub column_bounds: Vec<(usize, Bounds)>,
     /// For [`fill`](crate::fill): the columns whose gaps are wanted, if not all. The others are still read.
     pub only: Option<Vec<usize>>,
+    /// The kinds of some columns, by their numbers from 0. The last for a column counts. Any other
+    /// is `Whole` if all its values are, and else `Number`.
+    pub kinds: Vec<(usize, Kind)>,
+    /// Fills categories too, and gives every gap a value that its column could hold.
+    pub complete: bool,
+    /// Lists the likely levels of each gap in a category.
+    pub probabilities: bool,
+    /// What warnings call the columns. By default they are numbered from 1.
+    pub names: Vec<String>,
     /// Chooses the held-out cells and the start of the fit.
     pub seed: u64,
 }
@@ -119,15 +150,30 @@ impl Default for FillOptions {
             bounds: Bounds::Auto,
             column_bounds: Vec::new(),
             only: None,
+            kinds: Vec::new(),
+            complete: false,
+            probabilities: false,
+            names: Vec::new(),
             seed: 0,
         }
     }
 }
 
-fn beyond(option: &str, column: usize, columns: usize) -> Error {
-    Error::input(format!(
-        "option `{option}` names column {column}, and there are {columns}"
-    ))
+/// The `usual` setting of each column, but for those that an `option` gives their `own`.
+pub fn per_column<T>(
+    option: &str,
+    mut usual: Vec<T>,
+    own: impl IntoIterator<Item = (usize, T)>,
+) -> Result<Vec<T>> {
+    let columns = usual.len();
+    for (column, setting) in own {
+        *usual.get_mut(column).ok_or_else(|| {
+            Error::input(format!(
+                "option `{option}` names column {column}, and there are {columns}"
+            ))
+        })? = setting;
+    }
+    Ok(usual)
 }
 
 impl FillOptions {
@@ -135,25 +181,29 @@ impl FillOptions {
         self.rank.unwrap_or(if is_dense { 31 } else { 15 })
     }
 
-    /// The limits of each column.
-    pub(crate) fn limits(&self, profiles: &[Profile]) -> Result<Vec<[f64; 2]>> {
-        let mut bounds = vec![self.bounds; profiles.len()];
-        for &(column, own) in &self.column_bounds {
-            *bounds
-                .get_mut(column)
-                .ok_or_else(|| beyond("column_bounds", column, profiles.len()))? = own;
-        }
-        let limits = |(bounds, profile): (Bounds, &Profile)| bounds.limits(profile.range[0]);
-        Ok(bounds.into_iter().zip(profiles).map(limits).collect())
+    /// The limits of each column, from its least value.
+    pub(crate) fn limits(
+        &self,
+        least: impl ExactSizeIterator<Item = f64>,
+    ) -> Result<Vec<[f64; 2]>> {
+        let (usual, own) = (vec![self.bounds; least.len()], self.column_bounds.clone());
+        let bounds = per_column("column_bounds", usual, own)?.into_iter();
+        Ok(bounds
+            .zip(least)
+            .map(|(bounds, least)| bounds.limits(least))
+            .collect())
     }
 
-    /// For each of so many columns, whether its gaps are wanted.
-    pub(crate) fn wanted(&self, columns: usize) -> Result<Vec<bool>> {
-        let mut wanted = vec![self.only.is_none(); columns];
-        for &column in self.only.iter().flatten() {
-            *wanted
-                .get_mut(column)
-                .ok_or_else(|| beyond("only", column, columns))? = true;
+    /// For each column, whether its gaps are wanted.
+    pub(crate) fn wanted(&self, kinds: &[Kind]) -> Result<Vec<bool>> {
+        let only = self.only.iter().flatten().map(|&column| (column, true));
+        let mut wanted = per_column("only", vec![self.only.is_none(); kinds.len()], only)?;
+        for (wanted, kind) in wanted.iter_mut().zip(kinds) {
+            *wanted &= match kind {
+                Kind::Text => false,
+                Kind::Category => self.complete || self.probabilities,
+                _ => true,
+            };
         }
         Ok(wanted)
     }

@@ -11,14 +11,14 @@ use crate::linear::model::{Noise, Whitening};
 use crate::memory;
 use crate::options::{Model, Options, Status};
 use crate::results::{Estimates, Report};
-use crate::tables::{FillModel, FillOptions, LongModel, Observed, RowOrder, Size};
+use crate::tables::{FillModel, FillOptions, ListModel, Observed, RowOrder, Size};
 
 /// The model of several factors, fitted to a list of cells and ready for any number of targets.
 ///
 /// Its errors and intervals are for a new observation, and are calibrated on held-out cells. A noise
 /// that comes with the observations sets their relative weights, in the units of the values.
 pub struct Factors {
-    model: LongModel,
+    model: ListModel,
     options: Options,
     context: Context,
     fit: Fit,
@@ -76,7 +76,7 @@ impl Factors {
                 format!("a fit to {count} observations")
             })?;
             let model = run.time("fit", || {
-                LongModel::new(
+                ListModel::new(
                     &run.solver,
                     shape,
                     cells,
@@ -101,7 +101,13 @@ impl Factors {
                     &model.held_out,
                 )
             };
-            let mut report = report(run, count - fit.blunders.len(), 0);
+            let mut report = report(run, count - fit.blunders.len() - model.copies, 0);
+            if model.copies > 0 {
+                report.notes.push(format!(
+                    "observations left out because they repeat a cell with the same value: {}",
+                    model.copies
+                ));
+            }
             if count < pairs.len() {
                 report.notes.push(format!(
                     "observations left out because they have no value or no weight: {}",

@@ -1,14 +1,17 @@
 //! A model of factors that is fitted once, and then fills any rows.
 
-use super::outcome::{self, Filled, Fit, Wanted};
-use super::run::{in_run, on_cpu, report, table_that_fits};
+use super::outcome::{self, ColumnFit, Filled, Fit, Probability, Wanted};
+use super::run::{in_run, on_cpu, report, sample_of, table_that_fits};
 use crate::error::Result;
 use crate::linear::route::Run;
 use crate::options::{Options, Status};
-use crate::results::Estimates;
 use crate::tables::{
-    Fence, FillModel, FillOptions, Fold, Profile, RowOrder, Table, TableModel, open, store,
+    Doubt, Fence, FillModel, FillOptions, Losses, RowOrder, Rows, Table, TableModel, ValueScale,
+    open, store, train,
 };
+
+/// A column gets a warning if more than one in this many of its gaps lie in unlike rows.
+const OFTEN: usize = 10;
 
 /// The model of factors, fitted to a table, for filling further rows with the same columns.
 ///
@@ -16,7 +19,6 @@ use crate::tables::{
 #[derive(Clone)]
 pub struct Imputer {
     model: TableModel,
-    fences: Vec<Fence>,
     fit: Fit,
 }
 
@@ -34,51 +36,58 @@ impl Imputer {
         settings.check_for_factors()?;
         in_run(options, |run| {
             let table = table_that_fits(values, columns, settings, false)?;
-            let sample = table.sample();
-            let fences = Fence::of_columns(&sample);
-            Ok(Self::train(
-                run,
-                &sample.without(&Fence::blunders(&fences, &sample)),
-                fences,
-                settings,
-            )?
-            .0)
+            let (sample, fences) = sample_of(&table, settings);
+            Ok(Self::train(run, (&sample, fences), settings, &vec![true; columns])?.0)
         })
     }
 
     pub(super) fn train(
         run: &Run,
-        sample: &Table,
-        fences: Vec<Fence>,
+        sample: (&Table, Vec<Fence>),
         settings: &FillOptions,
-    ) -> Result<(Self, Vec<Fold>)> {
-        let (model, folds) = run.time("fit", || {
-            TableModel::new(&run.solver, sample, settings, run.options.level)
+        wanted: &[bool],
+    ) -> Result<(Self, Losses)> {
+        let (model, losses) = run.time("fit", || {
+            train(&run.solver, sample, settings, wanted, run.options.level)
         })?;
-        Ok((Self::of(model, fences), folds))
+        Ok((Self::of(model), losses))
     }
 
-    fn of(model: TableModel, fences: Vec<Fence>) -> Self {
+    fn of(model: TableModel) -> Self {
+        let (columns, rows) = (&model.encoding.columns, model.fitted.table.grid.rows);
+        let scale = |is_log: bool| {
+            if is_log {
+                ValueScale::Log
+            } else {
+                ValueScale::Linear
+            }
+        };
+        let profiles = Vec::from_iter(columns.iter().map(|column| column.profile));
+        let column = |index: usize| {
+            let (kind, scale) = (model.kinds[index], scale(columns[index].is_log()));
+            ColumnFit::new(
+                kind,
+                scale,
+                rows,
+                &profiles[index],
+                &model.verdict.columns[index],
+            )
+        };
         let fit = Fit {
-            order: if model.sources.order {
+            order: if model.uses_order() {
                 RowOrder::Rows
             } else {
                 RowOrder::None
             },
-            empty_columns: model
-                .profiles
-                .iter()
-                .filter(|profile| profile.count == 0)
-                .count(),
-            is_flat: Profile::are_flat(&model.profiles),
             ..Fit::new(
                 FillModel::Factors,
                 model.loadings.rank(),
-                model.scale(),
-                &model.held_out,
+                scale(columns.iter().any(|column| column.is_log())),
+                &model.verdict.held_out,
             )
         };
-        Self { model, fences, fit }
+        let fit = fit.with_columns((0..columns.len()).map(column).collect(), &profiles);
+        Self { model, fit }
     }
 
     /// The model, and how well it did.
@@ -86,7 +95,7 @@ impl Imputer {
         &self.fit
     }
 
-    /// Fills the gaps of further rows.
+    /// Fills the gaps of further rows, but for those of categories.
     ///
     /// # Errors
     /// As for [`fill`](crate::fill).
@@ -94,68 +103,89 @@ impl Imputer {
         self.fill_only(values, &FillOptions::default(), options)
     }
 
-    /// The same in the columns of `settings.only`.
-    #[doc(hidden)]
+    /// The same under `only`, `complete`, `probabilities` and `names` of the `settings`. A level
+    /// that the model has never seen is neither read nor changed.
+    ///
+    /// # Errors
+    /// As for [`fill`](crate::fill).
     pub fn fill_only(
         &self,
         values: &[f64],
         settings: &FillOptions,
         options: &Options,
     ) -> Result<Filled> {
-        let wanted = settings.wanted(self.fences.len())?;
+        let wanted = settings.wanted(&self.model.kinds)?;
         in_run(options, |run| {
-            self.fill_table(run, &self.table(values)?, &|cell| wanted[cell[1] as usize])
+            let rows = (&self.table(values)?, Rows::New);
+            self.fill_table(run, rows, settings, &|cell| wanted[cell[1] as usize])
         })
     }
 
     fn table<'a>(&self, values: &'a [f64]) -> Result<Table<'a>> {
         let settings = FillOptions {
             rank: Some(self.model.most_rank),
+            kinds: self.model.kinds.iter().copied().enumerate().collect(),
             ..FillOptions::default()
         };
-        table_that_fits(values, self.fences.len(), &settings, true)
+        table_that_fits(values, self.model.kinds.len(), &settings, true)
     }
 
-    pub(super) fn fill_table(&self, run: &Run, table: &Table, is_wanted: Wanted) -> Result<Filled> {
-        let mut observations = table.values.len();
-        let (mut cells, mut estimates, mut fit) =
-            (Vec::new(), Estimates::default(), self.fit.clone());
+    pub(super) fn fill_table(
+        &self,
+        run: &Run,
+        (table, kind_of_rows): (&Table, Rows),
+        settings: &FillOptions,
+        is_wanted: Wanted,
+    ) -> Result<Filled> {
+        let (model, mut observations) = (&self.model, table.values.len());
+        let mut filled = Filled::new(self.fit.clone(), run.report());
+        let (mut gap_counts, mut unlike) = (vec![0; table.columns], vec![0; table.columns]);
         for rows in table.partitions() {
-            let part = table.part(rows.clone());
+            let mut part = table.part(rows.clone());
             let (mut gaps, blunders, is_empty) = (
                 part.cells(f64::is_nan),
-                Fence::blunders(&self.fences, &part),
+                Fence::blunders(&model.fences, &part),
                 Fit::empty_rows(&part),
             );
             let in_table = |[row, column]: [u32; 2]| [row + rows.start as u32, column];
             observations -= gaps.len() + blunders.len();
+            gaps.iter().for_each(|gap| gap_counts[gap[1] as usize] += 1);
             gaps.retain(|&gap| is_wanted(in_table(gap)));
-            let answers = run.time("fill", || {
-                self.model.fill(
-                    &run.solver,
-                    &part.without(&blunders),
-                    &gaps,
-                    run.options.level,
-                )
+            part.hide(&blunders);
+            let fills = run.time("fill", || {
+                model.fill(&run.solver, (&part, kind_of_rows), &gaps, run.options.level)
             })?;
-            let answers = answers.into_iter().zip(&gaps).map(|(answer, gap)| {
-                answer
+            let answers = Vec::from_iter(fills.into_iter().zip(&gaps).map(|(fill, &gap)| {
+                let fill = fill
                     .filter(|_| !is_empty[gap[0] as usize])
-                    .ok_or(Status::NotEstimable)
-            });
-            outcome::extend(&mut estimates, &answers.collect::<Vec<_>>());
-            cells.extend(gaps.into_iter().map(in_table));
-            fit.blunders.extend(blunders.into_iter().map(in_table));
-            fit.empty_rows += is_empty.into_iter().filter(|&is| is).count();
+                    .ok_or(Status::NotEstimable)?;
+                unlike[gap[1] as usize] += usize::from(fill.is_unlike);
+                let listed = fill.levels.iter().filter(|_| settings.probabilities);
+                filled
+                    .probabilities
+                    .extend(listed.map(|&[level, probability]| Probability {
+                        cell: in_table(gap),
+                        level,
+                        probability,
+                    }));
+                Ok(fill.answer)
+            }));
+            outcome::extend(&mut filled.estimates, &answers);
+            filled.cells.extend(gaps.into_iter().map(in_table));
+            filled
+                .fit
+                .blunders
+                .extend(blunders.into_iter().map(in_table));
+            filled.fit.empty_rows += is_empty.into_iter().filter(|&is| is).count();
         }
-        let mut report = report(run, observations, cells.len());
-        fit.warn(&mut report);
-        Ok(Filled {
-            cells,
-            estimates,
-            fit,
-            report,
-        })
+        let mut doubts = model.doubts.clone();
+        for (index, column) in filled.fit.columns.iter_mut().enumerate() {
+            column.gaps = gap_counts[index];
+            doubts.extend((OFTEN * unlike[index] > column.gaps).then_some((index, Doubt::Unlike)));
+        }
+        let profiles = Vec::from_iter(model.encoding.columns.iter().map(|column| column.profile));
+        filled.report = report(run, observations, filled.cells.len());
+        Ok(filled.finish(settings, (&profiles, &model.limits), &doubts))
     }
 
     /// What some rows add to the columns' kernels. For a table that fits on no one machine: fit a
@@ -170,7 +200,7 @@ impl Imputer {
                 let part = table.part(rows);
                 self.model.column_sums(
                     &run.solver,
-                    &part.without(&Fence::blunders(&self.fences, &part)),
+                    &part.without(&Fence::blunders(&self.model.fences, &part)),
                 )
             };
             let mut total = sums(0..0)?;
@@ -198,7 +228,7 @@ impl Imputer {
 
     /// The whole model, with the rows that it was fitted to, in a form that later releases open.
     pub fn to_bytes(&self) -> Vec<u8> {
-        store(&self.model, &self.fences)
+        store(&self.model)
     }
 
     /// Opens what [`Self::to_bytes`] gave.
@@ -206,7 +236,6 @@ impl Imputer {
     /// # Errors
     /// If the bytes are damaged, or come from a later release.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let (model, fences) = on_cpu(|run| open(&run.solver, bytes))?;
-        Ok(Self::of(model, fences))
+        on_cpu(|run| open(&run.solver, bytes)).map(Self::of)
     }
 }

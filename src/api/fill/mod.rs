@@ -9,15 +9,16 @@ mod run;
 
 use crate::error::Result;
 use crate::options::Options;
-use crate::tables::{Fence, FillModel, FillOptions};
+use crate::tables::{FillModel, FillOptions, Rows};
 pub use factors::Factors;
 pub use imputer::Imputer;
 use outcome::Wanted;
-pub use outcome::{Filled, Fit};
+pub use outcome::{ColumnFit, Filled, Fit, Probability};
 pub use rank_one::rank_one_advice;
-use run::{in_run, table_that_fits};
+use run::{in_run, sample_of, table_that_fits};
 
-/// Fills the gaps of a table, which `values` holds row by row with NaN for a gap.
+/// Fills the gaps of a table, which `values` holds row by row with NaN for a gap. A category is a
+/// column of codes, which [`FillOptions::kinds`] declares.
 ///
 /// Under the model of factors, the errors and intervals are calibrated on held-out cells. They are
 /// not exact, and assume that the gaps are like those cells. Of `options`, it uses `backend`,
@@ -55,30 +56,34 @@ pub(crate) fn fill_where(
     settings.check()?;
     in_run(options, |run| {
         let table = table_that_fits(values, columns, settings, false)?;
-        let wanted = settings.wanted(columns)?;
+        let wanted = settings.wanted(&table.kinds)?;
         let is_wanted = &|cell: [u32; 2]| wanted[cell[1] as usize] && is_gap(cell);
-        let sample = table.sample();
-        let fences = Fence::of_columns(&sample);
-        let sample = sample.without(&Fence::blunders(&fences, &sample));
+        let (sample, fences) = sample_of(&table, settings);
+        let only_factors = rank_one::needs_factors(&table, &wanted, settings.model)?;
         let model = match settings.model {
             FillModel::Auto | FillModel::Factors => {
-                let (imputer, folds) = Imputer::train(run, &sample, fences.clone(), settings)?;
-                match run.time("rank_one", || {
-                    rank_one::challenge(&sample, &folds, settings, options)
-                })? {
+                let (imputer, losses) =
+                    Imputer::train(run, (&sample, fences.clone()), settings, &wanted)?;
+                let challenge = || rank_one::challenge(&sample, &losses, settings, options);
+                match if only_factors {
+                    None
+                } else {
+                    run.time("rank_one", challenge)?
+                } {
                     Some(model) => model,
-                    None => return imputer.fill_table(run, &table, is_wanted),
+                    None => {
+                        let is_whole = table.partitions().len() == 1;
+                        let rows = if is_whole {
+                            Rows::Fitted
+                        } else {
+                            Rows::Partition
+                        };
+                        return imputer.fill_table(run, (&table, rows), settings, is_wanted);
+                    }
                 }
             }
             named => named,
         };
-        rank_one::fill(
-            &table,
-            Fence::blunders(&fences, &table),
-            model,
-            settings,
-            options,
-            is_wanted,
-        )
+        rank_one::fill(&table, &fences, model, settings, options, is_wanted)
     })
 }

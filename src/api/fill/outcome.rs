@@ -3,9 +3,13 @@
 use rayon::prelude::*;
 
 use crate::api::network::EQUAL_VALUES;
+use crate::labels::list_columns;
 use crate::options::Status;
 use crate::results::{Estimates, Report};
-use crate::tables::{Answer, FillModel, HeldOut, RowOrder, TOO_FEW, Table, ValueScale};
+use crate::tables::{
+    Answer, Doubt, FillModel, FillOptions, HeldOut, Kind, Profile, RowOrder, TOO_FEW, Table,
+    ValueScale, completed,
+};
 
 /// Whether the gap at a `[row, column]` is to be filled.
 pub type Wanted<'a> = &'a (dyn Fn([u32; 2]) -> bool + Sync);
@@ -14,15 +18,137 @@ pub type Wanted<'a> = &'a (dyn Fn([u32; 2]) -> bool + Sync);
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Filled {
-    /// The `[row, column]` of every gap, row by row.
+    /// The `[row, column]` of every gap, row by row. Those of a category are here only under
+    /// [`complete`](crate::FillOptions::complete) or [`probabilities`](crate::FillOptions::probabilities).
     pub cells: Vec<[u32; 2]>,
+    /// For each gap, what goes into the table; NaN leaves it empty. It is the estimate, or under
+    /// `complete` the nearest value that the column could hold. Only then does a category get one.
+    pub values: Vec<f64>,
     /// For each gap, the value that would have been observed, in its column's units. A gap in a row
-    /// or column with no value at all is not estimable.
+    /// or column with no value at all is not estimable. In a category the estimate is the likeliest
+    /// level, and the error and the interval are NaN.
     pub estimates: Estimates,
+    /// Under `probabilities`: gap by gap, the likeliest level and then every other from 1% up.
+    pub probabilities: Vec<Probability>,
     /// The model that was taken, and how well it did.
     pub fit: Fit,
     /// What the run did, and its warnings.
     pub report: Report,
+}
+
+impl Filled {
+    pub(super) fn new(fit: Fit, report: Report) -> Self {
+        Self {
+            cells: Vec::new(),
+            values: Vec::new(),
+            estimates: Estimates::default(),
+            probabilities: Vec::new(),
+            fit,
+            report,
+        }
+    }
+
+    /// Adds the values and the warnings, given each column's profile and limits.
+    pub(super) fn finish(
+        mut self,
+        settings: &FillOptions,
+        (profiles, limits): (&[Profile], &[[f64; 2]]),
+        doubts: &[(usize, Doubt)],
+    ) -> Self {
+        let columns = &self.fit.columns;
+        let value = |(cell, &estimate): (&[u32; 2], &f64)| {
+            let index = cell[1] as usize;
+            match columns[index].kind {
+                kind if settings.complete => {
+                    completed(estimate, kind, &profiles[index], limits[index])
+                }
+                Kind::Category => f64::NAN,
+                _ => estimate,
+            }
+        };
+        self.values = self
+            .cells
+            .par_iter()
+            .zip(&self.estimates.estimate)
+            .map(value)
+            .collect();
+        self.fit.warn(&mut self.report);
+        let mut is_filled = vec![false; columns.len()];
+        self.cells
+            .iter()
+            .for_each(|cell| is_filled[cell[1] as usize] = !self.fit.is_flat);
+        for doubt in Doubt::WORDS.iter().flat_map(|word| word.parse::<Doubt>()) {
+            let mut columns = doubt.columns(doubts);
+            columns.retain(|&column| is_filled[column]);
+            if !columns.is_empty() {
+                let noun = if columns.len() == 1 {
+                    "column"
+                } else {
+                    "columns"
+                };
+                let columns = format!("{noun} {}", list_columns(&settings.names, columns));
+                self.report.warnings.push(doubt.warning(&columns));
+            }
+        }
+        self
+    }
+}
+
+/// How likely one level is at one gap of a category. It is calibrated on held-out cells.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Probability {
+    /// The `[row, column]` of the gap.
+    pub cell: [u32; 2],
+    /// One of the values of that column.
+    pub level: f64,
+    /// From 0 to 1.
+    pub probability: f64,
+}
+
+/// What a column was taken for, and how well its held-out cells were predicted.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ColumnFit {
+    /// As given, or as found.
+    pub kind: Kind,
+    /// The scale on which it was modelled. Never `Auto`.
+    pub scale: ValueScale,
+    /// Its gaps, whether they were wanted or not.
+    pub gaps: usize,
+    /// How many of its cells were held out. If none was, the rest are NaN.
+    pub held_out_cells: usize,
+    /// The root mean square of their errors in the column's units; in a category, the share that is wrong.
+    pub held_out_error: f64,
+    /// The same for the column's mean, or in a category for its commonest level.
+    pub baseline_error: f64,
+    /// The share of them inside their intervals. NaN in a category.
+    pub held_out_coverage: f64,
+}
+
+impl ColumnFit {
+    pub(super) fn new(
+        kind: Kind,
+        scale: ValueScale,
+        rows: usize,
+        profile: &Profile,
+        held_out: &HeldOut,
+    ) -> Self {
+        let unit = if kind == Kind::Category {
+            1.0
+        } else {
+            profile.sd
+        };
+        Self {
+            kind,
+            scale,
+            gaps: rows - profile.count,
+            held_out_cells: held_out.cells,
+            held_out_error: held_out.error * unit,
+            baseline_error: held_out.baseline * unit,
+            held_out_coverage: held_out.coverage,
+        }
+    }
 }
 
 /// The model that was taken, and how well it predicted held-out cells.
@@ -37,14 +163,16 @@ pub struct Fit {
     pub scale: ValueScale,
     /// Never `Auto`.
     pub order: RowOrder,
-    /// How many cells were held out. If none was, the next three are NaN.
+    /// How many numbers were held out. If none was, the next three are NaN.
     pub held_out_cells: usize,
     /// The root mean square of their errors, each in standard deviations of its column.
     pub held_out_error: f64,
     /// The same for column means: about 1.
     pub column_means_error: f64,
-    /// The share of them inside their intervals. Each half was judged by the other half's calibration.
+    /// The share of them inside their intervals, as other held-out cells set those.
     pub held_out_coverage: f64,
+    /// Each column of a table on its own. A list of cells has none.
+    pub columns: Vec<ColumnFit>,
     /// Rows with no value at all.
     pub empty_rows: usize,
     /// Columns with no value at all.
@@ -71,10 +199,28 @@ impl Fit {
             held_out_error: held_out.error,
             column_means_error: held_out.baseline,
             held_out_coverage: held_out.coverage,
+            columns: Vec::new(),
             empty_rows: 0,
             empty_columns: 0,
             blunders: Vec::new(),
             is_flat: false,
+        }
+    }
+
+    pub(super) fn with_columns(self, columns: Vec<ColumnFit>, profiles: &[Profile]) -> Self {
+        let of_kinds = |is_meant: fn(Kind) -> bool| {
+            let meant = profiles
+                .iter()
+                .zip(&columns)
+                .filter(|column| is_meant(column.1.kind));
+            Vec::from_iter(meant.map(|column| *column.0))
+        };
+        let read = of_kinds(|kind| kind != Kind::Text);
+        Self {
+            empty_columns: read.iter().filter(|profile| profile.count == 0).count(),
+            is_flat: Profile::are_flat(&read),
+            columns,
+            ..self
         }
     }
 
@@ -94,8 +240,21 @@ impl Fit {
         } else if self.model == FillModel::Factors
             && self.held_out_cells < TOO_FEW
             && report.targets > 0
+            && (self.columns.is_empty()
+                || self.columns.iter().any(|own| {
+                    own.kind != Kind::Category && own.kind != Kind::Text && own.gaps > 0
+                }))
         {
             report.warnings.push("too few cells could be held out to calibrate the intervals, so they are the model's own and likely too narrow".into());
+        }
+        if self.model == FillModel::Factors
+            && self.held_out_cells >= TOO_FEW
+            && self.held_out_error >= self.column_means_error
+            && report.targets > 0
+        {
+            report.warnings.push(
+                "on held-out cells the fills were no better than the means of their columns".into(),
+            );
         }
         if !self.blunders.is_empty() {
             report.warnings.push(format!("values that lie far from all the rest of their column were left out of the fit as blunders: {}", self.blunders.len()));

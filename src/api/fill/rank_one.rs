@@ -1,12 +1,13 @@
 //! The rank-one models as ways to fill a table, and their contest with the factors.
 
-use super::outcome::{self, Filled, Fit, Wanted};
+use super::outcome::{self, ColumnFit, Filled, Fit, Wanted};
 use crate::api::network::{Network, Observations};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Backend, Interval, Method, Model, Options, Status};
-use crate::results::{Report, quantile};
+use crate::results::Report;
 use crate::tables::{
-    Answer, FillModel, FillOptions, Fold, HeldOut, Profile, RowOrder, Table, ValueScale, loss,
+    Answer, Excess, Fence, FillModel, FillOptions, HeldOut, Kind, Losses, Miss, Profile, Table,
+    ValueScale, loss,
 };
 
 /// A table with fewer values is too small to tell the models apart.
@@ -107,13 +108,13 @@ fn try_model(
     }
 }
 
-/// The total loss at `cells`. Where a model has no answer, it is charged with the column's mean.
-fn total_loss(
+/// The losses at `cells`. Where a model has no answer, it is charged with the column's mean.
+fn losses(
     table: &Table,
     profiles: &[Profile],
     cells: &[[u32; 2]],
     answers: Option<Vec<Option<Answer>>>,
-) -> f64 {
+) -> Vec<f64> {
     let cell = |(&cell, answer): (&[u32; 2], Option<Answer>)| {
         let Profile { mean, sd, .. } = profiles[cell[1] as usize];
         let sd = if sd > 0.0 {
@@ -123,9 +124,23 @@ fn total_loss(
         };
         loss(answer.map_or(mean, |answer| answer.estimate) / sd - table.at(cell) / sd)
     };
-    answers.map_or(f64::INFINITY, |answers| {
-        cells.iter().zip(answers).map(cell).sum()
+    answers.map_or(vec![f64::INFINITY; cells.len()], |answers| {
+        cells.iter().zip(answers).map(cell).collect()
     })
+}
+
+/// Whether `table` has `wanted` gaps that are no amounts, which only the factors can fill.
+pub fn needs_factors(table: &Table, wanted: &[bool], model: FillModel) -> Result<bool> {
+    let is_other = |&column: &usize| wanted[column] && !table.kinds[column].is_amount();
+    let needs = (0..table.columns)
+        .filter(is_other)
+        .any(|column| table.column(column).any(f64::is_nan));
+    match needs && BOTH.contains(&model) {
+        true => Err(Error::input(format!(
+            "the {model} model cannot fill a category or an angle; use option `model = factors`"
+        ))),
+        false => Ok(needs),
+    }
 }
 
 /// Whole rows of `table`, evenly spread and few enough for a contest. Returns the step between them.
@@ -135,24 +150,15 @@ fn thinned(table: &Table) -> (Table<'static>, usize) {
     let step = observed
         .div_ceil(CONTEST_CELLS.max(30 * table.columns))
         .max(1);
-    let values = (0..table.rows())
-        .step_by(step)
-        .flat_map(|row| table.row(row))
-        .copied()
-        .collect();
-    (
-        Table {
-            values,
-            columns: table.columns,
-        },
-        step,
-    )
+    let mut thin = table.pick((0..table.rows()).step_by(step));
+    thin.blank(|kind| !kind.is_amount());
+    (thin, step)
 }
 
 /// The rank-one model that `auto` takes in place of the factors, whose losses are in `folds`.
 pub fn challenge(
     table: &Table,
-    folds: &[Fold],
+    folds: &Losses,
     settings: &FillOptions,
     options: &Options,
 ) -> Result<Option<FillModel>> {
@@ -161,56 +167,67 @@ pub fn challenge(
     }
     let (profiles, (thin, step)) = (table.profiles(), thinned(table));
     let observed = thin.cells(|value| !value.is_nan());
-    let mut losses = [0.0; 3];
-    if observed.len() < TOO_SMALL {
-        // Columns in unlike units are no rank-one table. Judged on its own cells, such a model must
-        // therefore halve the loss of column means.
-        let means = Some(vec![None; observed.len()]);
-        losses[2] = total_loss(&thin, &profiles, &observed, means) / 2.0;
-        for (loss, model) in losses.iter_mut().zip(BOTH) {
-            *loss = total_loss(
+    let judge = |hidden: &[[u32; 2]], cells: &[[u32; 2]]| {
+        let of = |model| {
+            Ok(losses(
                 &thin,
                 &profiles,
-                &observed,
-                try_model(&thin, &[], &observed, model, options)?,
-            );
-        }
-    } else {
-        for fold in folds {
-            let fold = fold
-                .iter()
-                .filter(|(cell, _)| (cell[0] as usize).is_multiple_of(step));
-            let cells: Vec<_> = fold
-                .clone()
-                .map(|(cell, _)| [cell[0] / step as u32, cell[1]])
-                .collect();
-            let judge = |model| {
-                Ok(total_loss(
-                    &thin,
-                    &profiles,
-                    &cells,
-                    try_model(&thin, &cells, &cells, model, options)?,
-                ))
-            };
-            let (additive, multiplicative): (Result<f64>, Result<f64>) =
-                rayon::join(|| judge(BOTH[0]), || judge(BOTH[1]));
-            losses = [
-                losses[0] + additive?,
-                losses[1] + multiplicative?,
-                losses[2] + fold.map(|cell| cell.1).sum::<f64>(),
-            ];
-            // A model that is this far behind will not catch up.
-            if losses[0].min(losses[1]) > 4.0 * losses[2] && cells.len() >= TOO_SMALL {
-                break;
-            }
+                cells,
+                try_model(&thin, hidden, cells, model, options)?,
+            ))
+        };
+        let (additive, multiplicative): (Result<_>, Result<_>) =
+            rayon::join(|| of(BOTH[0]), || of(BOTH[1]));
+        Result::Ok([additive?, multiplicative?])
+    };
+    let total = |losses: &Vec<f64>| losses.iter().sum::<f64>();
+    let better = |rivals: &[Vec<f64>; 2]| usize::from(total(&rivals[1]) < total(&rivals[0]));
+    if observed.len() < TOO_SMALL {
+        // Columns in unlike units are no rank-one table. Judged on its own cells, such a model must
+        // therefore halve the loss of column means. If it would ignore a category, it must be all but exact.
+        let means = losses(
+            &thin,
+            &profiles,
+            &observed,
+            Some(vec![None; observed.len()]),
+        );
+        let share = if table.kinds.contains(&Kind::Category) {
+            1e-3
+        } else {
+            0.5
+        };
+        let rivals = judge(&[], &observed)?;
+        let best = better(&rivals);
+        return Ok((total(&rivals[best]) < share * total(&means)).then_some(BOTH[best]));
+    }
+    let (mut rivals, mut factors) = ([Vec::new(), Vec::new()], Vec::new());
+    for fold in folds {
+        let is_in_contest = |&&([row, column], _): &&([u32; 2], f64)| {
+            (row as usize).is_multiple_of(step) && table.kinds[column as usize].is_amount()
+        };
+        let fold = fold.iter().filter(is_in_contest);
+        let cells = Vec::from_iter(
+            fold.clone()
+                .map(|(cell, _)| [cell[0] / step as u32, cell[1]]),
+        );
+        factors.extend(fold.map(|cell| cell.1));
+        (rivals.iter_mut().zip(judge(&cells, &cells)?)).for_each(|(all, more)| all.extend(more));
+        // A model that is behind by more than chance will not catch up.
+        if factors.len() >= TOO_SMALL && Excess::of(&rivals[better(&rivals)], &factors).is_real() {
+            break;
         }
     }
-    let best = usize::from(losses[1] < losses[0]);
-    Ok((losses[best] < losses[2]).then_some(BOTH[best]))
+    let best = better(&rivals);
+    let wins = !factors.is_empty() && Excess::of(&rivals[best], &factors).is_below(0.0);
+    Ok(wins.then_some(BOTH[best]))
 }
 
-/// How `model` does on scattered cells. None if it does not take the table.
-fn hold_out(table: &Table, model: FillModel, options: &Options) -> Result<Option<HeldOut>> {
+/// The column and the miss of scattered cells under `model`. None if it does not take the table.
+fn hold_out(
+    table: &Table,
+    model: FillModel,
+    options: &Options,
+) -> Result<Option<Vec<(usize, Miss)>>> {
     let (profiles, (thin, _)) = (table.profiles(), thinned(table));
     let mut cells = thin.cells(|value| !value.is_nan());
     let is_large = cells.len() >= TOO_SMALL;
@@ -218,16 +235,18 @@ fn hold_out(table: &Table, model: FillModel, options: &Options) -> Result<Option
         is_large && (row as usize + 3 * column as usize).is_multiple_of(HELD_OUT)
     });
     let judged = |(&cell, answer): (&[u32; 2], Option<Answer>)| {
-        Some((thin.at(cell), answer?, profiles[cell[1] as usize]))
+        let (column, Answer { estimate, ends, .. }) = (cell[1] as usize, answer?);
+        Some((
+            column,
+            Miss::of(thin.at(cell), estimate, ends, &profiles[column])?,
+        ))
     };
     Ok(try_model(&thin, &cells, &cells, model, options)?
-        .map(|answers| HeldOut::of(cells.iter().zip(answers).filter_map(judged))))
+        .map(|answers| cells.iter().zip(answers).filter_map(judged).collect()))
 }
 
 fn advice(model: FillModel, held_out: &HeldOut) -> Option<String> {
-    // With few cells, a model as good as the means would often seem worse.
-    let margin = 1.0 + quantile(0.9, None) / (2.0 * held_out.cells as f64).sqrt();
-    (held_out.error > margin * held_out.baseline).then(|| {
+    held_out.is_worse_than_baseline().then(|| {
         let ratio = held_out.error / held_out.baseline;
         format!("the {model} model does not suit this table: on held-out cells its error is {ratio:.2} times that of column means; use option `model = factors`")
     })
@@ -242,45 +261,56 @@ pub fn rank_one_advice(
     options: &Options,
 ) -> Option<String> {
     let model = model.as_str().parse().ok()?;
-    let judge = |_: &_| hold_out(&Table::new(values, columns)?, model, options);
-    advice(model, &super::run::in_run(options, judge).ok()??)
+    let judge = |_: &_| hold_out(&Table::new(values, columns, &[])?, model, options);
+    let misses = super::run::in_run(options, judge).ok()??;
+    advice(model, &HeldOut::of(misses.into_iter().map(|miss| miss.1)))
 }
 
 pub fn fill(
     table: &Table,
-    blunders: Vec<[u32; 2]>,
+    fences: &[Fence],
     model: FillModel,
     settings: &FillOptions,
     options: &Options,
     is_wanted: Wanted,
 ) -> Result<Filled> {
-    let (mut cells, kept) = (table.cells(f64::is_nan), table.without(&blunders));
-    cells.retain(|&cell| is_wanted(cell));
-    let (mut answers, mut report) = predict(&kept, &cells, model, options)?;
+    let blunders = Fence::blunders(fences, table);
+    let (mut cells, mut kept) = (table.cells(f64::is_nan), table.without(&blunders));
     let profiles = kept.profiles();
-    let limits = settings.limits(&profiles)?;
+    let limits = settings.limits(profiles.iter().map(|profile| profile.range[0]))?;
+    cells.retain(|&cell| is_wanted(cell));
+    kept.blank(|kind| !kind.is_amount());
+    let (mut answers, mut report) = predict(&kept, &cells, model, options)?;
     for (answer, cell) in answers.iter_mut().zip(&cells) {
-        let [low, high] = limits[cell[1] as usize];
-        if let Ok(Answer { estimate, ends, .. }) = answer {
-            (*estimate, *ends) = (
-                estimate.clamp(low, high),
-                ends.map(|end| end.clamp(low, high)),
-            );
-        }
+        *answer = answer.map(|answer| answer.within(limits[cell[1] as usize]));
     }
-    let held_out =
-        hold_out(&kept, model, options)?.unwrap_or_else(|| HeldOut::of(std::iter::empty()));
+    let mut misses = vec![Vec::new(); table.columns];
+    (hold_out(&kept, model, options)?.into_iter().flatten())
+        .for_each(|(column, miss)| misses[column].push(miss));
+    let held_out = HeldOut::of(misses.iter().flatten().copied());
     let scale = if model == FillModel::Additive {
         ValueScale::Linear
     } else {
         ValueScale::Log
     };
+    let column = |(index, misses): (usize, Vec<Miss>)| {
+        let rows = table.rows()
+            - blunders
+                .iter()
+                .filter(|cell| cell[1] as usize == index)
+                .count();
+        ColumnFit::new(
+            table.kinds[index],
+            scale,
+            rows,
+            &profiles[index],
+            &HeldOut::of(misses),
+        )
+    };
+    let columns = misses.into_iter().enumerate().map(column).collect();
     let fit = Fit {
-        order: RowOrder::None,
-        empty_rows: Fit::empty_rows(table).into_iter().filter(|&is| is).count(),
-        empty_columns: profiles.iter().filter(|profile| profile.count == 0).count(),
+        empty_rows: Fit::empty_rows(&kept).into_iter().filter(|&is| is).count(),
         blunders,
-        is_flat: Profile::are_flat(&profiles),
         ..Fit::new(model, 1, scale, &held_out)
     };
     report
@@ -289,13 +319,10 @@ pub fn fill(
     if cells.is_empty() {
         report.warnings.clear();
     }
-    fit.warn(&mut report);
-    let mut estimates = Default::default();
-    outcome::extend(&mut estimates, &answers);
-    Ok(Filled {
+    let mut filled = Filled {
         cells,
-        estimates,
-        fit,
-        report,
-    })
+        ..Filled::new(fit.with_columns(columns, &profiles), report)
+    };
+    outcome::extend(&mut filled.estimates, &answers);
+    Ok(filled.finish(settings, (&profiles, &limits), &[]))
 }

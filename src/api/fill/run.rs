@@ -5,7 +5,7 @@ use crate::linear::route::Run;
 use crate::memory;
 use crate::options::{Backend, Options};
 use crate::results::Report;
-use crate::tables::{FillOptions, Size, Table};
+use crate::tables::{Fence, FillOptions, RowOrder, Size, Table};
 
 /// Does `work` in the threads of a new run. If `auto` gives up a device that has had a share in
 /// the work, it all starts again, so that the results are those of the CPU alone.
@@ -38,21 +38,19 @@ pub fn table_that_fits<'a>(
     settings: &FillOptions,
     is_fitted: bool,
 ) -> Result<Table<'a>> {
-    let table = Table::new(values, columns)?;
-    let (rows, observed) = (
-        table.rows(),
-        values.iter().filter(|value| !value.is_nan()).count(),
-    );
-    let bytes = Size {
-        rows,
-        columns,
-        observed,
-    }
-    .of_table(settings, is_fitted);
-    memory::require(bytes, || {
-        format!("a table of {rows} rows and {columns} columns")
+    let table = Table::new(values, columns, &settings.kinds)?;
+    memory::require(Size::of(&table).of_table(settings, is_fitted), || {
+        format!("a table of {} rows and {columns} columns", table.rows())
     })?;
     Ok(table)
+}
+
+/// The rows to fit, without their blunders, and the fence of each column.
+pub fn sample_of<'a>(table: &'a Table, settings: &FillOptions) -> (Table<'a>, Vec<Fence>) {
+    let mut sample = table.sample(settings.order != RowOrder::None);
+    let fences = Fence::of_columns(&sample);
+    sample.hide(&Fence::blunders(&fences, &sample));
+    (sample, fences)
 }
 
 pub fn report(run: &Run, observations: usize, targets: usize) -> Report {

@@ -68,7 +68,7 @@ pub fn triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
 }
 
 /// A normal distribution for the vector v of each line, and the precision of the line's noise.
-#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Default)]
 pub struct Beliefs {
     pub size: usize,
     /// What partners read. Per line: the precision, E[v], the triangle of E[vvᵀ], and padding.
@@ -79,7 +79,42 @@ pub struct Beliefs {
     pub spreads: Vec<f32>,
 }
 
+/// The belief about one line, without the kernels' layout. The matrices are lower triangles.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Plain {
+    precision: f32,
+    mean: Vec<f32>,
+    second_moment: Vec<f32>,
+    covariance: Vec<f32>,
+}
+
 impl Beliefs {
+    pub fn plain(&self) -> Vec<Plain> {
+        let plain = |line| Plain {
+            precision: self.precision(line),
+            mean: self.mean(line).into(),
+            second_moment: self.second_moment(line).into(),
+            covariance: self.covariance(line).into(),
+        };
+        (0..self.count()).map(plain).collect()
+    }
+
+    pub fn of_plain(size: usize, lines: &[Plain]) -> Self {
+        Self::from_fn(size, lines.len(), |line, belief| {
+            let Plain {
+                precision,
+                mean,
+                second_moment,
+                covariance,
+            } = &lines[line];
+            let moments = [precision].into_iter().chain(mean).chain(second_moment);
+            let spreads = covariance.iter().chain([precision]);
+            let slots = belief.moments.iter_mut().zip(moments);
+            (slots.chain(belief.spreads.iter_mut().zip(spreads)))
+                .for_each(|(to, from)| *to = *from);
+        })
+    }
+
     /// The floats of one line in `moments` and in `spreads`. The first fills whole SIMD vectors.
     pub const fn strides(size: usize) -> [usize; 2] {
         let triangle = packed(size, 0);

@@ -1,0 +1,190 @@
+//! From the evidence at each gap to its fill.
+
+use rayon::prelude::*;
+
+use super::check::{Answer, Doubt, Evidence, Guessed, Intervals, blend, is_scarce, likely_levels};
+use super::data::{Coding, Profile, Table, Unit};
+use super::guesses::Plan;
+use super::model::{Rows, TableModel};
+use super::settings::Kind;
+use crate::device::Solver;
+use crate::error::Result;
+use crate::results::quantile;
+
+/// The result at a gap.
+pub struct Fill {
+    pub answer: Answer,
+    /// In a category: levels with their probabilities, the likeliest first.
+    pub levels: Vec<[f64; 2]>,
+    /// Its row is well beyond those that have the column.
+    pub is_unlike: bool,
+}
+
+impl Fill {
+    fn of_levels(levels: Vec<[f64; 2]>) -> Self {
+        Self {
+            answer: Answer {
+                estimate: levels[0][0],
+                std_error: f64::NAN,
+                ends: [f64::NAN; 2],
+            },
+            levels,
+            is_unlike: false,
+        }
+    }
+}
+
+impl TableModel {
+    /// The fill at each of `gaps`, which are in the order of the rows. None in an empty column.
+    pub fn fill(
+        &self,
+        solver: &Solver,
+        (table, rows): (&Table, Rows),
+        gaps: &[[u32; 2]],
+        level: f64,
+    ) -> Result<Vec<Option<Fill>>> {
+        let mut by_column = vec![Vec::new(); table.columns];
+        let places = Vec::from_iter(gaps.iter().map(|&[row, column]| {
+            by_column[column as usize].push(row);
+            by_column[column as usize].len() - 1
+        }));
+        let (asked, unordered) = (
+            self.place(solver, table, rows)?,
+            Doubt::Sorted.columns(&self.doubts),
+        );
+        let question = self.question(solver, (&asked, rows), &unordered);
+        let guessed = Guessed::new(question, &self.encoding.columns, &self.forest, &by_column)?;
+        let (intervals, is_scarce) = (
+            self.verdict.calibration.intervals(level),
+            is_scarce(&self.encoding),
+        );
+        let fill = |(cell, k): (&[u32; 2], usize)| {
+            let [row, index] = cell.map(|at| at as usize);
+            let (evidence, verdict) = (guessed.at(index, k), &self.verdict);
+            let (profile, beyond) = (
+                evidence.column.profile,
+                self.reach.beyond(index, &asked.table.grid, row),
+            );
+            let mut fill = match &evidence.column.coding {
+                Coding::Unread if profile.count == 0 => return None,
+                Coding::Unread if self.kinds[index] == Kind::Category => {
+                    Fill::of_levels(vec![[profile.range[0], 1.0]])
+                }
+                Coding::Category(levels) => Fill::of_levels(likely_levels(
+                    evidence,
+                    levels,
+                    verdict.plan,
+                    &verdict.trusts[index],
+                    verdict.vote_trusts[index],
+                )),
+                coding => Fill {
+                    answer: match coding {
+                        Coding::Unread => constant(&profile),
+                        _ => self.number(
+                            index,
+                            evidence,
+                            &intervals,
+                            (beyond, is_scarce[index]),
+                            level,
+                        ),
+                    }
+                    .within(self.limits[index]),
+                    levels: Vec::new(),
+                    is_unlike: false,
+                },
+            };
+            fill.is_unlike = beyond >= 0.5;
+            Some(fill)
+        };
+        Ok(gaps.par_iter().zip(places).map(fill).collect())
+    }
+
+    fn number(
+        &self,
+        index: usize,
+        evidence: Evidence,
+        intervals: &Intervals,
+        (beyond, is_scarce): (f64, bool),
+        level: f64,
+    ) -> Answer {
+        let (verdict, profile) = (&self.verdict, evidence.column.profile);
+        let mut blended = blend(evidence, verdict.plan, &verdict.trusts[index]);
+        let (unit, mut halves) = (blended.unit, intervals.halves(index, &blended.signs));
+        if beyond > 0.0 && matches!(evidence.column.coding, Coding::Number(_)) {
+            // The trusts were earned among rows that have the column, and only the factors reach
+            // further. So they take over where they differ by far more than the usual error.
+            let plain = blend(evidence, Plan::FACTORS, &verdict.trusts[index]);
+            let apart = plain.centre - blended.centre;
+            let share = beyond * (apart / apart.hypot(2.0 * halves[1])).powi(2);
+            blended.centre += share * apart;
+            blended.estimate += share * (plain.estimate - blended.estimate);
+        }
+        if beyond > 0.0 || is_scarce {
+            // What the column's own values say, if they are normal.
+            let (count, [mean, sd]) = (profile.count as f64, spread(&profile, unit));
+            for (half, level) in halves.iter_mut().zip([level, Answer::STANDARD_LEVEL]) {
+                let own = sd
+                    * quantile(level, Some((count - 1.0).max(1.0)))
+                    * ((count + 1.0) / (count - 1.0).max(1.0)).sqrt();
+                let apart = (blended.centre - mean).abs();
+                *half = half
+                    .hypot(beyond * own.hypot(apart))
+                    .max(f64::from(is_scarce) * (own + apart));
+            }
+        }
+        if matches!(evidence.column.coding, Coding::Angle) {
+            halves = halves.map(|half| half.min(std::f64::consts::PI));
+        }
+        let mut answer = Answer::new(&blended, halves);
+        if self.limits[index][0] == 0.0 && profile.is_positive() {
+            answer.estimate = answer.estimate.max(profile.range[0] / 2.0);
+            answer.ends[1] = answer.ends[1].max(answer.estimate);
+        }
+        answer
+    }
+}
+
+/// The mean and the SD of a column in the model's units. For logarithms they are those of a log-normal.
+fn spread(profile: &Profile, unit: Unit) -> [f64; 2] {
+    let (mean, ratio) = (
+        f64::from(unit.to_model(profile.mean)),
+        profile.sd / profile.mean,
+    );
+    match unit.is_log {
+        true => {
+            let variance = ratio.powi(2).ln_1p();
+            [
+                mean - variance / 2.0 / unit.scale,
+                variance.sqrt() / unit.scale,
+            ]
+        }
+        false => [mean, profile.sd / unit.scale],
+    }
+}
+
+/// A column that has shown only 0, or only 1, may well be a yes or no. Laplace's rule gives the
+/// chance of the other answer.
+fn constant(profile: &Profile) -> Answer {
+    let (estimate, chance) = (profile.range[0], 1.0 / (profile.count as f64 + 2.0));
+    let is_answer = estimate == 0.0 || estimate == 1.0;
+    Answer {
+        estimate,
+        std_error: f64::from(is_answer) * chance.sqrt(),
+        ends: if is_answer { [0.0, 1.0] } else { [estimate; 2] },
+    }
+}
+
+/// The value nearest to `estimate` that a column could hold.
+pub fn completed(estimate: f64, kind: Kind, profile: &Profile, [low, high]: [f64; 2]) -> f64 {
+    if kind != Kind::Whole || estimate.is_nan() {
+        return estimate;
+    }
+    let is_yes_or_no = profile.range[0] >= 0.0 && profile.range[1] <= 1.0;
+    let estimate = if is_yes_or_no {
+        estimate.clamp(0.0, 1.0)
+    } else {
+        estimate
+    };
+    // Adding zero turns -0 into 0.
+    estimate.round().max(low.ceil()).min(high.floor()) + 0.0
+}

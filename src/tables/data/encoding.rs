@@ -1,0 +1,204 @@
+//! The way of each column into the model's *coordinates*: one for a number, two for an angle, and
+//! a few for a category.
+
+use std::f64::consts::SQRT_2;
+use std::ops::Range;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::grid::Grid;
+use super::levels::{Levels, NO_LEVEL};
+use super::table::Table;
+use super::units::{Profile, Unit};
+use crate::tables::settings::Kind;
+
+/// A new value equals a constant that has been seen this often with a chance of 95% or more.
+const CONSTANT_FROM: usize = 19;
+/// Columns whose spreads are within this factor share a unit.
+const ALIKE: f64 = 2.0;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Coding {
+    /// Text, or a column that is empty or constant.
+    Unread,
+    Number(Unit),
+    /// The cosine and the sine, each times √2.
+    Angle,
+    Category(Levels),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Column {
+    pub profile: Profile,
+    pub coding: Coding,
+    pub coordinates: Range<usize>,
+}
+
+impl Column {
+    pub fn is_read(&self) -> bool {
+        !matches!(self.coding, Coding::Unread)
+    }
+
+    pub fn is_log(&self) -> bool {
+        matches!(self.coding, Coding::Number(unit) if unit.is_log)
+    }
+
+    /// An angle has no least value.
+    pub fn least(&self) -> f64 {
+        match self.coding {
+            Coding::Angle => f64::MIN,
+            _ => self.profile.range[0],
+        }
+    }
+
+    pub fn levels(&self) -> Option<&Levels> {
+        match &self.coding {
+            Coding::Category(levels) => Some(levels),
+            _ => None,
+        }
+    }
+
+    /// The coordinates of an angle.
+    pub fn on_circle(degrees: f64) -> [f64; 2] {
+        let (sine, cosine) = degrees.to_radians().sin_cos();
+        [SQRT_2 * cosine, SQRT_2 * sine]
+    }
+}
+
+/// The same angle, within half a turn of `near`.
+pub fn turn_towards(degrees: f64, near: f64) -> f64 {
+    degrees - 360.0 * ((degrees - near) / 360.0).round()
+}
+
+/// Of angles that are turned towards their mean direction.
+fn profile_of_angles(mut angles: Vec<f64>) -> Profile {
+    let [cosine, sine] = [0, 1].map(|k| {
+        angles
+            .iter()
+            .map(|&angle| Column::on_circle(angle)[k])
+            .sum::<f64>()
+    });
+    let mean = sine.atan2(cosine).to_degrees().rem_euclid(360.0);
+    angles
+        .iter_mut()
+        .for_each(|angle| *angle = turn_towards(*angle, mean));
+    Profile::of(&angles)
+}
+
+/// Every column of the caller's table.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Encoding {
+    pub columns: Vec<Column>,
+}
+
+/// A table in coordinates.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Encoded {
+    pub grid: Grid,
+    /// Per column, the number of each row's level. It is empty but for a category.
+    pub levels: Vec<Vec<u32>>,
+}
+
+impl Encoding {
+    /// With every number on the linear scale.
+    pub fn new(table: &Table) -> Self {
+        let coding = |(index, profile): (usize, Profile)| {
+            let varies = profile.sd > 0.0 || (1..CONSTANT_FROM).contains(&profile.count);
+            let coding = match table.kinds[index] {
+                Kind::Category if profile.sd > 0.0 => {
+                    Coding::Category(Levels::of(table.observed(index)))
+                }
+                Kind::Angle if varies => {
+                    return (profile_of_angles(table.observed(index)), Coding::Angle);
+                }
+                Kind::Number | Kind::Whole if varies => Coding::Number(Unit::PLAIN),
+                _ => Coding::Unread,
+            };
+            (profile, coding)
+        };
+        let profiles = table.profiles().into_par_iter().enumerate();
+        Self::of(profiles.map(coding).collect()).with_logs(table, |_| false)
+    }
+
+    pub fn of(codings: Vec<(Profile, Coding)>) -> Self {
+        let mut end = 0;
+        let column = |(profile, coding)| {
+            let start = end;
+            end += match &coding {
+                Coding::Unread => 0,
+                Coding::Number(_) => 1,
+                Coding::Angle => 2,
+                Coding::Category(levels) => levels.last(),
+            };
+            Column {
+                profile,
+                coding,
+                coordinates: start..end,
+            }
+        };
+        Self {
+            columns: codings.into_iter().map(column).collect(),
+        }
+    }
+
+    /// The same coordinates, with units that have seen only `table`, and logarithms in the columns
+    /// of positive numbers for which `wants_log` holds.
+    pub fn with_logs(&self, table: &Table, wants_log: impl Fn(usize) -> bool + Sync) -> Self {
+        let is_number = |&index: &usize| matches!(self.columns[index].coding, Coding::Number(_));
+        let numbers = Vec::from_iter((0..table.columns).filter(is_number));
+        let profiles = |&index: &usize| {
+            let mut values = table.observed(index);
+            let plain = Profile::of(&values);
+            if wants_log(index) && self.columns[index].profile.is_positive() {
+                values.iter_mut().for_each(|value| *value = value.ln());
+                return (plain, (true, Profile::of(&values)));
+            }
+            (plain, (false, plain))
+        };
+        let (plain, on_scale): (Vec<_>, Vec<_>) = numbers.par_iter().map(profiles).unzip();
+        let (mut encoding, units) = (self.clone(), Unit::of_columns(&on_scale, ALIKE));
+        for ((index, profile), unit) in numbers.into_iter().zip(plain).zip(units) {
+            let column = &mut encoding.columns[index];
+            (column.profile, column.coding) = (profile, Coding::Number(unit));
+        }
+        encoding
+    }
+
+    pub fn coordinates(&self) -> usize {
+        self.columns.last().map_or(0, |last| last.coordinates.end)
+    }
+
+    pub fn encode(&self, table: &Table) -> Encoded {
+        let rows = table.rows();
+        let mut values = vec![f32::NAN; rows * self.coordinates()];
+        let mut rest = &mut values[..];
+        let own = |column: &Column| rest.split_off_mut(..rows * column.coordinates.len());
+        let parts = Vec::from_iter(self.columns.iter().filter_map(own));
+        let encode = |(index, own): (usize, &mut [f32])| {
+            let (cells, mut numbers) = (table.column(index).enumerate(), Vec::new());
+            match &self.columns[index].coding {
+                Coding::Unread => {}
+                Coding::Number(unit) => {
+                    cells.for_each(|(row, value)| own[row] = unit.to_model(value));
+                }
+                Coding::Angle => cells.for_each(|(row, degrees)| {
+                    [own[row], own[rows + row]] = Column::on_circle(degrees).map(|x| x as f32);
+                }),
+                Coding::Category(levels) => {
+                    numbers.extend(table.column(index).map(levels.numbering()));
+                    for row in (0..rows).filter(|&row| numbers[row] != NO_LEVEL) {
+                        let coordinates = levels.encode(levels.certain(numbers[row]));
+                        (coordinates.enumerate()).for_each(|(k, x)| own[k * rows + row] = x);
+                    }
+                }
+            }
+            numbers
+        };
+        let levels = parts.into_par_iter().enumerate().map(encode).collect();
+        Encoded {
+            grid: Grid { rows, values },
+            levels,
+        }
+    }
+}

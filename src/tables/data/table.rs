@@ -1,0 +1,165 @@
+//! A table as the caller gives it.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::units::Profile;
+use crate::error::{Error, Result};
+use crate::tables::settings::{Kind, per_column};
+
+/// Rows that are modelled together. More would improve no loading by a noticeable share of the noise.
+pub const PARTITION_ROWS: usize = 1 << 15;
+
+/// Values row by row, with NaN for a gap. A column of text has nothing but NaN.
+#[derive(Clone)]
+pub struct Table<'a> {
+    pub values: Cow<'a, [f64]>,
+    pub columns: usize,
+    pub kinds: Arc<[Kind]>,
+}
+
+impl<'a> Table<'a> {
+    /// A column whose kind is not `declared` is whole if all its values are.
+    pub fn new(values: &'a [f64], columns: usize, declared: &[(usize, Kind)]) -> Result<Self> {
+        if columns == 0 || !values.len().is_multiple_of(columns) {
+            return Err(Error::input(format!(
+                "{} values do not make rows of {columns} columns",
+                values.len()
+            )));
+        }
+        if values.len() > u32::MAX as usize {
+            return Err(Error::input(format!(
+                "{} cells are over the limit of {}",
+                values.len(),
+                u32::MAX
+            )));
+        }
+        let mut table = Self {
+            values: values.into(),
+            columns,
+            kinds: Arc::default(),
+        };
+        let declared = declared.iter().map(|&(column, kind)| (column, Some(kind)));
+        let kind = |(column, declared): (usize, Option<Kind>)| match declared {
+            Some(kind) => kind,
+            None if table.column(column).any(|value| value.fract().abs() > 0.0) => Kind::Number,
+            None => Kind::Whole,
+        };
+        let kinds = per_column("kinds", vec![None; columns], declared)?;
+        table.kinds = Arc::from(
+            kinds
+                .into_par_iter()
+                .enumerate()
+                .map(kind)
+                .collect::<Vec<_>>(),
+        );
+        table.blank(|kind| kind == Kind::Text);
+        match table
+            .values
+            .par_iter()
+            .position_first(|value| value.is_infinite())
+        {
+            Some(index) => Err(
+                Error::input("the value is infinite; give a number or leave a gap")
+                    .at_observation(index),
+            ),
+            None => Ok(table),
+        }
+    }
+
+    /// Empties the columns of some kinds.
+    pub fn blank(&mut self, is_meant: impl Fn(Kind) -> bool) {
+        for column in (0..self.columns).filter(|&column| is_meant(self.kinds[column])) {
+            let cells = self.values.to_mut().iter_mut().skip(column);
+            cells
+                .step_by(self.columns)
+                .for_each(|cell| *cell = f64::NAN);
+        }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.values.len() / self.columns
+    }
+
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.values[row * self.columns..][..self.columns]
+    }
+
+    pub fn at(&self, [row, column]: [u32; 2]) -> f64 {
+        self.row(row as usize)[column as usize]
+    }
+
+    pub fn column(&self, column: usize) -> impl Iterator<Item = f64> {
+        self.values
+            .iter()
+            .skip(column)
+            .step_by(self.columns)
+            .copied()
+    }
+
+    pub fn observed(&self, column: usize) -> Vec<f64> {
+        self.column(column)
+            .filter(|value| !value.is_nan())
+            .collect()
+    }
+
+    pub fn profiles(&self) -> Vec<Profile> {
+        let profile = |column| Profile::of(&self.observed(column));
+        (0..self.columns).into_par_iter().map(profile).collect()
+    }
+
+    /// The cells whose values pass `test`, row by row.
+    pub fn cells(&self, test: fn(f64) -> bool) -> Vec<[u32; 2]> {
+        let of_row = |row| {
+            (0..)
+                .zip(self.row(row))
+                .filter(|cell| test(*cell.1))
+                .map(move |cell| [row as u32, cell.0])
+        };
+        (0..self.rows())
+            .into_par_iter()
+            .flat_map_iter(of_row)
+            .collect()
+    }
+
+    /// This table with gaps in place of `cells`.
+    pub fn without(&self, cells: &[[u32; 2]]) -> Table<'_> {
+        let mut table = self.part(0..self.rows());
+        table.hide(cells);
+        table
+    }
+
+    pub fn hide(&mut self, cells: &[[u32; 2]]) {
+        for &[row, column] in cells {
+            self.values.to_mut()[row as usize * self.columns + column as usize] = f64::NAN;
+        }
+    }
+
+    pub fn part(&self, rows: Range<usize>) -> Table<'_> {
+        let values = &self.values[rows.start * self.columns..rows.end * self.columns];
+        Table {
+            values: values.into(),
+            columns: self.columns,
+            kinds: self.kinds.clone(),
+        }
+    }
+
+    pub fn pick(&self, rows: impl Iterator<Item = usize>) -> Table<'static> {
+        Table {
+            values: rows.flat_map(|row| self.row(row)).copied().collect(),
+            columns: self.columns,
+            kinds: self.kinds.clone(),
+        }
+    }
+
+    /// Ranges of rows, of nearly equal length, that are filled one at a time.
+    pub fn partitions(&self) -> Vec<Range<usize>> {
+        let (rows, count) = (self.rows(), self.rows().div_ceil(PARTITION_ROWS));
+        (0..count)
+            .map(|k| k * rows / count..(k + 1) * rows / count)
+            .collect()
+    }
+}

@@ -1,0 +1,91 @@
+//! What the factors alone say of a cell.
+
+use rayon::prelude::*;
+
+use crate::tables::kernels::{Beliefs, dot, packed, triangle};
+
+/// A cell's *freedom* is 1 less its leverage. In f32 it is off by some 1e-7 times the cell's noise
+/// precision, so it is trusted only above this times that precision.
+const TRUSTED_FREEDOM: f32 = 1e-4;
+/// It is never trusted below the first of these, and always above the second.
+const LEAST_FREEDOM: f32 = 1e-3;
+const AMPLE_FREEDOM: f32 = 0.25;
+/// The leverage on the column's vector is only a first-order correction, so it is kept small.
+const COLUMN_FREEDOM: f32 = 0.5;
+
+/// An estimate of a cell, with its uncalibrated variance.
+#[derive(Clone, Copy, Default)]
+pub struct Guess {
+    pub mean: f32,
+    pub variance: f32,
+}
+
+pub struct Predictor {
+    pub rows: Beliefs,
+    pub columns: Beliefs,
+    /// Per column: the triangles of E[w]E[w]ᵀ and Cov[w], doubled off the diagonal, so that a dot
+    /// product with a row's triangle is a trace.
+    probes: Vec<f32>,
+}
+
+impl Predictor {
+    pub fn new(rows: Beliefs, columns: &Beliefs) -> Self {
+        let probes = (0..columns.count())
+            .into_par_iter()
+            .flat_map_iter(|column| {
+                let (mean, twice) = (
+                    columns.mean(column),
+                    |(i, j)| if i == j { 1.0 } else { 2.0 },
+                );
+                let outer =
+                    triangle(columns.size).map(move |(i, j)| twice((i, j)) * mean[i] * mean[j]);
+                outer.chain(
+                    triangle(columns.size)
+                        .zip(columns.covariance(column))
+                        .map(move |(at, entry)| twice(at) * entry),
+                )
+            });
+        Self {
+            rows,
+            columns: columns.clone(),
+            probes: probes.collect(),
+        }
+    }
+
+    /// The mean, and the variance due to the row's vector, the column's vector and the noise.
+    fn parts(&self, row: usize, column: usize) -> (f32, [f32; 3]) {
+        let count = packed(self.rows.size, 0);
+        let (outer, covariance) = self.probes[2 * count * column..][..2 * count].split_at(count);
+        let noise = (self.rows.precision(row) * self.columns.precision(column)).recip();
+        let variances = [
+            dot(self.rows.covariance(row), outer),
+            dot(self.rows.second_moment(row), covariance),
+            noise,
+        ];
+        (
+            dot(self.rows.mean(row), self.columns.mean(column)),
+            variances.map(|variance| variance.max(0.0)),
+        )
+    }
+
+    /// A new observation of a cell, whose noise precision is `weight` times the usual.
+    pub fn guess(&self, row: usize, column: usize, weight: f32) -> Guess {
+        let (mean, [of_row, of_column, noise]) = self.parts(row, column);
+        Guess {
+            mean,
+            variance: of_row + of_column + noise / weight,
+        }
+    }
+
+    /// An observed cell, as it would have been guessed had it been a gap. `None` if it all but
+    /// fixes its row's vector, since the result would be mostly magnified rounding.
+    pub(super) fn guess_without(&self, row: usize, column: usize, value: f32) -> Option<Guess> {
+        let (mean, [of_row, of_column, noise]) = self.parts(row, column);
+        let [row, column] = [of_row, of_column].map(|variance| 1.0 - variance / noise);
+        let freedom = row * column.max(COLUMN_FREEDOM);
+        (row > (TRUSTED_FREEDOM / noise).clamp(LEAST_FREEDOM, AMPLE_FREEDOM)).then(|| Guess {
+            mean: value - (value - mean) / freedom,
+            variance: noise / freedom,
+        })
+    }
+}

@@ -1,0 +1,369 @@
+//! Gradient boosting over binned features, for a few numbers at once or for the chances of classes.
+//!
+//! A node is split only if that gains more than chance would. One tree serves all outputs, which lie side by side in *lanes*.
+
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+
+use crate::tables::data::MOST_CLASSES;
+
+/// A set of bins is one word.
+pub const BINS: usize = u64::BITS as usize;
+/// The bin of a gap.
+pub const GAP: u8 = 0;
+/// The features that are kept, of those that split the rows best alone.
+const MOST_FEATURES: usize = 16;
+/// The most trees, the share of Newton's step that each takes, and its depth.
+const TREES: usize = 40;
+const RATE: f32 = 0.2;
+const DEPTH: usize = 5;
+const LEAST_ROWS: f32 = 5.0;
+/// A split must explain about so many standard errors more than one at random does.
+const MARGIN: f32 = 1.5;
+
+#[derive(Clone)]
+pub struct Feature {
+    /// Of each row.
+    pub bins: Vec<u8>,
+    pub count: usize,
+    pub is_ordered: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Node {
+    /// The bins in `left` go on at the next node.
+    Split { feature: u32, left: u64, right: u32 },
+    /// Where its steps start.
+    Leaf(u32),
+}
+
+#[derive(Clone)]
+pub struct Booster {
+    outputs: usize,
+    are_classes: bool,
+    start: [f32; MOST_CLASSES],
+    roots: Vec<u32>,
+    nodes: Vec<Node>,
+    steps: Vec<f32>,
+}
+
+impl Booster {
+    /// Fits `target(row, output)` on some `rows`. For classes it is 1 at the row's class, and else 0.
+    pub fn grow(
+        features: &[&Feature],
+        rows: &[u32],
+        outputs: usize,
+        are_classes: bool,
+        target: impl Fn(usize, usize) -> f32,
+    ) -> Self {
+        let mut booster = Self {
+            outputs,
+            are_classes,
+            start: [0.0; MOST_CLASSES],
+            roots: Vec::new(),
+            nodes: Vec::new(),
+            steps: Vec::new(),
+        };
+        match outputs {
+            1 => Grower::<2>::run(&mut booster, features, rows, &target),
+            2..4 => Grower::<4>::run(&mut booster, features, rows, &target),
+            4..8 => Grower::<8>::run(&mut booster, features, rows, &target),
+            _ => Grower::<16>::run(&mut booster, features, rows, &target),
+        }
+        booster
+    }
+
+    /// The numbers of a row, or the chances of its classes.
+    pub fn predict(&self, features: &[&Feature], row: usize) -> [f32; MOST_CLASSES] {
+        let mut all = self.start;
+        let sums = &mut all[..self.outputs];
+        for &root in &self.roots {
+            let mut at = root;
+            let steps = loop {
+                at = match self.nodes[at as usize] {
+                    Node::Leaf(first) => break &self.steps[first as usize..],
+                    Node::Split { feature, left, .. }
+                        if left >> features[feature as usize].bins[row] & 1 == 1 =>
+                    {
+                        at + 1
+                    }
+                    Node::Split { right, .. } => right,
+                };
+            };
+            sums.iter_mut()
+                .zip(steps)
+                .for_each(|(sum, step)| *sum += step);
+        }
+        if self.are_classes {
+            let most = sums.iter().copied().fold(f32::MIN, f32::max);
+            sums.iter_mut().for_each(|sum| *sum = (*sum - most).exp());
+            let total: f32 = sums.iter().sum();
+            sums.iter_mut().for_each(|sum| *sum /= total);
+        }
+        all
+    }
+}
+
+/// Per bin of one feature, the sum of the residuals. Their last lane is 1, so it counts the rows.
+type Histogram<const W: usize> = [[f32; W]; BINS];
+
+#[inline(always)]
+fn add<const W: usize>(sum: &mut [f32; W], more: &[f32; W], factor: f32) {
+    for lane in 0..W {
+        sum[lane] += factor * more[lane];
+    }
+}
+
+/// The sum of squares that one mean explains of these residuals.
+#[inline(always)]
+fn explained<const W: usize>(sums: &[f32; W]) -> f32 {
+    let mut squares = 0.0;
+    for sum in &sums[..W - 1] {
+        squares += sum * sum;
+    }
+    squares / (sums[W - 1] + 1.0)
+}
+
+struct Grower<'a, const W: usize> {
+    booster: &'a mut Booster,
+    features: &'a [&'a Feature],
+    /// The features of this tree, and their bins in the rows that are fitted.
+    chosen: Vec<(usize, &'a [u8])>,
+    /// Of each row: what the trees so far give, and the target less that.
+    fits: Vec<[f32; W]>,
+    residuals: Vec<[f32; W]>,
+    /// What a split explains by chance, and what it must explain.
+    noise: f32,
+    least_gain: f32,
+}
+
+impl<'a, const W: usize> Grower<'a, W> {
+    fn run(
+        booster: &mut Booster,
+        features: &[&Feature],
+        rows: &[u32],
+        target: &dyn Fn(usize, usize) -> f32,
+    ) {
+        let (outputs, are_classes) = (booster.outputs, booster.are_classes);
+        let (mut residuals, mut mean) = (vec![[0.0; W]; rows.len()], [0.0; W]);
+        for (residual, &row) in residuals.iter_mut().zip(rows) {
+            (0..outputs).for_each(|k| residual[k] = target(row as usize, k));
+            add(&mut mean, residual, 1.0 / rows.len() as f32);
+            residual[W - 1] = 1.0;
+        }
+        residuals
+            .iter_mut()
+            .for_each(|residual| add(residual, &mean, -1.0));
+        for (start, &mean) in booster.start[..outputs].iter_mut().zip(&mean) {
+            *start = if are_classes {
+                mean.max(1e-6).ln()
+            } else {
+                mean
+            };
+        }
+        let gather =
+            |feature: &&Feature| Vec::from_iter(rows.iter().map(|&row| feature.bins[row as usize]));
+        let bins = Vec::from_iter(features.iter().map(gather));
+        let mut grower = Grower {
+            booster,
+            features,
+            chosen: bins.iter().map(Vec::as_slice).enumerate().collect(),
+            fits: vec![mean; rows.len()],
+            residuals,
+            noise: 0.0,
+            least_gain: 0.0,
+        };
+        let mut order = Vec::from_iter(0..rows.len() as u32);
+        let mut kept = grower.best_features(&order);
+        let mut random = StdRng::seed_from_u64(0);
+        for _ in 0..TREES {
+            kept.shuffle(&mut random);
+            grower.chosen = kept[..(3 * kept.len()).div_ceil(5)].to_vec();
+            let squares = grower
+                .residuals
+                .iter()
+                .map(|residual| 2.0 * explained(residual));
+            grower.noise = squares.sum::<f32>() / rows.len() as f32 + 1e-9;
+            let freedom = (outputs - usize::from(are_classes)) as f32;
+            grower.least_gain = grower.noise * (1.0 + MARGIN / freedom.sqrt());
+            let root = grower.booster.nodes.len();
+            grower.booster.roots.push(root as u32);
+            let histograms = grower.histograms(&order);
+            grower.node(&mut order, histograms, 0);
+        }
+    }
+
+    fn best_features(&self, rows: &[u32]) -> Vec<(usize, &'a [u8])> {
+        if self.chosen.len() <= MOST_FEATURES {
+            return self.chosen.clone();
+        }
+        let histograms = self.histograms(rows);
+        let gain = |k: usize| self.best_split(&histograms[k], self.features[k]).0;
+        let mut gains = Vec::from_iter((0..histograms.len()).map(|k| (gain(k), self.chosen[k])));
+        gains.sort_by(|a, b| b.0.total_cmp(&a.0));
+        gains[..MOST_FEATURES].iter().map(|best| best.1).collect()
+    }
+
+    fn histograms(&self, rows: &[u32]) -> Vec<Histogram<W>> {
+        let mut histograms = vec![[[0.0; W]; BINS]; self.chosen.len()];
+        for &row in rows {
+            let residual = self.residuals[row as usize];
+            for (histogram, (_, bins)) in histograms.iter_mut().zip(&self.chosen) {
+                add(
+                    &mut histogram[usize::from(bins[row as usize]) % BINS],
+                    &residual,
+                    1.0,
+                );
+            }
+        }
+        histograms
+    }
+
+    /// The gain of the best split of one feature, and the bins on its left.
+    fn best_split(&self, histogram: &Histogram<W>, feature: &Feature) -> (f32, u64) {
+        let (mut order, mut used, mut total) = ([0; BINS], 0, histogram[usize::from(GAP)]);
+        for (bin, sums) in histogram[..feature.count].iter().enumerate().skip(1) {
+            order[used] = bin;
+            used += usize::from(sums[W - 1] > 0.5);
+            add(&mut total, sums, 1.0);
+        }
+        let (order, mut handicap) = (&mut order[..used], 0.0);
+        if !feature.is_ordered && used > 2 {
+            // Levels are put in the order of the output that differs most between them.
+            let mean = |bin: usize, lane: usize| {
+                let rows = histogram[bin][W - 1];
+                (histogram[bin][lane] - total[lane] * rows / total[W - 1]) / (rows + LEAST_ROWS)
+            };
+            let spread = |lane: usize| {
+                order
+                    .iter()
+                    .map(|&bin| mean(bin, lane).powi(2) * histogram[bin][W - 1])
+                    .sum::<f32>()
+            };
+            let spreads = (0..self.booster.outputs).map(|lane| (spread(lane), lane));
+            let lane = spreads
+                .max_by(|a, b| a.0.total_cmp(&b.0))
+                .map_or(0, |most| most.1);
+            order.sort_by(|&a, &b| mean(a, lane).total_cmp(&mean(b, lane)));
+            // That choice explains some noise for each level.
+            handicap = 0.5 * (used - 2) as f32 * self.noise / self.booster.outputs as f32;
+        }
+        let (gaps, mut best) = (histogram[usize::from(GAP)], (0.0, 0, false));
+        let mut below = [0.0; W];
+        for (at, &bin) in order.iter().enumerate() {
+            add(&mut below, &histogram[bin], 1.0);
+            for takes_gaps in [false, true] {
+                let (mut left, mut right) = (below, total);
+                add(&mut left, &gaps, f32::from(takes_gaps));
+                add(&mut right, &left, -1.0);
+                let gain = explained(&left) + explained(&right);
+                let is_larger = left[W - 1] > right[W - 1];
+                // Where the rows show no gap, a later one goes with the most of them.
+                let is_open = gaps[W - 1] > 0.5 || takes_gaps == is_larger;
+                if gain > best.0 && is_open && left[W - 1].min(right[W - 1]) >= LEAST_ROWS {
+                    best = (gain, at + 1, takes_gaps);
+                }
+            }
+        }
+        let left = match (feature.is_ordered, order[..best.1].last()) {
+            (true, Some(last)) => u64::MAX >> (BINS - 1 - last) & !1,
+            _ => order[..best.1].iter().map(|bin| 1 << bin).sum(),
+        };
+        (
+            best.0 - explained(&total) - handicap,
+            left | u64::from(best.2) << GAP,
+        )
+    }
+
+    fn node(&mut self, rows: &mut [u32], mut histograms: Vec<Histogram<W>>, depth: usize) {
+        let splits = histograms.iter().zip(&self.chosen);
+        let splits = splits.map(|(histogram, &chosen)| {
+            (self.best_split(histogram, self.features[chosen.0]), chosen)
+        });
+        let best = splits.max_by(|a, b| a.0.0.total_cmp(&b.0.0));
+        let Some(((_, left), (feature, bins))) = best.filter(|best| best.0.0 > self.least_gain)
+        else {
+            return self.leaf(rows);
+        };
+        let mut middle = 0;
+        for at in 0..rows.len() {
+            rows.swap(middle, at);
+            middle += (left >> bins[rows[middle] as usize] & 1) as usize;
+        }
+        let (low, high) = rows.split_at_mut(middle);
+        let mut children = [Vec::new(), Vec::new()];
+        if depth + 1 < DEPTH {
+            // The larger side's sums are what the smaller one leaves.
+            let smaller = self.histograms(if low.len() < high.len() { low } else { high });
+            for ((larger, smaller), chosen) in histograms.iter_mut().zip(&smaller).zip(&self.chosen)
+            {
+                (0..self.features[chosen.0].count)
+                    .for_each(|bin| add(&mut larger[bin], &smaller[bin], -1.0));
+            }
+            children = [histograms, smaller];
+            children.rotate_left(usize::from(low.len() < high.len()));
+        }
+        let ([of_low, of_high], at) = (children, self.booster.nodes.len());
+        self.booster.nodes.push(Node::Leaf(0));
+        self.node(low, of_low, depth + 1);
+        self.booster.nodes[at] = Node::Split {
+            feature: feature as u32,
+            left,
+            right: self.booster.nodes.len() as u32,
+        };
+        self.node(high, of_high, depth + 1);
+    }
+
+    /// Takes a share of Newton's step for these rows.
+    fn leaf(&mut self, rows: &[u32]) {
+        let Booster {
+            outputs,
+            are_classes,
+            nodes,
+            steps,
+            ..
+        } = self.booster;
+        let (mut slope, mut curvature) = ([0.0; W], [1.0; W]);
+        // All classes move at once, so each takes less than its own Newton's step.
+        for &row in rows {
+            add(&mut slope, &self.residuals[row as usize], 1.0);
+            let fit = self.fits[row as usize];
+            for lane in 0..W {
+                curvature[lane] += if *are_classes {
+                    fit[lane] * (1.0 - 0.5 * fit[lane])
+                } else {
+                    1.0
+                };
+            }
+        }
+        let mut step = [0.0; W];
+        (0..*outputs).for_each(|lane| step[lane] = RATE * slope[lane] / curvature[lane]);
+        if *are_classes {
+            step = step.map(|step| step.clamp(-1.0, 1.0));
+        }
+        nodes.push(Node::Leaf(steps.len() as u32));
+        steps.extend(&step[..*outputs]);
+        let factors = step.map(f32::exp);
+        for &row in rows {
+            let (fit, residual) = (
+                &mut self.fits[row as usize],
+                &mut self.residuals[row as usize],
+            );
+            add(residual, fit, 1.0);
+            if *are_classes {
+                let mut total = 0.0;
+                for lane in 0..W {
+                    fit[lane] *= factors[lane];
+                    total += fit[lane];
+                }
+                for chance in fit.iter_mut() {
+                    *chance *= total.recip();
+                }
+            } else {
+                add(fit, &step, 1.0);
+            }
+            add(residual, fit, -1.0);
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! Finds near neighbours among many points, approximately, at a cost that does not grow with them.
+//!
+//! The points are cut into *leaves* by halving along the widest coordinate. A search reads the
+//! leaves whose centres are nearest.
+
+use crate::device::simd::vectorised;
+
+/// The points of a leaf, and the most that one search finds.
+pub const LEAF: usize = 64;
+/// A search reads at least this many leaves, so fewer need no order.
+pub const READ: usize = 16;
+/// The coordinate of the points that pad a leaf.
+const FAR: f32 = 1e15;
+
+/// What is summed over the coordinates.
+#[derive(Clone, Copy)]
+pub enum Distance {
+    Squared,
+    Absolute,
+}
+
+pub struct Index {
+    distance: Distance,
+    dimensions: usize,
+    /// The points, leaf by leaf.
+    order: Vec<u32>,
+    /// Per leaf and coordinate, the values of its points.
+    leaves: Vec<[f32; LEAF]>,
+    /// The leaves' centres, in blocks laid out like leaves.
+    centres: Vec<[f32; LEAF]>,
+}
+
+#[derive(Default)]
+pub struct Scratch {
+    distances: Vec<[f32; LEAF]>,
+    blocks: Vec<u32>,
+    /// The bits of a distance above a place. They sort as the distances do.
+    keys: Vec<u64>,
+}
+
+impl Index {
+    pub fn new<'a>(
+        count: usize,
+        dimensions: usize,
+        distance: Distance,
+        place: impl Fn(u32) -> &'a [f32] + Copy,
+    ) -> Self {
+        let mut order: Vec<u32> = (0..count as u32).collect();
+        if count > READ * LEAF {
+            split(&mut order, dimensions, place);
+        }
+        let leaves = blocks(count, dimensions, |point, k| place(order[point])[k]);
+        let centres = blocks(count.div_ceil(LEAF), dimensions, |leaf, k| {
+            let held = (count - leaf * LEAF).min(LEAF);
+            leaves[leaf * dimensions + k][..held].iter().sum::<f32>() / held as f32
+        });
+        Self {
+            distance,
+            dimensions,
+            order,
+            leaves,
+            centres,
+        }
+    }
+
+    /// Up to `count` points near `place` from the `read` nearest leaves, with their
+    /// distances. Coordinates that are NaN in `place` do not count, and one must not be.
+    pub fn search(
+        &self,
+        place: &[f32],
+        count: usize,
+        read: usize,
+        scratch: &mut Scratch,
+    ) -> impl Iterator<Item = (u32, f32)> {
+        let leaves = self.order.len().div_ceil(LEAF);
+        scratch.blocks.clear();
+        if leaves <= read {
+            scratch.blocks.extend(0..leaves as u32);
+        } else {
+            scratch.blocks.extend(0..leaves.div_ceil(LEAF) as u32);
+            self.nearest(&self.centres, place, read, scratch);
+            scratch.blocks.clear();
+            scratch
+                .blocks
+                .extend(scratch.keys.iter().map(|&key| key as u32));
+        }
+        self.nearest(&self.leaves, place, count.min(self.order.len()), scratch);
+        let found = |&key: &u64| {
+            (
+                self.order[key as u32 as usize],
+                f32::from_bits((key >> 32) as u32),
+            )
+        };
+        scratch.keys.iter().map(found)
+    }
+
+    /// Leaves the keys of the `count` nearest points of the chosen blocks.
+    fn nearest(&self, blocks: &[[f32; LEAF]], place: &[f32], count: usize, scratch: &mut Scratch) {
+        let Scratch {
+            distances,
+            blocks: chosen,
+            keys,
+        } = scratch;
+        distances.clear();
+        keys.clear();
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut least = [f32::MAX.to_bits(); LEAF];
+                for &block in chosen.iter() {
+                    let mut sums = [0.0; LEAF];
+                    for (values, own) in
+                        blocks[block as usize * self.dimensions..].iter().zip(place)
+                    {
+                        let steps = sums.iter_mut().zip(values);
+                        match self.distance {
+                            _ if own.is_nan() => {}
+                            Distance::Squared => {
+                                steps.for_each(|(sum, value)| *sum += (value - own) * (value - own))
+                            }
+                            Distance::Absolute => {
+                                steps.for_each(|(sum, value)| *sum += (value - own).abs())
+                            }
+                        }
+                    }
+                    least
+                        .iter_mut()
+                        .zip(sums)
+                        .for_each(|(least, sum)| *least = f32::to_bits(sum).min(*least));
+                    distances.push(sums);
+                }
+                // At least `count` points lie within this bound, and seldom many more.
+                let bound = f32::from_bits(*least.select_nth_unstable(count - 1).1);
+                for (&block, sums) in chosen.iter().zip(distances.iter()) {
+                    let mut near =
+                        (0..LEAF).fold(0u64, |mask, k| mask | u64::from(sums[k] <= bound) << k);
+                    while near != 0 {
+                        let k = near.trailing_zeros();
+                        keys.push(
+                            u64::from(sums[k as usize].to_bits()) << 32
+                                | u64::from(block * LEAF as u32 + k),
+                        );
+                        near &= near - 1;
+                    }
+                }
+            },
+        );
+        keys.select_nth_unstable(count - 1);
+        keys.truncate(count);
+    }
+}
+
+fn blocks(
+    count: usize,
+    dimensions: usize,
+    value: impl Fn(usize, usize) -> f32,
+) -> Vec<[f32; LEAF]> {
+    let mut blocks = vec![[FAR; LEAF]; count.div_ceil(LEAF) * dimensions];
+    for point in 0..count {
+        (0..dimensions)
+            .for_each(|k| blocks[point / LEAF * dimensions + k][point % LEAF] = value(point, k));
+    }
+    blocks
+}
+
+fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [f32] + Copy) {
+    if points.len() <= LEAF {
+        return;
+    }
+    let (origin, mut sums) = (place(points[0]), vec![[0.0; 2]; dimensions]);
+    for &point in points.iter() {
+        for (sums, (value, origin)) in sums.iter_mut().zip(place(point).iter().zip(origin)) {
+            *sums = [
+                sums[0] + (value - origin),
+                sums[1] + (value - origin) * (value - origin),
+            ];
+        }
+    }
+    let spread = |k: &usize| sums[*k][1] - sums[*k][0] * sums[*k][0] / points.len() as f32;
+    let widest = (0..dimensions)
+        .max_by(|a, b| spread(a).total_cmp(&spread(b)))
+        .unwrap_or(0);
+    let middle = points.len().div_ceil(2).next_multiple_of(LEAF);
+    points.select_nth_unstable_by(middle, |&a, &b| {
+        place(a)[widest]
+            .total_cmp(&place(b)[widest])
+            .then(a.cmp(&b))
+    });
+    let (low, high) = points.split_at_mut(middle);
+    split(low, dimensions, place);
+    split(high, dimensions, place);
+}

@@ -1,0 +1,168 @@
+//! Guesses a column by boosted trees over the others, which find thresholds and interactions.
+//!
+//! The trees see only the observed values, never a guess. A split turns on the last digit, and this
+//! way no back end has a say in it.
+
+use std::sync::OnceLock;
+
+use super::boosting::{BINS, Booster, Feature, GAP};
+use super::contract::{Batch, Name, Part, Question};
+use crate::error::Result;
+use crate::tables::data::{Classes, Coding, Encoded, Encoding, NO_LEVEL, rows_where};
+use crate::tables::factors::Guess;
+
+/// Trees are grown on at most this many rows, and read at most this many columns on either side.
+const MOST_ROWS: usize = 8192;
+const EACH_SIDE: usize = 64;
+
+/// The trees of a fitted table. Each column's are grown when they are first needed.
+#[derive(Clone, Default)]
+pub struct Forest(OnceLock<Grown>);
+
+#[derive(Clone)]
+struct Grown {
+    /// Per column, the ends of the bins of each coordinate. A category has none.
+    edges: Vec<Vec<Vec<f32>>>,
+    features: Vec<Vec<Feature>>,
+    boosters: Vec<OnceLock<Booster>>,
+}
+
+/// The values at which a new bin starts: about as many values fall in each.
+fn edges(column: &[f32]) -> Vec<f32> {
+    let sample = column
+        .iter()
+        .step_by(column.len().div_ceil(MOST_ROWS).max(1));
+    let mut values = Vec::from_iter(sample.copied().filter(|value| !value.is_nan()));
+    values.sort_unstable_by(f32::total_cmp);
+    let (mut edges, mut start) = (Vec::new(), 0);
+    for at in 1..values.len() {
+        let is_full = (at - start) * (BINS - 1 - edges.len()) >= values.len() - start;
+        if values[at - 1] < values[at] && is_full {
+            edges.push(values[at - 1].midpoint(values[at]));
+            start = at;
+        }
+    }
+    edges
+}
+
+/// Per column, the bins of `table`.
+fn features(encoding: &Encoding, edges: &[Vec<Vec<f32>>], table: &Encoded) -> Vec<Vec<Feature>> {
+    let of_column = |index: usize| {
+        let column = &encoding.columns[index];
+        if let Some(levels) = column.levels() {
+            let bin = |&level: &u32| match level {
+                NO_LEVEL => GAP,
+                _ => 1 + level.min(BINS as u32 - 2) as u8,
+            };
+            return vec![Feature {
+                bins: table.levels[index].iter().map(bin).collect(),
+                count: (1 + levels.values.len()).min(BINS),
+                is_ordered: false,
+            }];
+        }
+        let of_coordinate = |(coordinate, edges): (usize, &Vec<f32>)| {
+            let bin = |value: &f32| match value.is_nan() {
+                true => GAP,
+                false => 1 + edges.partition_point(|edge| edge < value) as u8,
+            };
+            Feature {
+                bins: table.grid.column(coordinate).iter().map(bin).collect(),
+                count: 2 + edges.len(),
+                is_ordered: true,
+            }
+        };
+        (column
+            .coordinates
+            .clone()
+            .zip(&edges[index])
+            .map(of_coordinate))
+        .collect()
+    };
+    (0..edges.len()).map(of_column).collect()
+}
+
+/// What the trees of a column may read.
+fn others(features: &[Vec<Feature>], index: usize) -> Vec<&Feature> {
+    let near = index.saturating_sub(EACH_SIDE)..features.len().min(index + EACH_SIDE + 1);
+    near.filter(|&other| other != index)
+        .flat_map(|other| &features[other])
+        .collect()
+}
+
+/// The scale of a column's logarithms, if it has any. Trees fit its values, as its error is in those.
+fn logs(part: &Part) -> Option<f32> {
+    match part.column.coding {
+        Coding::Number(unit) if unit.is_log => Some(unit.scale as f32),
+        _ => None,
+    }
+}
+
+impl Grown {
+    fn new(encoding: &Encoding, fitted: &Encoded) -> Self {
+        let edges = Vec::from_iter(encoding.columns.iter().map(|column| {
+            let coordinates = column
+                .coordinates
+                .clone()
+                .filter(|_| column.levels().is_none());
+            Vec::from_iter(coordinates.map(|coordinate| edges(fitted.grid.column(coordinate))))
+        }));
+        Self {
+            features: features(encoding, &edges, fitted),
+            boosters: vec![OnceLock::new(); edges.len()],
+            edges,
+        }
+    }
+
+    fn grow(&self, fitted: &Encoded, part: &Part) -> Booster {
+        let own = &part.column.coordinates;
+        let rows = rows_where(fitted.grid.column(own.start), |value| !value.is_nan());
+        let step = rows.len().div_ceil(MOST_ROWS).max(1);
+        let rows = Vec::from_iter(rows.into_iter().step_by(step));
+        let features = others(&self.features, part.index);
+        match part.column.levels() {
+            Some(levels) => {
+                Booster::grow(&features, &rows, levels.last() + 1, true, |row, class| {
+                    f32::from(levels.last().min(fitted.levels[part.index][row] as usize) == class)
+                })
+            }
+            None => Booster::grow(&features, &rows, own.len(), false, |row, k| {
+                let modelled = fitted.grid.at(row, own.start + k);
+                logs(part).map_or(modelled, |scale| (modelled * scale).exp())
+            }),
+        }
+    }
+}
+
+impl Forest {
+    pub fn guess(&self, question: Question, batch: &mut Batch) -> Result<()> {
+        let (encoding, fitted) = (question.encoding, &question.fitted.table);
+        let grown = self.0.get_or_init(|| Grown::new(encoding, fitted));
+        let asked = features(encoding, &grown.edges, &question.asked.table);
+        batch.each(encoding, |mut part| {
+            let levels = part.column.levels();
+            if levels.is_none() && !question.plan.has(&[Name::Trees]) {
+                return Ok(());
+            }
+            question.solver.interrupt.check()?;
+            let booster = grown.boosters[part.index].get_or_init(|| grown.grow(fitted, &part));
+            let (features, logs, column) = (others(&asked, part.index), logs(&part), part.column);
+            for (row, guesses) in part.gaps() {
+                let mut means = booster.predict(&features, row);
+                if let Some(levels) = levels {
+                    let chances: Classes = means.map(f64::from);
+                    (means.iter_mut().zip(levels.encode(chances))).for_each(|(to, x)| *to = x);
+                }
+                if let (Some(scale), Coding::Number(unit)) = (logs, &column.coding) {
+                    // The logarithm of a mean below zero is NaN, which `max` ignores.
+                    means[0] = (means[0].ln() / scale).max(unit.to_model(column.profile.range[0]));
+                }
+                for (guesses, mean) in guesses.iter_mut().zip(means) {
+                    // Trees have no variance of their own, so the blend weighs them by trust alone.
+                    let variance = guesses[Name::Factors as usize].variance;
+                    guesses[Name::Trees as usize] = Guess { mean, variance };
+                }
+            }
+            Ok(())
+        })
+    }
+}
