@@ -22,6 +22,7 @@ fuzz_target!(init: start(), |data: &[u8]| {
 fn check(bytes: &[u8], form: u8, choice: u8) {
     let (mut labels, dialect) = (LabelColumns::default(), dialect(choice));
     match form & 7 {
+        4 => labels.kinds = vec!["2=category".into()],
         5 => labels.id = Some("none".into()),
         6 => labels.id = Some("2".into()),
         7 => labels.ignore = vec!["1".into()],
@@ -56,10 +57,27 @@ fn check(bytes: &[u8], form: u8, choice: u8) {
     if let Some((again, _)) = copy(&grid, &original, FILL).and_then(|filled| read(&filled))
         && layout(&again) == layout(&grid)
         && again.notes == grid.notes
+        && again.level_doubts == grid.level_doubts
         && grid.spared.is_empty()
     {
-        let filled = |&value: &f64| if value.is_nan() { FILL } else { value };
-        assert_eq!(again.values, Vec::from_iter(grid.values.iter().map(filled)));
+        for (at, (&old, &new)) in grid.values.iter().zip(&again.values).enumerate() {
+            let column = at % grid.modelled.len();
+            let expected = if old.is_nan() {
+                fill_for(&grid, column, FILL)
+            } else {
+                old
+            };
+            assert!(new == expected || new.is_nan() && expected.is_nan());
+        }
+    }
+}
+
+/// A category gets its first level, which leaves the numbers of all levels as they are.
+fn fill_for(grid: &Grid, column: usize, fill: f64) -> f64 {
+    match &grid.levels[column] {
+        Some(levels) if levels.is_empty() => f64::NAN,
+        Some(_) => 0.0 * fill,
+        None => fill,
     }
 }
 
@@ -69,13 +87,26 @@ fn copy(grid: &Grid, original: &Original, fill: f64) -> Option<Vec<u8>> {
     let gaps = (0..grid.values.len()).filter(|&at| grid.values[at].is_nan());
     let gaps = gaps.map(|at| [at / width, at % width].map(|n| n as u32));
     let cells = &Vec::from_iter(gaps.filter(|&cell| grid.is_gap(cell)));
-    let values = &vec![fill; cells.len()];
+    let values = &Vec::from_iter(
+        cells
+            .iter()
+            .map(|cell| fill_for(grid, cell[1] as usize, fill)),
+    );
     let send = |piece: &[u8]| {
         bytes.extend(piece);
         Ok(())
     };
     (original.is_text() || original.is_parquet() || original.is_xlsx()).then_some(())?;
-    let copied = original.copy(grid, Fills { cells, values }, 0, send);
+    let copied = original.copy(
+        grid,
+        Fills {
+            cells,
+            values,
+            keeps_integers: true,
+        },
+        0,
+        send,
+    );
     copied.inspect_err(check_refusal).ok().map(|()| bytes)
 }
 

@@ -30,6 +30,8 @@ struct Survey {
     kinds: Vec<ColumnKind>,
     /// The lines that are neither data nor the names, nor empty.
     other_lines: usize,
+    /// Per modelled column, the first cell of each level.
+    levels: Vec<Vec<(String, CellKind)>>,
 }
 
 impl<'a> FilledWriter<'a> {
@@ -71,11 +73,9 @@ impl<'a> FilledWriter<'a> {
             fills
                 .within(0..grid.rows())
                 .for_each(|fill| is_changed[fill.1] = true);
-            let changed = grid
-                .modelled
-                .iter()
-                .zip(is_changed)
-                .filter_map(|(&at, is)| is.then_some(at));
+            let changed = (0..is_changed.len())
+                .filter(|&column| is_changed[column] && !grid.is_category(column));
+            let changed = changed.map(|column| grid.modelled[column]);
             let rounded = list_columns(
                 &grid.names,
                 changed.filter(|&at| original.is_finer_than_doubles(at)),
@@ -103,23 +103,25 @@ impl<'a> FilledWriter<'a> {
         }
     }
 
-    /// Passes on each line: whether it is data, and its cells, each with its fill if it has one.
+    /// Passes on each line: whether it is data, and its cells, each with whether it is a fill.
+    /// A number that is one has no text yet.
     fn for_each_line(
         &self,
         fills: Fills,
-        mut visit: impl FnMut(bool, &[(Cell, Option<f64>)]) -> Result<()>,
+        mut visit: impl FnMut(bool, &[(Cell, bool)]) -> Result<()>,
     ) -> Result<()> {
         let (grid, margin) = (self.grid, self.original.margin());
         let mut fills = fills.within(0..grid.rows()).peekable();
         self.original.for_each_line(grid, |row, cells| {
-            let mut cells = Vec::from_iter(cells.iter().map(|&cell| (cell, None)));
+            let mut cells = Vec::from_iter(cells.iter().map(|&cell| (cell, false)));
             if let Some(row) = row {
                 cells.resize(
                     cells.len().max(margin + grid.names.len()),
-                    (Cell::text(""), None),
+                    (Cell::text(""), false),
                 );
                 let values = &grid.values[row * grid.modelled.len()..];
-                for (&position, &value) in grid.modelled.iter().zip(values) {
+                let numeric = grid.modelled.iter().zip(values).zip(&grid.levels);
+                for ((&position, &value), _) in numeric.filter(|cell| cell.1.is_none()) {
                     // What was read as a number is one, however it is spelt. A mark of the user's
                     // stays what it is.
                     let cell = &mut cells[margin + position].0;
@@ -129,7 +131,14 @@ impl<'a> FilledWriter<'a> {
                 }
             }
             while let Some((_, column, value)) = fills.next_if(|fill| Some(fill.0) == row) {
-                cells[margin + grid.modelled[column]].1 = Some(value);
+                let (text, kind) = match (&self.survey, grid.is_category(column)) {
+                    (Some(survey), true) => {
+                        let (text, kind) = &survey.levels[column][value as usize];
+                        (text.as_str(), *kind)
+                    }
+                    _ => ("", CellKind::Number(value)),
+                };
+                cells[margin + grid.modelled[column]] = (Cell { text, kind }, true);
             }
             visit(row.is_some(), &cells)
         })
@@ -140,15 +149,17 @@ impl<'a> FilledWriter<'a> {
         let (mut line, mut number) = (Vec::new(), String::new());
         self.for_each_line(fills, |_, cells| {
             line.clear();
-            for (at, (cell, fill)) in cells.iter().enumerate() {
+            for (at, &(cell, is_fill)) in cells.iter().enumerate() {
                 number.clear();
-                let text = fill.map_or(cell.text, |value| {
-                    push_number(&mut number, value, self.original.decimal());
-                    &number
-                });
+                let text = match (cell.text, cell.kind) {
+                    ("", CellKind::Number(value)) if is_fill => {
+                        push_number(&mut number, value, self.original.decimal());
+                        &number
+                    }
+                    (text, _) => text,
+                };
                 line.extend((at > 0).then_some(separator));
-                let escapes =
-                    self.outputs.escape_formulas && cell.kind == CellKind::Text && fill.is_none();
+                let escapes = self.outputs.escape_formulas && cell.kind == CellKind::Text;
                 push_field(&mut line, text.as_bytes(), separator, escapes);
             }
             line.push(b'\n');
@@ -169,7 +180,9 @@ impl<'a> FilledWriter<'a> {
                 !is_data && has_names(self.grid, cells.iter().skip(margin).map(|cell| &cell.0));
             let convert = |(at, &(Cell { text, kind }, fill)): (usize, &(_, _))| match (fill, kind)
             {
-                (Some(value), _) => write::Cell::Filled(value),
+                (true, CellKind::Number(value)) if !is_code(at) => write::Cell::Filled(value),
+                (true, CellKind::Number(_) | CellKind::Text) => write::Cell::FilledText(text),
+                (true, CellKind::Boolean(truth)) => write::Cell::FilledBoolean(truth),
                 (_, CellKind::Number(_)) if is_data && is_code(at) => write::Cell::Text(text),
                 (_, CellKind::Number(value)) => write::Cell::Number(value),
                 (_, CellKind::Boolean(truth)) => write::Cell::Boolean(truth),
@@ -190,12 +203,10 @@ impl<'a> FilledWriter<'a> {
         let mut columns = vec![(Vec::new(), Texts::default()); kinds.len()];
         self.for_each_line(fills, |is_data, cells| {
             let cells = cells.iter().skip(margin).filter(|_| is_data);
-            for (((numbers, texts), &kind), (cell, fill)) in
-                columns.iter_mut().zip(kinds).zip(cells)
-            {
+            for (((numbers, texts), &kind), (cell, _)) in columns.iter_mut().zip(kinds).zip(cells) {
                 match kind {
                     ColumnKind::TextOrNull => texts.push(cell.text),
-                    _ => numbers.push(fill.unwrap_or(as_column(cell).1)),
+                    _ => numbers.push(as_column(cell).1),
                 }
             }
             Ok(())
@@ -222,14 +233,28 @@ impl<'a> FilledWriter<'a> {
 impl Survey {
     fn of(grid: &Grid, original: &Original) -> Result<Self> {
         let (mut kinds, mut other_lines) = (vec![None; grid.names.len()], 0);
+        let (width, mut levels) = (grid.modelled.len(), vec![Vec::new(); grid.modelled.len()]);
         original.for_each_line(grid, |row, cells| {
             let is_filled = cells.iter().any(|cell| !cell.text.is_empty());
             let cells = cells.iter().skip(original.margin());
             other_lines +=
                 usize::from(row.is_none() && is_filled && !has_names(grid, cells.clone()));
-            for (kind, cell) in kinds.iter_mut().zip(cells).filter(|_| row.is_some()) {
+            let Some(row) = row else { return Ok(()) };
+            for (at, (kind, cell)) in kinds.iter_mut().zip(cells).enumerate() {
+                let mut is_level = false;
+                if let Ok(column) = grid.modelled.binary_search(&at)
+                    && let Some(all) = &grid.levels[column]
+                {
+                    is_level = !grid.values[row * width + column].is_nan();
+                    if all
+                        .get(levels[column].len())
+                        .is_some_and(|next| next.row == row)
+                    {
+                        levels[column].push((cell.text.to_owned(), cell.kind));
+                    }
+                }
                 let own = as_column(cell).0;
-                if own != ColumnKind::TextOrNull || !is_plain_gap(cell) {
+                if own != ColumnKind::TextOrNull || is_level || !is_plain_gap(cell) {
                     *kind = kind.map_or(Some(own), |kind| {
                         Some(if kind == own {
                             own
@@ -242,12 +267,22 @@ impl Survey {
             Ok(())
         })?;
         let kind = |(at, kind): (usize, Option<_>)| match kind {
-            _ if grid.modelled.binary_search(&at).is_ok() => ColumnKind::Number,
-            Some(kind) if !grid.texts.contains(&at) => kind,
+            _ if grid
+                .modelled
+                .binary_search(&at)
+                .is_ok_and(|column| !grid.is_category(column)) =>
+            {
+                ColumnKind::Number
+            }
+            Some(kind) if grid.kinds[at].as_deref() != Some("text") => kind,
             _ => ColumnKind::TextOrNull,
         };
         let kinds = kinds.into_iter().enumerate().map(kind).collect();
-        Ok(Self { kinds, other_lines })
+        Ok(Self {
+            kinds,
+            other_lines,
+            levels,
+        })
     }
 }
 
@@ -284,4 +319,12 @@ pub fn column_label(grid: &Grid, position: usize) -> String {
         "" => (position + 1).to_string(),
         name => name.to_owned(),
     }
+}
+
+/// Those of the modelled columns.
+pub fn column_labels(grid: &Grid) -> Texts {
+    grid.modelled
+        .iter()
+        .map(|&position| column_label(grid, position))
+        .collect()
 }

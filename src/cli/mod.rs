@@ -5,10 +5,12 @@
 
 mod allocator;
 mod args;
+mod by_column;
 mod commands;
 mod equations;
 mod estimator;
 mod filled;
+mod gap_lists;
 mod input;
 mod matrices;
 mod picture;

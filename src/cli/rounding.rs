@@ -9,16 +9,16 @@ const ROUNDING: f64 = 0.01;
 /// Further digits are the rounding of the fit itself, and would turn an exact 6 into 5.999...
 const MOST_DIGITS: i32 = 13;
 
-/// The estimates, without the digits that their errors make meaningless.
-pub fn rounded_fills(estimates: &Estimates) -> Vec<f64> {
+/// The `values` of some `estimates`, without the digits that their errors make meaningless. Whole
+/// ones stay whole.
+pub fn rounded_fills(values: &[f64], estimates: &Estimates) -> Vec<f64> {
     let Estimates {
-        estimate,
         std_error,
         lower,
         upper,
         ..
     } = estimates;
-    let fills = (estimate, std_error, lower, upper).into_par_iter();
+    let fills = (values, std_error, lower, upper).into_par_iter();
     fills
         .map(|(&value, &error, &lower, &upper)| round_fill(value, error, lower..=upper))
         .collect()

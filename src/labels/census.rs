@@ -8,6 +8,8 @@ const LONGEST_FLAG: usize = 3;
 /// A float keeps every whole number of this many digits.
 const KEPT_DIGITS: usize = 15;
 
+const PASSES: &str = "it passes through as text";
+
 /// The days from 1950 to 2100, as workbooks count them.
 const SERIAL_DAYS: std::ops::Range<f64> = 18_264.0..73_051.0;
 
@@ -16,10 +18,12 @@ const SERIAL_DAYS: std::ops::Range<f64> = 18_264.0..73_051.0;
 pub struct Census {
     /// The cells that are numbers.
     pub numbers: u64,
-    /// Whether any of them is not whole, and whether any is no serial day.
-    has_fraction: bool,
+    /// Whether any of them is not whole.
+    pub has_fraction: bool,
+    /// Whether any is no serial day.
     has_other_than_day: bool,
-    has_gap: bool,
+    /// The ways in which its gaps are spelt, but for the user's marks.
+    pub gaps: Vec<String>,
     /// The first number that [is a code](is_code), and the first word that lists ticked boxes.
     code: Option<String>,
     list: Option<String>,
@@ -42,6 +46,11 @@ pub enum Finding {
     Codes(Option<String>),
     /// Lists of ticked boxes, which pass through too, with the doubt.
     Lists(String),
+}
+
+/// The doubt of a [`Finding`], for a column that has turned out to be a category.
+pub fn as_category(doubt: &str) -> String {
+    doubt.replace(PASSES, "it is read as a category")
 }
 
 /// Whether `numeral` would lose something as a float: the zeros of `00501`, or its last digits.
@@ -74,7 +83,9 @@ impl Census {
     pub fn count_value(&mut self, cell: &str, value: f64) {
         if value.is_nan() {
             // The user's marks are for columns that are read, which one of codes is not.
-            self.has_gap |= !is_marked(value);
+            if !is_marked(value) {
+                self.count_gap(cell.trim());
+            }
             return;
         }
         self.numbers += 1;
@@ -86,6 +97,20 @@ impl Census {
                 self.code = Some(cell.to_owned());
             }
         }
+    }
+
+    fn count_gap(&mut self, mark: &str) {
+        if !self.gaps.iter().any(|known| known == mark) {
+            self.gaps.push(mark.to_owned());
+        }
+    }
+
+    /// Whether it has words or leading zeros, which may be levels, and no digits that are too many
+    /// for a float. It then takes a count of its distinct texts to tell.
+    pub fn may_have_levels(&self) -> bool {
+        (self.code.as_ref()).map_or(self.words > 0, |code| {
+            self.has_fraction || code.starts_with('0')
+        })
     }
 
     /// Counts a cell that is neither a number nor a gap.
@@ -102,7 +127,7 @@ impl Census {
         self.numbers += later.numbers;
         self.has_fraction |= later.has_fraction;
         self.has_other_than_day |= later.has_other_than_day;
-        self.has_gap |= later.has_gap;
+        later.gaps.iter().for_each(|mark| self.count_gap(mark));
         self.code = self.code.take().or(later.code);
         self.list = self.list.take().or(later.list);
         self.words += later.words;
@@ -127,13 +152,14 @@ impl Census {
                 .any(|date| date.eq_ignore_ascii_case(word))
         };
         let are_days = !self.has_other_than_day && self.words == 0 && self.numbers > 0;
-        let passes = |text: String| format!("{text}, so it passes through as text");
+        let passes = |text: String| format!("{text}, so {PASSES}");
         let doubt = |text: String| Finding::Words(Some(passes(text)));
         match (&self.code, &self.list) {
             _ if self.has_fraction => {}
             (Some(code), _) => {
                 let cause = passes(format!("holds codes such as {}", quote(code)));
-                return Finding::Codes(self.has_gap.then(|| format!("{cause}; {}", hint())));
+                let has_gap = !self.gaps.is_empty();
+                return Finding::Codes(has_gap.then(|| format!("{cause}; {}", hint())));
             }
             _ if are_days && name.split([' ', '_', '.']).any(is_date) => {
                 let cause = passes("seems to hold dates as serial numbers".into());

@@ -11,7 +11,7 @@ const PLAIN_MARKS: [&str; 21] = [
     ".", "..", "...", "\u{2026}", ":", "?", "***", "#N/A N/A",
 ];
 /// The NaN of a gap that one of the user's marks has made, by which such gaps can be counted.
-const MARKED: f64 = f64::from_bits(0x7ff8_0000_6d61_726b);
+pub(super) const MARKED: f64 = f64::from_bits(0x7ff8_0000_6d61_726b);
 
 /// Any one count may be what the user must see, so their list is cut only after this many.
 const MOST_COUNTED: usize = 100;
@@ -41,7 +41,14 @@ impl Missing {
     pub fn gap(&self, text: &str) -> Option<f64> {
         let is_it = |mark: &str| mark.eq_ignore_ascii_case(text);
         let plain = PLAIN_MARKS.into_iter().any(is_it).then_some(f64::NAN);
-        plain.or_else(|| self.words.iter().any(|word| is_it(word)).then_some(MARKED))
+        plain.or_else(|| self.lists(text).then_some(MARKED))
+    }
+
+    /// Whether `text` is one of the user's marks, in any letter case.
+    pub(super) fn lists(&self, text: &str) -> bool {
+        self.words
+            .iter()
+            .any(|word| word.eq_ignore_ascii_case(text))
     }
 
     /// `value`, or NaN if it stands for a gap.

@@ -9,6 +9,7 @@ mod columns;
 mod gaps;
 mod ids;
 mod interned;
+mod levels;
 mod near;
 mod numerals;
 mod roles;
@@ -17,13 +18,14 @@ mod suspects;
 mod words;
 
 pub use cells::{CellList, Cells, fill_rows, is_mirrored};
-pub use census::{Census, Finding, is_code, is_list};
+pub use census::{Census, Finding, as_category, is_code, is_list};
 pub use columns::{Columns, Heading, NoiseColumn, Pairing, Request, TargetColumns};
 pub use gaps::{Marks, Missing, is_marked, marked_note};
 pub use ids::{Ids, id_order, inverse};
 pub use interned::{Labels, Lookup, Texts};
-pub use near::{id_warnings, is_total, near_match, total_warning};
-pub use roles::{Content, Roles, RowIds, ids_look_measured, is_category, is_id_name};
+pub use levels::{Habit, Reading, is_date};
+pub use near::{id_warnings, is_total, near_match, total_warning, twins_warning};
+pub use roles::{Content, Roles, RowIds, ids_look_measured, is_category, is_id_name, names_rows};
 pub use selection::{Rule, as_selection, find_columns, find_named, rules, select};
 pub use suspects::mark_warning;
 pub use words::{

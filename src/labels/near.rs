@@ -30,7 +30,7 @@ pub fn near_match<'a>(known: impl Iterator<Item = &'a str> + Clone, id: &str) ->
 /// Warnings about distinct `ids`: some nearly match, or one seems to be a total.
 pub fn id_warnings(ids: &[&str]) -> Vec<String> {
     let totals = ids.iter().copied().filter_map(total_warning);
-    totals.chain(twins_warning(ids)).collect()
+    totals.chain(twins_warning("IDs", ids)).collect()
 }
 
 /// Whether an ID seems to be that of a total.
@@ -43,7 +43,8 @@ pub fn total_warning(id: &str) -> Option<String> {
     is_total(id).then(|| format!("`{id}` is read as an ID; remove it if it adds up the others"))
 }
 
-fn twins_warning(ids: &[&str]) -> Option<String> {
+/// The warning that some distinct `ids`, which it calls by this `plural`, nearly match.
+pub fn twins_warning(plural: &str, ids: &[&str]) -> Option<String> {
     let is_folded = |id: &&str| {
         id.bytes()
             .all(|b| b.is_ascii_graphic() && !b.is_ascii_uppercase())
@@ -69,7 +70,7 @@ fn twins_warning(ids: &[&str]) -> Option<String> {
     };
     let [one, other] = [one, other].map(quote);
     Some(format!(
-        "the IDs {one} and {other} differ only {difference}, and are kept apart{more}; \
+        "the {plural} {one} and {other} differ only {difference}, and are kept apart{more}; \
          spell them alike if they are one"
     ))
 }

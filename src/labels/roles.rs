@@ -36,6 +36,8 @@ pub enum Content {
     Numbers,
     /// Text or dates, in every row and no two alike. It matters for the first column alone.
     Labels,
+    /// The levels of a category.
+    Category,
     /// Anything else.
     Other,
 }
@@ -47,10 +49,11 @@ impl Content {
     /// If there is no such kind.
     pub fn of_kind(kind: &str) -> Result<Self> {
         match kind.trim() {
-            "number" => Ok(Self::Numbers),
+            "number" | "whole" | "angle" => Ok(Self::Numbers),
+            "category" => Ok(Self::Category),
             "text" => Ok(Self::Other),
             _ => Err(Error::input(format!(
-                "option `kind` takes `number` or `text` for a column, not {}",
+                "option `kind` takes `number`, `whole`, `category`, `angle` or `text` for a column, not {}",
                 quote(kind)
             ))),
         }
@@ -62,7 +65,7 @@ impl Content {
 pub struct Roles {
     /// The column that names the rows. Without one they are numbered from 1.
     pub id: Option<usize>,
-    /// The columns whose gaps are filled, in order.
+    /// The columns that are read, in order.
     pub modelled: Vec<usize>,
     /// All others, the ID among them.
     pub passed: Vec<usize>,
@@ -83,7 +86,9 @@ impl Roles {
             RowIds::Column(column) => Some(column),
         };
         let is_modelled = |&column: &usize| {
-            contents[column] == Content::Numbers && id != Some(column) && !ignored.contains(&column)
+            matches!(contents[column], Content::Numbers | Content::Category)
+                && id != Some(column)
+                && !ignored.contains(&column)
         };
         let (modelled, passed) = (0..contents.len()).partition(is_modelled);
         Self {
@@ -105,6 +110,17 @@ pub fn is_id_name(name: &str) -> bool {
     let last = name.rsplit([' ', '_', '.', '-']).next().unwrap_or(name);
     let stem = name.strip_suffix("ID").or(name.strip_suffix("Id"));
     last.eq_ignore_ascii_case("id") || stem.is_some_and(|stem| stem.ends_with(char::is_lowercase))
+}
+
+/// Whether `cells` are distinct whole numbers, as those under an [ID's name](is_id_name) must be.
+pub fn names_rows<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let numbers = cells.map(|cell| cell.strip_suffix(".0").unwrap_or(cell).parse::<i128>().ok());
+    numbers
+        .collect::<Option<Vec<_>>>()
+        .is_some_and(|mut numbers| {
+            numbers.sort_unstable();
+            !numbers.is_empty() && numbers.is_sorted_by(|a, b| a < b)
+        })
 }
 
 /// Whether the first column of a wide table, headed `name`, is more like values than like IDs.

@@ -34,7 +34,10 @@ fn codes_pass_through_every_format_and_can_be_declared_amounts() {
         folder.is_silent("fill in.csv --kind b=text").out,
         folder.read("in.csv")
     );
-    folder.refuses("fill in.csv --kind b=word", &["`number` or `text`"]);
+    folder.refuses(
+        "fill in.csv --kind b=word",
+        &["`number`, `whole`, `category`, `angle` or `text`"],
+    );
     folder.warns(
         "impute in.csv --wide --id none",
         &["`b`", "codes", "--ignore b"],

@@ -4,6 +4,7 @@
 //! on request, as in `.ci/run`.
 
 mod bad_input;
+mod categories;
 mod commands;
 mod failures;
 mod feeding;

@@ -77,7 +77,8 @@ fn the_table_the_errors_the_summary_and_the_report_agree() {
         "{held} of {gap}"
     );
     for part in [
-        "passed through: `id`, `note`",
+        "passed through: `id`\n",
+        "--complete fills them: 50 in `note`",
         "factors",
         "order of the rows",
         "for column means",
@@ -90,11 +91,7 @@ fn the_table_the_errors_the_summary_and_the_report_agree() {
     assert!(report["rank"].as_u64() >= Some(2) && report["scale"].is_string());
     assert!(report["held_out_error"].as_f64().unwrap() < 0.4);
     assert!(report["held_out_coverage"].as_f64().unwrap() > 0.85);
-    assert!(
-        folder
-            .read("p.svg")
-            .contains("The column with the most fills")
-    );
+    assert!(folder.read("p.svg").contains("a: 14 filled"));
     assert_eq!(folder.run("fill in.csv --threads 1").out, after);
 }
 

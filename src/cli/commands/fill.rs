@@ -6,37 +6,41 @@ use clap::Args;
 use indicatif::HumanCount;
 use serde_json::json;
 
-use crate::api::{self, FillModel, FillOptions, Filled, RowOrder};
+use crate::api::{self, FillModel, FillOptions, Filled, Kind, RowOrder, ValueScale};
 use crate::cli::args::{DialectArguments, FactorArguments, Machine, Outputs, word};
-use crate::cli::filled::{FilledWriter, column_label};
-use crate::cli::results::Header;
+use crate::cli::by_column;
+use crate::cli::filled::{FilledWriter, column_label, column_labels};
+use crate::cli::gap_lists::GapLists;
 use crate::cli::rounding::rounded_fills;
 use crate::cli::summary::Summary;
 use crate::cli::terminal::{blunder_warning, counted};
 use crate::error::{Error, Result};
-use crate::files::plot::{self, FilledTable};
+use crate::files::plot::{self, FilledColumn, FilledTable};
 use crate::files::read::{self, Fills, Grid, LabelColumns, Source};
-use crate::files::write::{Column, ColumnKind, Format, Output, TableWriter};
+use crate::files::write::{Format, Output};
 use crate::labels::{
     Heading, Pairing, Texts, column_name, find_columns, list_columns, list_counts, quote,
 };
 use crate::options::{Options, Status};
 
-/// The lines of `--errors` that are made ready at a time.
-const ERRORS_WINDOW: usize = 1 << 18;
-
 #[derive(Args)]
 pub struct Fill {
     /// Text, a workbook or Parquet, with one record on each line; `-` is standard input
     table: PathBuf,
-    /// Also write a line for each gap, with its estimate, standard error and interval
+    /// Fill categories too, and give each gap a value that its column could hold, such as a whole number
+    #[arg(long)]
+    complete: bool,
+    /// Also write a line for each gap among numbers, with its estimate, standard error and interval
     #[arg(long, value_name = "FILE")]
     errors: Option<PathBuf>,
-    /// Draw the table before and after, as PNG or SVG
+    /// Also write the likely levels of each gap in a category, with their probabilities
+    #[arg(long, value_name = "FILE")]
+    probabilities: Option<PathBuf>,
+    /// Draw the table before and after, and the fills beside the observed values, as PNG or SVG
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     /// The column that names the rows in --errors, or `none` to number them [default: the first,
-    /// if it has no header or holds distinct text]
+    /// if it has no header or holds distinct text; else one of distinct whole numbers called ID or the like]
     #[arg(long, value_name = "COLUMN")]
     id: Option<String>,
     /// Change only these columns, though all are read; in any list of columns, `*` is a wildcard
@@ -45,7 +49,8 @@ pub struct Fill {
     /// Columns that are neither read nor changed
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     ignore: Vec<String>,
-    /// Take these columns for `number` or `text`, whatever they look like; may be repeated
+    /// Take these columns for `number`, `whole`, `category`, `angle` (in degrees) or `text`,
+    /// whatever they look like; may be repeated
     #[arg(long, value_name = "COLUMN=KIND")]
     kind: Vec<String>,
     /// `auto` takes the one that predicts held-out cells best
@@ -76,16 +81,24 @@ impl Fill {
         options.check()?;
         let others = [
             self.errors.as_deref().map(Output::Table),
+            self.probabilities.as_deref().map(Output::Table),
             self.plot.as_deref().map(Output::Plot),
         ];
         let mut summary = Summary::new(&self.outputs, &[Some(&self.table)], &others)?;
         let is_standard = |path: &Path| path == Path::new("-");
-        if self.errors.as_deref().is_some_and(is_standard)
-            && self.outputs.output.as_deref().is_none_or(is_standard)
+        let is_taken = self.outputs.output.as_deref().is_none_or(is_standard);
+        let clash = match [&self.errors, &self.probabilities]
+            .map(|path| path.as_deref().is_some_and(is_standard))
         {
-            return Err(Error::input(
-                "the table goes to standard output; name a file for it with -o, or for --errors",
-            ));
+            [true, _] if is_taken => Some(["the table", "-o", "--errors"]),
+            [_, true] if is_taken => Some(["the table", "-o", "--probabilities"]),
+            [true, true] => Some(["the list of errors", "--errors", "--probabilities"]),
+            _ => None,
+        };
+        if let Some([first, own, other]) = clash {
+            return Err(Error::input(format!(
+                "{first} goes to standard output; name a file for it with {own}, or for {other}"
+            )));
         }
 
         summary.progress.stage("reading");
@@ -97,7 +110,19 @@ impl Fill {
         let (mut grid, original) = summary.time("read", || {
             read::grid(Source::open(&self.table)?, &self.dialect.dialect(), &labels)
         })?;
+        let (width, how) = (grid.modelled.len(), self.settings(&grid)?);
+        let categories = grid.levels.iter().flatten().count();
+        if how.complete || how.probabilities {
+            grid.warnings.append(&mut grid.level_doubts);
+        } else if categories == width {
+            let cause = grid.lack_of_numbers() + "; --complete fills its categories";
+            return Err(Error::input(cause).in_file(&grid.name));
+        }
+        grid.warnings.extend((how.probabilities && categories == 0).then(|| {
+            "no column is a category, so --probabilities lists nothing; --kind COLUMN=category makes one".into()
+        }));
         summary.notes.append(&mut grid.notes);
+        summary.notes.append(&mut grid.level_doubts);
         summary.warnings.extend(
             grid.warnings
                 .drain(..)
@@ -105,12 +130,14 @@ impl Fill {
         );
         let writer = FilledWriter::new(&grid, &original, &self.outputs)?;
         if let Some(path) = &self.errors {
-            let gaps = grid.values.iter().filter(|value| value.is_nan()).count();
+            let cells = grid.values.iter().zip(grid.levels.iter().cycle());
+            let gaps = cells
+                .filter(|(value, levels)| value.is_nan() && levels.is_none())
+                .count();
             Format::of(Some(path))?.check_size(gaps as u64 + 1, 1)?;
         }
 
         summary.progress.stage("filling");
-        let (width, how) = (grid.modelled.len(), self.settings(&grid)?);
         let mut filled = api::fill_where(&grid.values, width, &how, &options, &|cell| {
             grid.is_gap(cell)
         })
@@ -118,50 +145,77 @@ impl Fill {
         summary.count(&filled.estimates);
 
         summary.progress.stage("writing");
-        if let Some(path) = &self.errors {
+        let lists = || GapLists::new(&grid, self.outputs.escape_formulas);
+        if let Some(path) = &self.probabilities {
             summary.time("write", || {
-                write_errors(path, &grid, &filled, self.outputs.escape_formulas)
+                lists().probabilities(path, &filled.probabilities)
             })?;
         }
+        if let Some(path) = &self.errors {
+            summary.time("write", || lists().errors(path, &filled))?;
+        }
         if let Some(path) = &self.plot {
-            summary.time("plot", || draw(path, &grid, &filled, options.level))?;
+            summary.time("plot", || draw(path, &grid, &filled))?;
         }
         let fills = Fills {
             cells: &filled.cells,
-            values: &rounded_fills(&filled.estimates),
+            values: &rounded_fills(&filled.values, &filled.estimates),
+            keeps_integers: self.complete,
         };
         summary.warnings.extend(writer.losses(fills));
-        summary.warnings.extend(unfilled_warning(&grid, &filled));
+        summary
+            .warnings
+            .extend(unfilled_warning(&grid, self.complete, &filled));
         summary.time("write", || writer.write(fills))?;
-        let lines = describe(&grid, &mut filled, &mut summary);
+        let lines = describe(&grid, self.complete, &mut filled, &mut summary);
         summary.end(filled.report, lines, options.backend)
     }
 
     fn settings(&self, grid: &Grid) -> Result<FillOptions> {
         let names = Vec::from_iter(grid.names.iter().map(String::as_str));
-        let find = |wanted: &str| {
+        let find = |wanted: &str, takes_categories: bool| {
             let found = find_columns(&names, wanted).map_err(|error| error.in_file(&grid.name))?;
-            let modelled = found
+            let read = found
                 .iter()
                 .filter_map(|at| grid.modelled.binary_search(at).ok());
-            let modelled = Some(Vec::from_iter(modelled)).filter(|found| !found.is_empty());
-            let cause = || format!("{} names no column of numbers that is read", quote(wanted));
-            modelled.ok_or_else(|| Error::input(cause()).in_file(&grid.name))
+            let (taken, categories): (Vec<_>, Vec<_>) =
+                read.partition(|&column| takes_categories || !grid.is_category(column));
+            let cause = match (&taken[..], &categories[..]) {
+                ([_, ..], _) => return Ok(taken),
+                (_, [_, ..]) => "is a category, which has no bounds",
+                _ if takes_categories => "names no column of numbers or category that is read",
+                _ => "names no column of numbers that is read",
+            };
+            Err(Error::input(format!("{} {cause}", quote(wanted))).in_file(&grid.name))
         };
-        let only = self.only.iter().map(|name| find(name));
+        let only = self.only.iter().map(|name| find(name, true));
+        let kind = |(column, &position): (usize, &usize)| match &grid.kinds[position] {
+            _ if grid.is_category(column) => Some(Ok((column, Kind::Category))),
+            word => Some(word.as_ref()?.parse().map(|kind| (column, kind))),
+        };
         Ok(FillOptions {
             model: self.model,
             order: self.order,
             only: Some(only.collect::<Result<Vec<_>>>()?.concat()).filter(|only| !only.is_empty()),
-            ..self.factors.options(self.seed, find)?
+            kinds: grid
+                .modelled
+                .iter()
+                .enumerate()
+                .filter_map(kind)
+                .collect::<Result<_>>()?,
+            complete: self.complete,
+            probabilities: self.probabilities.is_some(),
+            names: column_labels(grid).iter().map(String::from).collect(),
+            ..self.factors.options(self.seed, |name| find(name, false))?
         })
     }
 }
 
-fn unfilled_warning(grid: &Grid, filled: &Filled) -> Option<String> {
+fn unfilled_warning(grid: &Grid, is_complete: bool, filled: &Filled) -> Option<String> {
     let cells = filled.cells.iter().zip(&filled.estimates.status);
     let left = cells
         .filter_map(|(cell, &status)| (status != Status::Ok).then_some(cell.map(|at| at as usize)));
+    let left = left.filter(|cell| is_complete || !grid.is_category(cell[1]));
     let first = grid.place(left.clone().next()?[0]);
     let counts = list_counts(&grid.names, left.map(|cell| grid.modelled[cell[1]]), 5)?;
     Some(format!(
@@ -200,121 +254,91 @@ fn locate(error: Error, grid: &Grid) -> Error {
     }
 }
 
-fn write_errors(path: &Path, grid: &Grid, filled: &Filled, escape_formulas: bool) -> Result<()> {
-    let ids = grid
-        .row_ids
-        .as_ref()
-        .map(|(_, ids)| Vec::from_iter(ids.iter()));
-    let header = Header {
-        ids: vec![
-            (
-                "row",
-                if ids.is_some() {
-                    ColumnKind::Text
-                } else {
-                    ColumnKind::Integer
-                },
-            ),
-            ("column", ColumnKind::Text),
-        ],
-        error: "std_error",
-        signals: &[],
-        is_complex: false,
-    };
-    let mut writer = TableWriter::create(Some(path), &header.columns(), escape_formulas)?;
-    let names = column_labels(grid);
-    let (names, estimates) = (Vec::from_iter(names.iter()), &filled.estimates);
-    for (first, cells) in (0..)
-        .step_by(ERRORS_WINDOW)
-        .zip(filled.cells.chunks(ERRORS_WINDOW))
-    {
-        let gaps = first..first + cells.len();
-        let (rows, columns): (Vec<u32>, Vec<u32>) =
-            cells.iter().map(|&[row, column]| (row, column)).unzip();
-        let numbers = Vec::from_iter(rows.iter().map(|&row| u64::from(row) + 1));
-        let statuses = Vec::from_iter(
-            estimates.status[gaps.clone()]
-                .iter()
-                .map(|&status| status as u32),
-        );
-        let mut window = vec![
-            ids.as_ref()
-                .map_or(Column::Integer(&numbers), |labels| Column::Text {
-                    labels,
-                    index: &rows,
-                }),
-            Column::Text {
-                labels: &names,
-                index: &columns,
-            },
-        ];
-        let results = [
-            &estimates.estimate,
-            &estimates.std_error,
-            &estimates.lower,
-            &estimates.upper,
-        ];
-        window.extend(results.map(|column| Column::Number(&column[gaps.clone()])));
-        window.push(Column::Text {
-            labels: Status::WORDS,
-            index: &statuses,
-        });
-        writer.write(&window)?;
-    }
-    writer.finish()
-}
-
-fn column_labels(grid: &Grid) -> Texts {
-    grid.modelled
-        .iter()
-        .map(|&position| column_label(grid, position))
-        .collect()
-}
-
 /// Draws `grid` before and after it was `filled`.
-pub fn draw(path: &Path, grid: &Grid, filled: &Filled, level: f64) -> Result<()> {
+pub fn draw(path: &Path, grid: &Grid, filled: &Filled) -> Result<()> {
     let numbers = || (1..=grid.rows()).map(|row| row.to_string()).collect();
     let rows: Texts = grid
         .row_ids
         .as_ref()
         .map_or_else(numbers, |(_, ids)| ids.clone());
-    let columns = column_labels(grid);
+    let names = column_labels(grid);
+    let column = |(at, name): (usize, _)| {
+        let (levels, fit) = (&grid.levels[at], filled.fit.columns.get(at));
+        let tested = fit.filter(|fit| fit.held_out_cells > 0);
+        FilledColumn {
+            name,
+            levels: levels
+                .as_ref()
+                .map(|all| all.iter().map(|level| &level.text[..]).collect()),
+            is_log: fit.is_some_and(|fit| fit.scale == ValueScale::Log),
+            verdict: match (tested.map(by_column::figures), levels) {
+                (None, _) => "too few values to test".into(),
+                (Some([error, mode, _]), Some(_)) => format!("held out: {error}; the mode: {mode}"),
+                (Some([error, mean, held]), None) => {
+                    format!("error {error}; of the mean {mean}; {held} held")
+                }
+            },
+        }
+    };
     let table = FilledTable {
         values: &grid.values,
         row_names: &Vec::from_iter(rows.iter()),
-        column_names: &Vec::from_iter(columns.iter()),
+        columns: &Vec::from_iter(names.iter().enumerate().map(column)),
         cells: &filled.cells,
-        estimates: &filled.estimates,
-        level,
-        in_order: filled.fit.order == RowOrder::Rows,
+        fills: &filled.values,
+        std_errors: &filled.estimates.std_error,
     };
     plot::fill(path, &table)
 }
 
 /// The lines of the summary. It adds the same to the report, and warns of blunders.
-fn describe(grid: &Grid, filled: &mut Filled, summary: &mut Summary) -> Vec<String> {
+fn describe(
+    grid: &Grid,
+    is_complete: bool,
+    filled: &mut Filled,
+    summary: &mut Summary,
+) -> Vec<String> {
     let (fit, width) = (&filled.fit, grid.modelled.len());
-    let (gaps, done) = (
-        counted(filled.cells.len(), "gap"),
-        summary.with_status(Status::Ok),
-    );
-    let share = if done == filled.cells.len() as u64 {
-        gaps
-    } else {
-        format!("{} of {gaps}", HumanCount(done))
+    let is_wanted = |cell: &&[u32; 2]| is_complete || !grid.is_category(cell[1] as usize);
+    let gaps = filled.cells.iter().filter(is_wanted).count();
+    let done = filled.values.iter().filter(|value| !value.is_nan()).count();
+    let share = match done == gaps {
+        true => counted(gaps, "gap"),
+        false => format!("{} of {}", HumanCount(done as u64), counted(gaps, "gap")),
+    };
+    let categories = grid.levels.iter().flatten().count();
+    let columns = match (counted(width - categories, "numeric column"), categories) {
+        (numeric, 0) => format!(" and {numeric}"),
+        (numeric, 1) => format!(", {numeric} and 1 category"),
+        (numeric, _) => format!(
+            ", {numeric} and {} categories",
+            HumanCount(categories as u64)
+        ),
     };
     let mut lines = vec![format!(
-        "filled {share} in {} and {}, in {:.2} s",
+        "filled {share} in {}{columns}, in {:.2} s",
         counted(grid.rows(), "row"),
-        counted(width, "numeric column"),
         summary.elapsed()
     )];
+    let is_left = |&at: &usize| {
+        let cell = [at / width, at % width].map(|index| index as u32);
+        grid.values[at].is_nan() && grid.is_category(at % width) && grid.is_gap(cell)
+    };
+    if categories > 0 && !is_complete {
+        let left = (0..grid.values.len()).filter(is_left);
+        let counts = list_counts(&grid.names, left.map(|at| grid.modelled[at % width]), 5);
+        lines.extend(
+            counts.map(|counts| {
+                format!("gaps in categories stay, and --complete fills them: {counts}")
+            }),
+        );
+    }
     let empty = [(fit.empty_rows, "row"), (fit.empty_columns, "column")]
         .into_iter()
         .filter(|empty| empty.0 > 0);
     let empty = Vec::from_iter(empty.map(|(count, noun)| counted(count, noun))).join(" and ");
     lines.extend(
-        (!empty.is_empty() && done < filled.cells.len() as u64)
+        (!empty.is_empty() && done < gaps)
             .then(|| format!("left empty for having no value at all: {empty}")),
     );
     let passed = Vec::from_iter(
@@ -327,7 +351,13 @@ fn describe(grid: &Grid, filled: &mut Filled, summary: &mut Summary) -> Vec<Stri
         )
     }));
     let fit_lines = summary.describe_fit(fit);
-    lines.extend(fit_lines.into_iter().filter(|_| !filled.cells.is_empty()));
+    if !filled.cells.is_empty() {
+        lines.extend(
+            fit_lines
+                .into_iter()
+                .chain(by_column::lines(grid, &fit.columns)),
+        );
+    }
 
     let blunders = fit
         .blunders
@@ -345,7 +375,8 @@ fn describe(grid: &Grid, filled: &mut Filled, summary: &mut Summary) -> Vec<Stri
     };
     summary.extra.extend([
         ("rows".into(), json!(grid.rows())),
-        ("columns".into(), json!(width)),
+        ("numeric_columns".into(), json!(width - categories)),
+        ("columns".into(), by_column::report(grid, &fit.columns)),
         (
             "passed_through".into(),
             passed

@@ -18,8 +18,8 @@ pub(super) const BORDER: i32 = 12;
 #[derive(Default)]
 pub(super) struct Figure {
     pub charts: Vec<Chart>,
-    /// A line of text below them all.
-    pub note: String,
+    /// Lines of text below them all.
+    pub notes: Vec<String>,
 }
 
 pub(super) struct Chart {
@@ -41,6 +41,8 @@ pub(super) enum Mark {
     /// With its width.
     Line(Vec<(f64, f64)>, RGBColor, u32),
     Dot((f64, f64), RGBAColor),
+    /// Its sides and its height.
+    Bar([f64; 2], f64, RGBColor),
 }
 
 impl Figure {

@@ -10,10 +10,12 @@ mod colour;
 mod fill;
 mod render;
 mod scale;
+mod spread;
 mod table;
 mod text;
 mod validation;
 
 pub use fill::{FilledTable, fill};
+pub use spread::FilledColumn;
 pub use table::TablePlot;
 pub use validation::validation;

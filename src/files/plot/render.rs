@@ -30,12 +30,14 @@ pub(super) fn save(figure: &Figure, path: &Path) -> Result<()> {
 }
 
 fn size(figure: &Figure, zoom: i32) -> (u32, u32) {
-    let note = if figure.note.is_empty() {
-        0
-    } else {
-        SMALL + BORDER
-    };
-    let size = [figure.right() + 3 * BORDER, figure.bottom() + note + BORDER];
+    let width = |note: &String| font(SMALL).box_size(note).map_or(0, |size| size.0 as i32);
+    let right = figure
+        .notes
+        .iter()
+        .map(width)
+        .fold(figure.right(), i32::max);
+    let notes = figure.notes.len() as i32 * (SMALL + BORDER);
+    let size = [right + 3 * BORDER, figure.bottom() + notes + BORDER];
     size.map(|side| (side * zoom) as u32).into()
 }
 
@@ -152,6 +154,10 @@ fn draw<B: DrawingBackend>(
                     area.draw(&Text::new(text, at, style(SMALL, anchor)))
                 }
                 Mark::Dot(at, colour) => area.draw(&Circle::new(at, 3 * zoom, colour.filled())),
+                Mark::Bar([left, right], height, colour) => area.draw(&Rectangle::new(
+                    [(left, height), (right, 0.0)],
+                    colour.filled(),
+                )),
                 Mark::Line(ref points, colour, width) => area.draw(&PathElement::new(
                     &points[..],
                     colour.stroke_width(width * zoom as u32),
@@ -159,8 +165,10 @@ fn draw<B: DrawingBackend>(
             }?;
         }
     }
-    let below = scaled((2 * BORDER, figure.bottom() + BORDER + SMALL / 2));
-    root.draw_text(&figure.note, &style(SMALL, HPos::Left), below)?;
+    for (line, note) in (1..).zip(&figure.notes) {
+        let below = figure.bottom() + line * (SMALL + BORDER) - SMALL / 2;
+        root.draw_text(note, &style(SMALL, HPos::Left), scaled((2 * BORDER, below)))?;
+    }
     root.present()
 }
 

@@ -13,10 +13,10 @@ use super::scale::Scale;
 use super::text::{shorten, size_text};
 use crate::error::Result;
 
-const BETWEEN_PANELS: i32 = 28;
+pub(super) const BETWEEN_PANELS: i32 = 28;
 const MOST_LABELS: usize = 25;
 pub(super) const LONGEST_ID: usize = 26;
-pub(super) const LONGEST_NAME: usize = 36;
+const LONGEST_NAME: usize = 36;
 /// Errors that differ by more than this factor are coloured by their logarithm.
 const WIDE_SPREAD: f64 = 20.0;
 
@@ -153,7 +153,7 @@ impl TablePlot {
         let note = self.captions.note.clone().unwrap_or_else(|| self.note());
         Figure {
             charts,
-            note: format!("Pale grey: no value. {note}"),
+            notes: vec![format!("Pale grey: no value. {note}")],
         }
     }
 

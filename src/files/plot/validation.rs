@@ -71,7 +71,7 @@ fn figure(pairs: &[(f64, f64)], calibration: &[(f64, f64)], log_scale: bool) -> 
     });
     Figure {
         charts: [scatter, curve].into_iter().chain(bar).collect(),
-        note: String::new(),
+        notes: Vec::new(),
     }
 }
 

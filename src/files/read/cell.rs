@@ -36,6 +36,24 @@ pub enum CellKind {
     Clock(f64),
 }
 
+/// What goes into a gap.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Fill {
+    Number(f64),
+    /// What its column has in this row. So a level keeps its spelling and its type in any format.
+    Like(usize),
+}
+
+impl Fill {
+    /// The row that it copies.
+    pub(super) fn source(self) -> Option<usize> {
+        match self {
+            Self::Number(_) => None,
+            Self::Like(row) => Some(row),
+        }
+    }
+}
+
 impl CellKind {
     /// Text, unless a workbook can hold it. They count a 29 February 1900, so they start after that.
     pub(super) fn of_date(time: DateTime) -> Self {

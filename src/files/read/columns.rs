@@ -7,7 +7,7 @@ use super::options::LabelColumns;
 use super::sample::Sample;
 use super::subheaders::{self, Leniency};
 use crate::error::{Error, Result};
-use crate::labels::{Content, RowIds, quote, rules, select};
+use crate::labels::{Content, Roles, RowIds, is_id_name, quote, rules, select};
 
 /// A table of any number of columns, which count from the first after the margin.
 pub(super) struct Columnar {
@@ -79,32 +79,57 @@ pub(super) struct Declared {
     pub row_ids: RowIds,
     /// In order, with those that are declared to be text.
     pub ignored: Vec<usize>,
-    /// Those that hold numbers, and those that hold text, whatever they look like.
+    /// Those that hold numbers, and those that hold levels, whatever they look like.
     pub numeric: Vec<usize>,
-    pub texts: Vec<usize>,
+    pub categories: Vec<usize>,
+    /// Per column, the last word that `--kind` has for it.
+    pub kinds: Vec<Option<String>>,
 }
 
 impl Declared {
     pub fn new(names: &[String], labels: &LabelColumns) -> Result<Self> {
         let names = &Vec::from_iter(names.iter().map(String::as_str));
-        let mut kinds = vec![None; names.len()];
+        let (mut contents, mut kinds) = (vec![None; names.len()], vec![None; names.len()]);
         for rule in labels.kinds.iter().flat_map(|option| rules(option)) {
             let ([_, ..], [kind]) = (&rule.columns[..], &rule.values[..]) else {
                 return Err(Error::input("--kind takes COLUMN=KIND, as in zip=number"));
             };
             for column in select(names, &rule.columns)? {
-                kinds[column] = Some(Content::of_kind(kind)?);
+                contents[column] = Some(Content::of_kind(kind)?);
+                kinds[column] = Some(kind.trim().to_owned());
             }
         }
-        let with = |kind| Vec::from_iter((0..names.len()).filter(|&at| kinds[at] == Some(kind)));
+        let with = |kind| Vec::from_iter((0..names.len()).filter(|&at| contents[at] == Some(kind)));
         let (listed, texts) = (select(names, &labels.ignore)?, with(Content::Other));
         let is_ignored = |column: &usize| listed.contains(column) || texts.contains(column);
         Ok(Self {
             row_ids: RowIds::named(names, labels.id.as_deref())?,
             ignored: (0..names.len()).filter(is_ignored).collect(),
             numeric: with(Content::Numbers),
-            texts,
+            categories: with(Content::Category),
+            kinds,
         })
+    }
+
+    /// Whether the column at `position` names the rows if it holds distinct whole numbers.
+    pub fn may_be_id(&self, position: usize, name: &str) -> bool {
+        self.row_ids == RowIds::Auto && self.kinds[position].is_none() && is_id_name(name)
+    }
+
+    /// The roles of columns with these `contents`. The `numbered` ones are keys, of which the first
+    /// names the rows unless the first column does.
+    pub fn roles(
+        &self,
+        mut contents: Vec<Content>,
+        has_unnamed_first: bool,
+        numbered: &[usize],
+    ) -> Roles {
+        numbered
+            .iter()
+            .for_each(|&at| contents[at] = Content::Labels);
+        let mut roles = Roles::choose(&contents, has_unnamed_first, self.row_ids, &self.ignored);
+        roles.id = roles.id.or(numbered.first().copied());
+        roles
     }
 }
 

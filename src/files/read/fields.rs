@@ -83,6 +83,22 @@ impl Record<'_> {
         self.fields.get(column).map_or("", |field| field)
     }
 
+    /// Whether the field at `column` is written in quotes.
+    pub fn is_quoted(&self, column: usize) -> bool {
+        self.fields.get(column).is_some_and(|field| match field {
+            Cow::Borrowed(field) => {
+                let start = field
+                    .as_ptr()
+                    .addr()
+                    .wrapping_sub(self.text.as_ptr().addr());
+                self.text
+                    .get(..start)
+                    .is_some_and(|before| before.ends_with('"'))
+            }
+            Cow::Owned(_) => true,
+        })
+    }
+
     /// The number of fields up to the last that is not empty.
     pub fn used(&self) -> usize {
         let last = self.fields.iter().rposition(|field| !field.is_empty());

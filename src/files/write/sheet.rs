@@ -33,6 +33,10 @@ pub enum Cell<'a> {
     Number(f64),
     /// A number that is tinted, since it was not observed. NaN is an empty cell.
     Filled(f64),
+    /// Text that is tinted likewise.
+    FilledText(&'a str),
+    /// True or false, tinted likewise.
+    FilledBoolean(bool),
     /// True or false.
     Boolean(bool),
     /// Days since the end of 1899, as Excel counts them. A fraction is shown as a time of day.
@@ -125,6 +129,16 @@ impl Sheet {
                 }
                 return sheet
                     .write_string_with_format(*row, column, text, &looks.heading)
+                    .map(drop);
+            }
+            Cell::FilledText(text) => {
+                return sheet
+                    .write_with_format(*row, column, text, &looks.filled)
+                    .map(drop);
+            }
+            Cell::FilledBoolean(truth) => {
+                return sheet
+                    .write_with_format(*row, column, truth, &looks.filled)
                     .map(drop);
             }
             Cell::Text(text) => return sheet.write_string(*row, column, text).map(drop),

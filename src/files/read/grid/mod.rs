@@ -1,8 +1,9 @@
 //! Reads a table as people keep it, one record on each line, so that it can be given back with
-//! numbers in its gaps.
+//! its gaps filled.
 
 mod commas;
 mod heading;
+mod levels;
 mod original;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -42,17 +43,11 @@ pub fn grid(source: Source, dialect: &Dialect, labels: &LabelColumns) -> Result<
         }
     };
     if grid.values.is_empty() {
-        let cause = match grid.modelled[..] {
-            [] if !grid.warnings.is_empty() => {
-                &format!("it has no column of numbers: {}", grid.warnings.join("; "))
-            }
-            [] if grid.names.len() == 1 => {
-                "it has no column of numbers; if the separator was missed, pass --separator"
-            }
-            [] => "it has no column of numbers",
-            _ => "there are no rows in it",
-        };
-        return Err(Error::input(cause).in_file(name));
+        return Err(match grid.modelled[..] {
+            [] => Error::input(grid.lack_of_numbers()),
+            _ => Error::input("there are no rows in it"),
+        }
+        .in_file(name));
     }
     if original.is_parquet() || !grid.spare_totals() {
         let ids = grid.row_ids.iter().flat_map(|ids| ids.1.iter());

@@ -1,6 +1,7 @@
 //! Between the cells of a grid and those of the sheet that it was read from.
 
 use super::table::{Fills, Grid};
+use crate::files::read::cell::Fill;
 use crate::files::read::workbook::{Patch, Place, Sheet};
 
 /// Where a cell of `grid` is in a sheet with `margin` empty columns on the left.
@@ -43,9 +44,15 @@ pub(super) fn patch(grid: &Grid, fills: Fills, margin: usize, tint: u32) -> Patc
         let (row, column) = place(grid, margin, row, column);
         Some((column, row))
     };
-    let number = |(row, column, value)| (place(grid, margin, row, column), value);
+    let fill = |(row, column, value)| {
+        let fill = match grid.fill(column, value) {
+            Fill::Like(source) => Fill::Like(place(grid, margin, source, column).0 as usize),
+            number => number,
+        };
+        (place(grid, margin, row, column), fill)
+    };
     Patch {
-        numbers: fills.within(0..grid.rows()).map(number).collect(),
+        fills: fills.within(0..grid.rows()).map(fill).collect(),
         examples: (0..width).filter_map(example).collect(),
         tint,
     }

@@ -1,11 +1,11 @@
-//! Gives the lines of a text table back, with numbers in its gaps and every other byte as it was.
+//! Gives the lines of a text table back, with its gaps filled and every other byte as it was.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::table::{Fills, Grid};
+use super::table::{Fills, Grid, Level};
 use crate::error::Result;
 use crate::files::read::body::Shape;
 use crate::files::read::cell::{Cell, push_number};
@@ -14,8 +14,8 @@ use crate::files::read::number::Numbers;
 use crate::files::read::style::Style;
 use crate::files::read::text::Block;
 
-/// Blocks are spliced in parallel, so many at a time: a few megabytes of text.
-const BLOCKS_AT_ONCE: usize = 32;
+/// Blocks are worked on in parallel, so many at a time: a few megabytes of text.
+pub(super) const BLOCKS_AT_ONCE: usize = 32;
 
 /// All lines of a table.
 pub(super) struct KeptLines {
@@ -76,6 +76,7 @@ impl KeptLines {
                     record,
                     self.shape.margin + grid.modelled[column],
                     value,
+                    grid.level(column, value),
                     &mut fields,
                 );
             }
@@ -129,9 +130,16 @@ struct Splice<'a> {
 }
 
 impl Splice<'_> {
-    /// Puts `value` in `column`, which lies beyond any that was filled before. The line has `fields`
+    /// Puts `value`, or the `level` that it stands for, in `column`, which lies beyond any that was filled before. The line has `fields`
     /// fields so far.
-    fn put(&mut self, record: &Record, column: usize, value: f64, fields: &mut usize) {
+    fn put(
+        &mut self,
+        record: &Record,
+        column: usize,
+        value: f64,
+        level: Option<&Level>,
+        fields: &mut usize,
+    ) {
         match record.fields.get(column) {
             Some(Cow::Borrowed(gap)) => self.skip(gap),
             // A mark with a quote in it has no place in the source to go by.
@@ -142,9 +150,16 @@ impl Splice<'_> {
             }
         }
         let is_quoted = self.text.ends_with('"');
-        let needs_quotes = !is_quoted && self.separator == Separator::Byte(self.decimal as u8);
+        let splits = self.separator == Separator::Byte(self.decimal as u8);
+        let needs_quotes = !is_quoted && level.map_or(splits, |level| level.is_quoted);
         self.text.extend(needs_quotes.then_some('"'));
-        push_number(&mut self.text, value, self.decimal);
+        match level {
+            Some(level) if is_quoted || needs_quotes => {
+                self.text += &level.text.replace('"', "\"\"")
+            }
+            Some(level) => self.text += &level.text,
+            None => push_number(&mut self.text, value, self.decimal),
+        }
         self.text.extend(needs_quotes.then_some('"'));
     }
 

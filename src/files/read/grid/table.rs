@@ -1,8 +1,9 @@
-//! The numbers of a table, and those that are to go in its gaps.
+//! The numbers and the levels of a table, and those that are to go in its gaps.
 
 use std::ops::Range;
 
 use crate::error::Result;
+use crate::files::read::cell::Fill;
 use crate::files::read::lines::Lines;
 use crate::labels::{Labels, Texts, is_total};
 use crate::memory;
@@ -10,7 +11,18 @@ use crate::memory;
 /// A published total may fall this far short of the sum of its rounded parts.
 const TOTAL_ROUNDING: f64 = 0.98;
 
-/// The numeric columns of a table, with the names of all.
+/// One of the values of a category.
+#[derive(Clone, Debug)]
+pub struct Level {
+    /// As a text file has it, without its quotes.
+    pub text: String,
+    /// The first row that has it.
+    pub row: usize,
+    /// Whether it is in quotes there.
+    pub is_quoted: bool,
+}
+
+/// The numeric columns and the categories of a table, with the names of all columns.
 #[derive(Debug, Default)]
 pub struct Grid {
     /// The file, for messages.
@@ -21,10 +33,13 @@ pub struct Grid {
     pub modelled: Vec<usize>,
     /// Their cells, row by row; NaN for a gap, otherwise finite.
     pub values: Vec<f64>,
+    /// Per modelled column, its levels if it is a category. Its values then count them from 0, in
+    /// the order in which they appear.
+    pub levels: Vec<Option<Vec<Level>>>,
     /// The cells that are NaN there and yet no gaps, such as formulas. They are row by row.
     pub spared: Vec<[u32; 2]>,
-    /// The positions of the columns that the user has declared to be text.
-    pub texts: Vec<usize>,
+    /// Per column, the word for the kind that the user has declared.
+    pub kinds: Vec<Option<String>>,
     /// The position of the column that names the rows, and its cells.
     pub row_ids: Option<(usize, Texts)>,
     /// The line of each row. Parquet has none.
@@ -33,12 +48,38 @@ pub struct Grid {
     pub notes: Vec<String>,
     /// What may well have been misunderstood.
     pub warnings: Vec<String>,
+    /// The same, where it matters little unless categories are filled.
+    pub level_doubts: Vec<String>,
 }
 
 impl Grid {
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.values.len() / self.modelled.len()
+    }
+
+    /// Whether a modelled column is a category.
+    pub fn is_category(&self, column: usize) -> bool {
+        self.levels[column].is_some()
+    }
+
+    /// The level that `value` stands for in a modelled column, if that is a category.
+    pub fn level(&self, column: usize, value: f64) -> Option<&Level> {
+        Some(&self.levels[column].as_ref()?[value as usize])
+    }
+
+    pub(super) fn fill(&self, column: usize, value: f64) -> Fill {
+        (self.level(column, value)).map_or(Fill::Number(value), |level| Fill::Like(level.row))
+    }
+
+    /// The complaint about a table without numbers, with what may be the cause.
+    pub fn lack_of_numbers(&self) -> String {
+        let lack = "it has no column of numbers";
+        match self.names.len() {
+            _ if !self.warnings.is_empty() => format!("{lack}: {}", self.warnings.join("; ")),
+            1 => format!("{lack}; if the separator was missed, pass --separator"),
+            _ => lack.into(),
+        }
     }
 
     /// Whether a cell without a value is one to fill.
@@ -62,7 +103,7 @@ impl Grid {
         let is_short = |column: usize| {
             let values = above.iter().skip(column).step_by(width);
             let sum: f64 = values.filter(|value| !value.is_nan()).sum();
-            totals[column].abs() < TOTAL_ROUNDING * sum.abs()
+            self.levels[column].is_none() && totals[column].abs() < TOTAL_ROUNDING * sum.abs()
         };
         if last < 2 || (0..width).any(is_short) {
             return false;
@@ -85,13 +126,16 @@ impl Grid {
     }
 }
 
-/// Numbers for the gaps of a [`Grid`].
+/// Values for the gaps of a [`Grid`].
 #[derive(Clone, Copy)]
 pub struct Fills<'a> {
     /// The row and the modelled column of each gap, row by row.
     pub cells: &'a [[u32; 2]],
     /// NaN leaves a gap as it is.
     pub values: &'a [f64],
+    /// A column of integers stays one, if it can hold its fills.
+    #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
+    pub keeps_integers: bool,
 }
 
 impl<'a> Fills<'a> {

@@ -1,8 +1,11 @@
 //! Reads the lines of a table of records, and keeps them.
 
+use rayon::prelude::*;
+
 use super::commas;
 use super::heading::has_header;
-use super::splice::KeptLines;
+use super::levels::{Category, Tally, categories};
+use super::splice::{BLOCKS_AT_ONCE, KeptLines};
 use super::table::{Grid, are_distinct, require_for_cells};
 use crate::error::{Error, Result};
 use crate::files::read::columns::{Columnar, Declared, mostly_words};
@@ -14,7 +17,8 @@ use crate::files::read::sample::{Form, Sample};
 use crate::files::read::subheaders::Leniency;
 use crate::files::read::text::{Block, Text, parse_in_parallel};
 use crate::labels::{
-    Census, Content, Finding, Roles, RowIds, Texts, as_selection, column_name, is_list,
+    Census, Content, Finding, Habit, RowIds, Texts, as_category, as_selection, column_name,
+    is_list, names_rows,
 };
 
 /// All that is needed to parse any block.
@@ -71,14 +75,15 @@ pub(super) fn read(
         },
     )?;
     (parser.columnar.shape).finish(&text, &mut grid.notes, &mut grid.warnings)?;
-    parser.assign_roles(&mut pieces, &mut grid)?;
+    let categories = parser.assign_roles(&mut pieces, &mut grid)?;
     let cells = pieces.iter().map(|piece| piece.ids.len()).sum::<usize>() * grid.modelled.len();
     require_for_cells(cells).map_err(|error| error.in_file(&grid.name))?;
     let blocks = parser.gather(pieces, &mut grid);
     let Parser {
         columnar, numbers, ..
     } = parser;
-    (grid.names, grid.texts) = (columnar.names, columnar.declared.texts);
+    (grid.names, grid.kinds) = (columnar.names, columnar.declared.kinds);
+    grid.take_categories(categories);
     let kept = KeptLines {
         blocks,
         shape: columnar.shape,
@@ -109,11 +114,12 @@ impl Parser {
         let has_unnamed_first = has_header && columnar.names.first().is_some_and(String::is_empty);
         let margin = columnar.shape.margin;
         let is_text = |column: usize| {
-            mostly_words(
-                sample
-                    .data(has_header)
-                    .map(|record| record.get(margin + column)),
-            )
+            columnar.declared.categories.contains(&column)
+                || mostly_words(
+                    sample
+                        .data(has_header)
+                        .map(|record| record.get(margin + column)),
+                )
         };
         let (id, is_certain) = match columnar.declared.row_ids {
             RowIds::Auto => (Some(0), has_unnamed_first),
@@ -186,13 +192,14 @@ impl Parser {
     }
 
     /// Decides by all rows which columns are modelled, and which names the rows.
-    fn assign_roles(&self, pieces: &mut [Piece], grid: &mut Grid) -> Result<()> {
+    fn assign_roles(&self, pieces: &mut [Piece], grid: &mut Grid) -> Result<Vec<Category>> {
+        let declared = &self.columnar.declared;
         let Declared {
             row_ids,
             ignored,
             numeric,
             ..
-        } = &self.columnar.declared;
+        } = declared;
         let names = self.columnar.names();
         let mut census = vec![Census::default(); self.candidates.len()];
         for piece in pieces.iter_mut() {
@@ -203,9 +210,13 @@ impl Parser {
         }
         let (mut contents, mut faults, mut doubts) =
             (vec![Content::Other; names.len()], Vec::new(), Vec::new());
+        let (mut tallies, mut habit) = (Vec::new(), Habit::default());
+        let rows = pieces.iter().map(|piece| piece.ids.len()).sum();
         for (at, (&column, census)) in self.candidates.iter().zip(&census).enumerate() {
+            let is_certain = declared.categories.contains(&column);
             let finding = match numeric.contains(&column) {
                 true => Finding::Numbers,
+                false if is_certain => Finding::Words(None),
                 false => census.finding(names[column], || as_selection(&names, column)),
             };
             match (
@@ -214,6 +225,9 @@ impl Parser {
             ) {
                 (Finding::Words(doubt) | Finding::Codes(doubt), _) => {
                     doubts.extend(doubt.map(|doubt| (column, doubt)));
+                    if is_certain || census.may_have_levels() {
+                        tallies.push(Tally::new(column, rows, is_certain));
+                    }
                 }
                 (Finding::Lists(doubt), _) => {
                     doubts.push((
@@ -221,20 +235,31 @@ impl Parser {
                         doubt + "; if these are decimal commas, pass --decimal ,",
                     ));
                 }
-                (_, Some((line, cause))) => faults.push((*line, column, cause)),
-                (_, None) => contents[column] = Content::Numbers,
+                (_, Some((line, cause))) => {
+                    faults.push((*line, column, cause, census.has_fraction))
+                }
+                (_, None) => {
+                    contents[column] = Content::Numbers;
+                    if census.numbers > 0 {
+                        habit.among_numbers.extend(census.gaps.iter().cloned());
+                    }
+                }
             }
         }
-        if let Some((line, column, cause)) = faults.into_iter().min() {
+        if let Some((line, column, cause, has_fraction)) = faults.into_iter().min() {
             let (name, argument) = (column_name(&names, column), as_selection(&names, column));
-            let cause =
+            let mut cause =
                 format!("in column {name}, {cause}; --ignore {argument} passes the column through");
+            if !has_fraction {
+                cause += &format!(", and --kind {argument}=category takes its cells for levels");
+            }
             return Err(Error::input(cause).at_line(&grid.name, line));
         }
         let ids = || pieces.iter().flat_map(|piece| piece.ids.iter());
         let is_text = *row_ids == RowIds::Auto
             && contents.first() == Some(&Content::Other)
-            && !ignored.contains(&0);
+            && !ignored.contains(&0)
+            && !declared.categories.contains(&0);
         let is_ignored_text =
             *row_ids == RowIds::Auto && ignored.contains(&0) && mostly_words(ids());
         if (is_text || is_ignored_text)
@@ -243,14 +268,78 @@ impl Parser {
         {
             contents[0] = Content::Labels;
         }
-        let roles = Roles::choose(&contents, self.has_unnamed_first, *row_ids, ignored);
+        // A column of names is not worth a count.
+        tallies.retain(|tally| contents[tally.position] != Content::Labels);
+        self.count_texts(pieces, &mut tallies)?;
+        let categories = categories(tallies, &habit, &self.numbers.marks);
+        for category in &categories {
+            contents[category.position] = Content::Category;
+        }
+        let mut keys = Vec::new();
+        for column in (0..names.len()).filter(|&at| declared.may_be_id(at, names[at])) {
+            keys.extend(self.keys(pieces, column)?.map(|ids| (column, ids)));
+        }
+        let numbered = Vec::from_iter(keys.iter().map(|key| key.0));
+        let roles = declared.roles(contents, self.has_unnamed_first, &numbered);
         for (column, doubt) in doubts.into_iter().filter(|doubt| Some(doubt.0) != roles.id) {
+            let doubt = match roles.modelled.contains(&column) {
+                true => as_category(&doubt),
+                false => doubt,
+            };
             let name = column_name(&names, column);
             grid.warnings.push(format!("column {name} {doubt}"));
         }
-        grid.row_ids = roles.id.map(|position| (position, ids().collect()));
+        let key = keys.into_iter().find(|key| Some(key.0) == roles.id);
+        grid.row_ids = key.or_else(|| Some((roles.id?, ids().collect())));
         grid.modelled = roles.modelled;
+        Ok(categories)
+    }
+
+    /// Goes through the rows again for the texts of some columns, and drops those with too many.
+    fn count_texts(&self, pieces: &[Piece], tallies: &mut Vec<Tally>) -> Result<()> {
+        let shape = &self.columnar.shape;
+        for pieces in pieces.chunks(BLOCKS_AT_ONCE) {
+            if tallies.is_empty() {
+                break;
+            }
+            let split = |piece: &Piece| {
+                let mut columns = vec![(Texts::default(), Vec::new()); tallies.len()];
+                shape.for_each_record(&piece.block, |record| {
+                    for ((texts, quoted), tally) in columns.iter_mut().zip(&*tallies) {
+                        texts.push(record.get(shape.margin + tally.position));
+                        quoted.push(record.is_quoted(shape.margin + tally.position));
+                    }
+                    Ok(())
+                })?;
+                Ok(columns)
+            };
+            let blocks: Vec<_> = pieces.par_iter().map(split).collect::<Result<_>>()?;
+            tallies.par_iter_mut().enumerate().for_each(|(at, tally)| {
+                for (texts, quoted) in blocks.iter().map(|block| &block[at]) {
+                    tally.add(texts, |row| quoted[row]);
+                }
+            });
+            tallies.retain(Tally::may_be_category);
+        }
         Ok(())
+    }
+
+    /// The cells of `column`, if each row that is not blank has a whole number of its own there.
+    fn keys(&self, pieces: &[Piece], column: usize) -> Result<Option<Texts>> {
+        let (shape, mut ids, mut lacks_id) = (&self.columnar.shape, Texts::default(), false);
+        for piece in pieces {
+            shape.for_each_record(&piece.block, |record| {
+                let id = record.get(shape.margin + column);
+                lacks_id |=
+                    record.used() > 0 && !self.numbers.read(id, column).is_ok_and(f64::is_finite);
+                ids.push(id);
+                Ok(())
+            })?;
+            if lacks_id {
+                return Ok(None);
+            }
+        }
+        Ok(names_rows(ids.iter().filter(|id| !id.is_empty())).then_some(ids))
     }
 
     /// Moves the modelled columns into `grid`, and gives each block with the rows that it holds.

@@ -63,9 +63,14 @@ impl ArrowSchema {
 
     /// Whether `field` holds amounts, as opposed to durations or the codes of categories.
     pub fn is_number(&self, field: usize) -> Option<bool> {
-        let field = self.element(SCHEMA_FIELDS, field)?;
-        let is_coded = self.slot(field, FIELD_DICTIONARY).is_some();
-        Some(matches!(self.tag(field)?, INT | FLOAT | DECIMAL) && !is_coded)
+        let tag = self.tag(self.element(SCHEMA_FIELDS, field)?)?;
+        Some(matches!(tag, INT | FLOAT | DECIMAL) && !self.is_categorical(field))
+    }
+
+    /// Whether `field` has a dictionary of levels.
+    pub fn is_categorical(&self, field: usize) -> bool {
+        let field = self.element(SCHEMA_FIELDS, field);
+        field.is_some_and(|field| self.slot(field, FIELD_DICTIONARY).is_some())
     }
 
     /// Declares a `field` of integers or decimals as doubles. The tables of both types start with

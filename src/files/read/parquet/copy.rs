@@ -1,75 +1,90 @@
-//! Writes a Parquet file again with new numbers in some columns.
+//! Writes a Parquet file again with fills in some columns.
 //!
 //! The other columns are copied as they are encoded, so they keep any type. A column of integers or
-//! decimals that gets new numbers becomes one of doubles, in the notes of pandas and Arrow too.
+//! decimals that gets real numbers becomes one of doubles, in the notes of pandas and Arrow too.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use half::f16;
 use parquet::basic::{Compression, Type as Physical};
-use parquet::column::writer::{ColumnCloseResult, ColumnWriter, get_column_writer};
-use parquet::errors::{ParquetError, Result as ParquetResult};
+use parquet::data_type::{DoubleType, FixedLenByteArrayType, FloatType};
+use parquet::errors::Result as ParquetResult;
 use parquet::file::metadata::{FileMetaData, KeyValue};
 use parquet::file::properties::{WriterProperties, WriterPropertiesPtr};
-use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
+use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{ColumnDescPtr, Type};
 use rayon::prelude::*;
 use serde_json::Value;
 
 use super::arrow::{self, ArrowSchema};
 use super::file::{PANDAS, ParquetFile, Storage, guarded, metadata};
+use super::patch::{Chunk, Encoder, as_encoded, encode};
 use crate::error::Result;
+use crate::files::read::cell::Fill;
+
+/// What becomes of a column.
+pub(crate) enum Change<'a> {
+    /// It holds floats, which this gives for any rows, with NaN for a null.
+    Floats(Box<dyn Fn(Range<usize>) -> Vec<f64> + Sync + 'a>),
+    /// It keeps its type and all cells but those in these rows.
+    Cells(Vec<(usize, Fill)>),
+}
 
 impl ParquetFile {
-    /// Sends the copy in pieces. `numbers(k, rows)` gives those of the column `changed[k]`, with
-    /// NaN for a null.
-    pub(crate) fn copy(
-        &self,
-        changed: &[usize],
-        numbers: impl Fn(usize, Range<usize>) -> Vec<f64> + Sync,
+    /// Sends the copy in pieces. `changed` has the positions of some columns, each with its change.
+    pub(crate) fn copy<'a>(
+        &'a self,
+        changed: &'a [(usize, Change)],
         mut send: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         if changed.is_empty() {
             return send(&self.bytes);
         }
         let footer = self.reader.metadata().file_metadata();
-        let (mut sources, mut widened) =
-            (vec![None; footer.schema_descr().num_columns()], Vec::new());
-        for (k, field) in changed
-            .iter()
-            .map(|&position| &self.fields[position])
-            .enumerate()
-        {
+        let (mut changes, mut widened) = (BTreeMap::new(), Vec::new());
+        for (position, change) in changed {
+            let field = &self.fields[*position];
             if let Storage::Column { root, leaf } = field.storage {
-                sources[leaf] = Some(k);
-                widened.extend((!field.is_float).then_some(root));
+                changes.insert(leaf, change);
+                widened.extend(
+                    (matches!(change, Change::Floats(_)) && !field.is_float).then_some(root),
+                );
             }
         }
         let mut file = guarded(&self.name, || writer(footer, &widened))?;
+        let (columns, properties) = (
+            file.schema_descr().columns().to_vec(),
+            file.properties().clone(),
+        );
+        let encoder = |(leaf, change): (usize, &'a Change)| -> ParquetResult<(usize, Encoder)> {
+            let column = columns[leaf].clone();
+            Ok((
+                leaf,
+                match change {
+                    Change::Floats(numbers) => Box::new(move |_, rows, properties| {
+                        encode_floats(numbers(rows), &column, properties)
+                    }),
+                    Change::Cells(fills) => self.patched(leaf, fills)?,
+                },
+            ))
+        };
+        let encoders: BTreeMap<_, _> = guarded(&self.name, || {
+            changes.into_par_iter().map(encoder).collect()
+        })?;
         let mut first = 0;
-        for group in self.reader.metadata().row_groups() {
+        for (number, group) in self.reader.metadata().row_groups().iter().enumerate() {
             let rows = first..first + group.num_rows() as usize;
             first = rows.end;
             guarded(&self.name, || {
-                let (columns, properties) = (file.schema_descr().columns(), file.properties());
-                let chunks = (&sources, columns, group.columns()).into_par_iter().map(
-                    |(source, column, old)| match source {
-                        Some(k) => encode(numbers(*k, rows.clone()), column, properties),
-                        None => Ok((
-                            self.bytes.clone(),
-                            ColumnCloseResult {
-                                bytes_written: old.compressed_size().try_into()?,
-                                rows_written: rows.len() as u64,
-                                metadata: old.clone(),
-                                bloom_filter: None,
-                                column_index: None,
-                                offset_index: None,
-                            },
-                        )),
-                    },
-                );
+                let chunks =
+                    group.columns().par_iter().enumerate().map(|(leaf, old)| {
+                        match encoders.get(&leaf) {
+                            Some(encoder) => encoder(number, rows.clone(), &properties),
+                            None => as_encoded(self.bytes.clone(), old.clone(), rows.len()),
+                        }
+                    });
                 let chunks: Vec<_> = chunks.collect::<ParquetResult<_>>()?;
                 let mut group = file.next_row_group()?;
                 chunks
@@ -151,45 +166,25 @@ fn notes(footer: &FileMetaData, widened: &[usize]) -> Option<Vec<KeyValue>> {
     )
 }
 
-fn encode(
-    mut numbers: Vec<f64>,
+fn encode_floats(
+    numbers: Vec<f64>,
     column: &ColumnDescPtr,
     properties: &WriterPropertiesPtr,
-) -> ParquetResult<(Bytes, ColumnCloseResult)> {
-    let levels = (column.max_def_level() > 0).then(|| {
-        let levels = Vec::from_iter(numbers.iter().map(|number| i16::from(!number.is_nan())));
-        numbers.retain(|number| !number.is_nan());
-        levels
+) -> ParquetResult<Chunk> {
+    let cells = numbers.into_iter().map(|number| {
+        Some(number).filter(|number| !number.is_nan() || column.max_def_level() == 0)
     });
-    let mut pages = TrackedWrite::new(Vec::new());
-    let page_writer = Box::new(SerializedPageWriter::new(&mut pages));
-    let mut writer = get_column_writer(column.clone(), properties.clone(), page_writer);
-    match &mut writer {
-        ColumnWriter::DoubleColumnWriter(writer) => {
-            writer.write_batch(&numbers, levels.as_deref(), None)
+    match column.physical_type() {
+        Physical::FLOAT => {
+            encode::<FloatType>(cells.map(|cell| Some(cell? as f32)), column, properties)
         }
-        ColumnWriter::FloatColumnWriter(writer) => {
-            let singles = Vec::from_iter(numbers.iter().map(|&number| number as f32));
-            writer.write_batch(&singles, levels.as_deref(), None)
-        }
-        ColumnWriter::FixedLenByteArrayColumnWriter(writer) => {
-            let half = |&number: &f64| {
-                f16::from_f64(number)
-                    .clamp(f16::MIN, f16::MAX)
-                    .to_le_bytes()
-                    .to_vec()
-                    .into()
+        Physical::FIXED_LEN_BYTE_ARRAY => {
+            let half = |cell: Option<f64>| {
+                let half = f16::from_f64(cell?).clamp(f16::MIN, f16::MAX);
+                Some(half.to_le_bytes().to_vec().into())
             };
-            writer.write_batch(
-                &Vec::from_iter(numbers.iter().map(half)),
-                levels.as_deref(),
-                None,
-            )
+            encode::<FixedLenByteArrayType>(cells.map(half), column, properties)
         }
-        _ => Err(ParquetError::General(
-            "a filled column must hold floats".into(),
-        )),
-    }?;
-    let summary = writer.close()?;
-    Ok((pages.into_inner()?.into(), summary))
+        _ => encode::<DoubleType>(cells, column, properties),
+    }
 }

@@ -39,6 +39,10 @@ pub(super) struct Field {
     /// It holds amounts, and not text, times or codes.
     pub is_number: bool,
     pub is_float: bool,
+    /// It holds text or booleans.
+    pub is_wordy: bool,
+    /// Its type says that it has levels.
+    pub is_categorical: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -150,6 +154,8 @@ fn fields(footer: &FileMetaData) -> (Vec<Field>, usize) {
                 meaning: Ok(Meaning::Plain),
                 is_number: false,
                 is_float: false,
+                is_wordy: false,
+                is_categorical: false,
             });
         }
     }
@@ -196,6 +202,12 @@ fn stored_fields(footer: &FileMetaData, pandas: &Value) -> Vec<Field> {
             storage: Storage::Column { root, leaf },
             is_float: matches!(column.physical_type(), Type::FLOAT | Type::DOUBLE)
                 || matches!(meaning, Ok(Meaning::Half)),
+            is_wordy: !is_number && matches!(meaning, Ok(Meaning::Plain | Meaning::Boolean(_))),
+            is_categorical: meaning.is_ok()
+                && (about["pandas_type"] == "categorical"
+                    || arrow
+                        .as_ref()
+                        .is_some_and(|arrow| arrow.is_categorical(root))),
             meaning,
             is_number: is_number
                 && arrow.as_ref().and_then(|arrow| arrow.is_number(root)) != Some(false),

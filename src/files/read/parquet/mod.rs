@@ -6,7 +6,9 @@ mod copy;
 mod file;
 mod long;
 mod meaning;
+mod patch;
 mod whole;
 
+pub(super) use copy::Change;
 pub use file::ParquetFile;
 pub(super) use long::{ParquetPairs, table};

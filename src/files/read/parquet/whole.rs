@@ -24,13 +24,34 @@ impl ParquetFile {
         fields.map(|(at, field)| (field.name.as_str(), field.is_number && at >= self.index))
     }
 
+    /// If a column may be a category, whether its type says that it is. An index only names rows.
+    pub(crate) fn is_categorical(&self, position: usize) -> Option<bool> {
+        let field = &self.fields[position];
+        (position >= self.index && (field.is_categorical || field.is_wordy))
+            .then_some(field.is_categorical)
+    }
+
     /// A whole column as text.
     pub(crate) fn texts(&self, position: usize) -> Result<Texts> {
-        let (mut column, mut texts) = (Column::new(self, position)?, Texts::default());
+        let mut texts = Texts::default();
+        self.while_texts(position, |batch| {
+            texts.extend(batch.iter());
+            true
+        })?;
+        Ok(texts)
+    }
+
+    /// Passes a column as text to `visit`, a batch at a time, for as long as that gives true.
+    pub(crate) fn while_texts(
+        &self,
+        position: usize,
+        mut visit: impl FnMut(&Texts) -> bool,
+    ) -> Result<()> {
+        let mut column = Column::new(self, position)?;
         loop {
-            match column.next_cells(self)?.0 {
-                batch if batch.is_empty() => return Ok(texts),
-                batch => texts.extend(batch.iter()),
+            let batch = column.next_cells(self)?.0;
+            if batch.is_empty() || !visit(&batch) {
+                return Ok(());
             }
         }
     }

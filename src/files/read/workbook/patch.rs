@@ -1,40 +1,40 @@
-//! Writes an xlsx file again with numbers in some cells. Parts that hold none of them are copied as
+//! Writes an xlsx file again with fills in some cells. Parts that hold none of them are copied as
 //! they are packed, so that sheets, charts and comments stay without our knowing of them.
 //!
-//! A formula that rests on a new number loses its stored value, since not every program heeds the
+//! A formula that rests on a fill loses its stored value, since not every program heeds the
 //! request to work all formulas out on opening.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{Cursor, Write};
 
-use quick_xml::escape::unescape;
+use quick_xml::escape::{escape, unescape};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use super::area::{Place, spell};
 use super::xlsx::{CONTENT_TYPES, Parts, cells, may_have_formula, rows};
 use super::xml::{Archive, Element, Outcome, damaged, element, elements, part, replaced};
-use crate::files::read::cell::push_number;
+use crate::files::read::cell::{Fill, push_number};
 
 /// What is to change in one sheet.
 #[derive(Default)]
 pub struct Patch {
-    pub numbers: BTreeMap<Place, f64>,
+    pub(crate) fills: BTreeMap<Place, Fill>,
     /// Per column, a row whose format suits a cell that has none yet.
     pub examples: BTreeMap<u32, u32>,
-    /// The background of the new numbers, as RGB.
+    /// The background of the fills, as RGB.
     pub tint: u32,
 }
 
 impl Patch {
-    /// A copy of the file in `bytes`. `stale` has the formulas of the sheet that rest on the numbers.
+    /// A copy of the file in `bytes`. `stale` has the formulas of the sheet that rest on the fills.
     pub(super) fn apply(
         &self,
         bytes: &[u8],
         name: &str,
         stale: &BTreeSet<Place>,
     ) -> Outcome<Vec<u8>> {
-        if self.numbers.is_empty() {
+        if self.fills.is_empty() {
             return Ok(bytes.to_vec());
         }
         let archive = &mut Archive::new(Cursor::new(bytes)).map_err(damaged)?;
@@ -79,7 +79,7 @@ impl Patch {
         pack(archive, &changed).map_err(damaged)
     }
 
-    /// The XML of a sheet with the numbers in it. `is_stale` judges a formula by its place and text.
+    /// The XML of a sheet with the fills in it. `is_stale` judges a formula by its place and text.
     fn fill(
         &self,
         sheet: &str,
@@ -87,24 +87,38 @@ impl Patch {
         is_stale: impl Fn(Place, &str) -> bool,
     ) -> Outcome<String> {
         let (rows, mut changes) = (rows(sheet)?, Vec::new());
-        let mut usual = BTreeMap::new();
-        for (number, row) in rows
-            .iter()
-            .filter(|row| self.examples.values().any(|&at| at == row.0))
-        {
-            let cells = cells(row)?.into_iter();
-            let examples = cells.filter(|cell| self.examples.get(&cell.0) == Some(number));
-            usual.extend(examples.filter_map(|(column, cell)| Some((column, cell.number("s")?))));
+        let source = |(place, fill): (&Place, &Fill)| Some((fill.source()? as u32, place.1));
+        let examples = self.examples.iter().map(|(&column, &row)| (row, column));
+        let sources = BTreeSet::from_iter(self.fills.iter().filter_map(source));
+        let wanted = BTreeSet::from_iter(sources.iter().copied().chain(examples));
+        let mut known = BTreeMap::new();
+        for &(number, ref row) in &rows {
+            if wanted
+                .range((number, 0)..=(number, u32::MAX))
+                .next()
+                .is_some()
+            {
+                let cells = cells(row)?
+                    .into_iter()
+                    .map(|(column, cell)| ((number, column), cell));
+                known.extend(cells.filter(|cell| wanted.contains(&cell.0)));
+            }
         }
+        if let Some(&place) = sources.iter().find(|place| !known.contains_key(place)) {
+            return Err(damaged(format_args!("it lacks the cell {}", spell(place))));
+        }
+        let style =
+            |(&column, &row): (&u32, &u32)| Some((column, known.get(&(row, column))?.number("s")?));
         let mut editor = Editor {
-            numbers: self.numbers.clone(),
-            usual,
+            fills: self.fills.clone(),
+            usual: self.examples.iter().filter_map(style).collect(),
+            known,
             tints,
             shared: BTreeMap::new(),
         };
         for (number, row) in &rows {
             while let Some((&(absent, _), _)) = editor
-                .numbers
+                .fills
                 .first_key_value()
                 .filter(|first| first.0.0 < *number)
             {
@@ -117,12 +131,12 @@ impl Patch {
                     format!("<{x}row r=\"{}\">{cells}</{x}row>", absent + 1),
                 ));
             }
-            let has_numbers = editor
-                .numbers
+            let has_fills = editor
+                .fills
                 .keys()
                 .next()
                 .is_some_and(|first| first.0 == *number);
-            if has_numbers || may_have_formula(row.inner) || !editor.shared.is_empty() {
+            if has_fills || may_have_formula(row.inner) || !editor.shared.is_empty() {
                 let inner = editor.row(*number, row, &is_stale)?;
                 // `spans` is a hint at the columns in use, and may no longer hold.
                 changes.extend(
@@ -130,7 +144,7 @@ impl Patch {
                 );
             }
         }
-        match editor.numbers.keys().next() {
+        match editor.fills.keys().next() {
             Some(&place) => Err(format!(
                 "it is damaged: its rows do not reach {}",
                 spell(place)
@@ -149,9 +163,11 @@ fn may_refer(formula: &str, name: &str) -> bool {
 /// Goes through a sheet from the top.
 struct Editor<'a, 'b> {
     /// Those that have yet to be put in.
-    numbers: BTreeMap<Place, f64>,
+    fills: BTreeMap<Place, Fill>,
     /// Per column, the style of a new cell.
     usual: BTreeMap<u32, u32>,
+    /// The cells that fills copy, among others.
+    known: BTreeMap<Place, Element<'a>>,
     tints: &'a mut Tints<'b>,
     /// The text of each formula that several cells share, and whether the first of them has gone.
     shared: BTreeMap<u32, (String, bool)>,
@@ -186,7 +202,7 @@ impl Editor<'_, '_> {
         cell: &Element,
         is_stale: impl Fn(Place, &str) -> bool,
     ) -> Outcome<Option<String>> {
-        let number = self.numbers.remove(&place);
+        let fill = self.fills.remove(&place);
         let formula = may_have_formula(cell.inner).then(|| element(cell.inner, "f"));
         let formula = formula.transpose()?.flatten();
         let own = formula.as_ref().map_or("", |formula| formula.inner);
@@ -195,13 +211,13 @@ impl Editor<'_, '_> {
             Some(group) => self
                 .shared
                 .entry(group)
-                .or_insert_with(|| (own.into(), number.is_some()))
+                .or_insert_with(|| (own.into(), fill.is_some()))
                 .clone(),
             None => (own.into(), false),
         };
         let (x, unvalued) = (cell.prefix(), [("t", ""), ("vm", "")]);
-        Ok(match (number, formula) {
-            (Some(number), _) => Some(self.new_cell(x, place, cell.number("s"), number)),
+        Ok(match (fill, formula) {
+            (Some(fill), _) => Some(self.new_cell(x, place, cell.number("s"), fill)),
             // Only a formula that refers to nothing is ever replaced, so its text suits any cell.
             (_, Some(formula)) if is_orphan => Some(cell.with(
                 &[],
@@ -217,29 +233,37 @@ impl Editor<'_, '_> {
         })
     }
 
-    /// Cells for all the numbers before `end`.
+    /// Cells for all the fills before `end`.
     fn new_cells(&mut self, x: &str, end: Place) -> String {
         let mut text = String::new();
-        while let Some(first) = self
-            .numbers
-            .first_entry()
-            .filter(|first| *first.key() < end)
-        {
-            let (place, number) = first.remove_entry();
-            text += &self.new_cell(x, place, None, number);
+        while let Some(first) = self.fills.first_entry().filter(|first| *first.key() < end) {
+            let (place, fill) = first.remove_entry();
+            text += &self.new_cell(x, place, None, fill);
         }
         text
     }
 
-    fn new_cell(&mut self, x: &str, place: Place, style: Option<u32>, number: f64) -> String {
+    fn new_cell(&mut self, x: &str, place: Place, mut style: Option<u32>, fill: Fill) -> String {
+        let (mut kind, mut value) = (String::new(), String::new());
+        match fill {
+            Fill::Number(number) => {
+                push_number(&mut value, number, '.');
+                value = format!("<{x}v>{value}</{x}v>");
+            }
+            Fill::Like(row) => {
+                let source = &self.known[&(row as u32, place.1)];
+                let parts = elements(source.inner, &["v", "is"]).unwrap_or_default();
+                value.extend(parts.iter().map(|part| part.whole));
+                match source.get("t").filter(|kind| kind != "n") {
+                    Some(own) => kind = format!(" t=\"{}\"", escape(own)),
+                    // Only its format makes a code or a date of a number.
+                    None => style = source.number("s").or(style),
+                }
+            }
+        }
         let style = style.or(self.usual.get(&place.1).copied()).unwrap_or(0);
-        let mut text = format!(
-            "<{x}c r=\"{}\" s=\"{}\"><{x}v>",
-            spell(place),
-            self.tints.of(style)
-        );
-        push_number(&mut text, number, '.');
-        text + &format!("</{x}v></{x}c>")
+        let (place, style) = (spell(place), self.tints.of(style));
+        format!("<{x}c r=\"{place}\" s=\"{style}\"{kind}>{value}</{x}c>")
     }
 }
 

@@ -250,10 +250,10 @@ impl Sheet {
         self.file.is_some()
     }
 
-    /// The whole file with new numbers in this sheet.
+    /// The whole file with the fills in this sheet.
     pub fn patched(&self, patch: &Patch) -> Outcome<Vec<u8>> {
         let file = self.file.as_ref().expect("only an xlsx file is patched");
-        patch.apply(file, &self.name, &self.stale(patch.numbers.keys().copied()))
+        patch.apply(file, &self.name, &self.stale(patch.fills.keys().copied()))
     }
 
     fn warning(&self) -> Option<String> {
