@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 
 use super::args::{Common, Outputs};
 use super::terminal::{Progress, as_flags, backend_line, counted, percent, rounded, say};
-use crate::api::{FillModel, Fit, RowOrder, ValueScale};
+use crate::api::{FillModel, Fit, Kind, RowOrder, ValueScale};
 use crate::error::{Error, Result};
 use crate::files::write::{Destination, Output, check_outputs, outlive_closed_pipes};
 use crate::options::{Backend, Goal, Status};
@@ -295,10 +295,17 @@ impl Drop for Summary<'_> {
 
 /// Such as "4 factors on the log scale, using the order of the rows".
 pub fn describe_model(fit: &Fit) -> String {
-    let scale = if fit.scale == ValueScale::Log {
-        "log"
-    } else {
-        "linear"
+    let amounts = fit
+        .columns
+        .iter()
+        .filter(|own| matches!(own.kind, Kind::Number | Kind::Whole));
+    let logs = amounts
+        .clone()
+        .filter(|own| own.scale == ValueScale::Log)
+        .count();
+    let scale = match (1..amounts.count()).contains(&logs) {
+        true => format!("with {} on the log", counted(logs, "column")),
+        false => format!("on the {}", fit.scale),
     };
     let order = if fit.order == RowOrder::Rows {
         "using"
@@ -306,7 +313,7 @@ pub fn describe_model(fit: &Fit) -> String {
         "without"
     };
     let model = match fit.model {
-        FillModel::Factors => format!("{} on the {scale} scale", counted(fit.rank, "factor")),
+        FillModel::Factors => format!("{} {scale} scale", counted(fit.rank, "factor")),
         other => other.to_string(),
     };
     format!("{model}, {order} the order of the rows")

@@ -1,7 +1,5 @@
 //! The model of several factors: `gpu` and `cpu` against `reference`, and a device that fails.
 
-use std::io::Read;
-
 use matreg::{Backend, Estimates, Factors, FillModel, FillOptions, Observations, Report, Status};
 use nalgebra::DMatrix;
 
@@ -104,6 +102,29 @@ fn cell_kernels_agree() {
 }
 
 #[test]
+fn categories_agree() {
+    let (table, mut settings) = crate::mixed::arms(150);
+    settings.probabilities = true;
+    let run = |backend| table.fill_with(&settings, &on(backend));
+    let reference = run(Backend::Reference);
+    for backend in fast_backends() {
+        let found = run(backend);
+        let gaps = |filled: &matreg::Filled| {
+            let runs = filled.probabilities.chunk_by(|a, b| a.cell == b.cell);
+            Vec::from_iter(runs.map(|levels| levels[0].probability))
+        };
+        let (ours, theirs) = (gaps(&found), gaps(&reference));
+        assert!(ours.len() == theirs.len() && ours.len() > 20);
+        for (ours, theirs) in ours.into_iter().zip(theirs) {
+            assert!(
+                (ours - theirs).abs() <= USUAL / 2.0,
+                "{backend}: {ours}, not {theirs}"
+            );
+        }
+    }
+}
+
+#[test]
 #[ignore = "slow"]
 fn slow_cell_kernels_agree_on_larger_tables() {
     compare_fills("waves", &Gappy::of_waves(1500, 8), fast_backends());
@@ -136,18 +157,7 @@ fn shared_real_tables_agree() {
         ("chicago.csv", None),
         ("weather.csv.gz", Some(1000)),
     ] {
-        let bytes = std::fs::read(format!(
-            "{}/../shared/data/tables/{name}",
-            env!("CARGO_MANIFEST_DIR")
-        ))
-        .unwrap();
-        let mut text = String::new();
-        match name.ends_with(".gz") {
-            true => flate2::read::GzDecoder::new(&bytes[..]).read_to_string(&mut text),
-            false => (&bytes[..]).read_to_string(&mut text),
-        }
-        .unwrap();
-        let mut table = Gappy::of_csv(&text);
+        let mut table = Gappy::of_shared(name);
         compare_fills(name, &table, vec![Backend::Cpu]);
         // A software adapter would take ten minutes over the whole tables.
         if let Some(rows) = rows_on_device.filter(|_| has_adapter()) {

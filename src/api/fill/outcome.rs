@@ -159,7 +159,7 @@ pub struct Fit {
     pub model: FillModel,
     /// The factors that are switched on.
     pub rank: usize,
-    /// Never `Auto`.
+    /// Never `Auto`. It is `Log` if any column is on that scale.
     pub scale: ValueScale,
     /// Never `Auto`.
     pub order: RowOrder,

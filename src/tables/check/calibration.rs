@@ -270,3 +270,14 @@ pub fn calibrate(
     };
     (calibration, cells.iter().map(judge).collect())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_new_score_lies_below_the_95th_of_99_with_a_chance_of_95_percent() {
+        let scores = Vec::from_iter((1..=99).map(|score| [1.0, score as f32]));
+        assert!((Stretch::new(&scores, 0.95).half_length(2.0) - 190.0).abs() < 1e-9);
+    }
+}

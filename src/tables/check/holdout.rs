@@ -119,7 +119,7 @@ fn hide(table: &Table, read: &[usize], run: Option<usize>, random: &mut StdRng) 
     let gaps = Vec::from_iter((0..rows).map(gaps));
     let mut left = fold_size(rows * read.len() - gaps.iter().sum::<usize>());
     let loans = match run {
-        Some(length) => stretches(rows, length, random),
+        Some(length) => stretches(&gaps, length, random),
         None => single_rows(&gaps, read.len(), random),
     };
     let mut hidden = vec![Vec::new(); table.columns];
@@ -143,13 +143,18 @@ fn hide(table: &Table, read: &[usize], run: Option<usize>, random: &mut StdRng) 
 }
 
 /// A third of the rows, in stretches that hold several runs, each with another stretch to lend.
-fn stretches(rows: usize, run: usize, random: &mut StdRng) -> Vec<(usize, Option<usize>)> {
+fn stretches(gaps: &[usize], run: usize, random: &mut StdRng) -> Vec<(usize, Option<usize>)> {
+    let rows = gaps.len();
     let count = (rows / (8 * run)).max(3);
     let (length, origin) = ((rows / count).max(1), random.random_range(0..rows));
     let mut chosen: Vec<usize> = (0..count / 3).map(|k| origin + 3 * k * length).collect();
     chosen.shuffle(random);
     let loans = |first: usize| {
-        let shift = random.random_range(rows / 4..=3 * rows / 4);
+        // Where runs are rare, most stretches would have nothing to lend.
+        let lends =
+            |shift: &usize| (first..first + length).any(|row| gaps[(row + shift) % rows] > 0);
+        let shifts = (0..MOST_FOLDS).map(|_| random.random_range(rows / 4..=3 * rows / 4));
+        let shift = shifts.into_iter().find(lends).unwrap_or(rows / 2);
         (first..first + length).map(move |row| (row % rows, Some((row + shift) % rows)))
     };
     chosen.into_iter().flat_map(loans).collect()

@@ -82,3 +82,18 @@ pub fn fit<const N: usize, Cell>(
         .map(|departure| shared + departure)
         .collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_solves_the_ridge_regression_of_two_means() {
+        // Minimises (1 − s − a)² + (−0.5 − s − b)² + 2a² + 2b² + s², so s = 1/7, a = 2/7 and b = −3/14.
+        let (start, ridge) = (Coefficients::<1>::zeros(), Coefficients::repeat(2.0));
+        let found = fit(&[vec![1.0], vec![-0.5]], start, ridge, |value, at, sums| {
+            sums.add(value - at[0], Coefficients::repeat(1.0));
+        });
+        assert!((found[0][0] - 3.0 / 7.0).abs() + (found[1][0] + 1.0 / 14.0).abs() < 1e-12);
+    }
+}

@@ -367,3 +367,56 @@ impl<'a, const W: usize> Grower<'a, W> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn feature(count: usize, is_ordered: bool, bin: impl Fn(usize) -> usize) -> Feature {
+        Feature {
+            bins: (0..1000).map(|row| bin(row) as u8).collect(),
+            count,
+            is_ordered,
+        }
+    }
+
+    #[test]
+    fn a_step_a_set_of_levels_and_a_telling_gap_are_learnt() {
+        let (number, level) = (
+            feature(20, true, |row| row % 20),
+            feature(8, false, |row| 1 + row % 7),
+        );
+        let target = |row: usize| {
+            let is_high = row % 20 > 12 || row % 20 == usize::from(GAP);
+            2.0 * f32::from(is_high) + f32::from([1, 4].contains(&(row % 7)))
+        };
+        let (features, rows) = ([&number, &level], Vec::from_iter(0..1000));
+        let booster = Booster::grow(&features, &rows, 1, false, |row, _| target(row));
+        assert!(
+            (0..1000).all(|row| (booster.predict(&features, row)[0] - target(row)).abs() < 0.02)
+        );
+    }
+
+    #[test]
+    fn chances_near_the_shares_of_the_classes() {
+        let half = feature(3, true, |row| 1 + row / 500);
+        let class = |row: usize| {
+            if row < 500 {
+                row % 2
+            } else {
+                usize::from(row % 5 > 0) + 1
+            }
+        };
+        let rows = Vec::from_iter(0..1000);
+        let booster = Booster::grow(&[&half], &rows, 3, true, |row, k| {
+            f32::from(class(row) == k)
+        });
+        for (row, shares) in [(0, [0.5, 0.5, 0.0]), (999, [0.0, 0.2, 0.8])] {
+            let chances = booster.predict(&[&half], row);
+            assert!(
+                (0..3).all(|k| (chances[k] - shares[k]).abs() < 0.04),
+                "{chances:?}"
+            );
+        }
+    }
+}

@@ -190,3 +190,22 @@ fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [
     split(low, dimensions, place);
     split(high, dimensions, place);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_search_in_some_coordinates_finds_what_a_full_scan_does() {
+        let point = |k: u32| [1.3, 2.9, 0.7].map(|pace| (pace * k as f32).sin());
+        let points = Vec::from_iter((0..3000).map(point));
+        let index = Index::new(3000, 3, Distance::Absolute, |k| &points[k as usize]);
+        let mut scratch = Scratch::default();
+        let found = index.search(&[0.2, f32::NAN, -0.5], 10, 2 * READ, &mut scratch);
+        let (mut found, mut all) = (Vec::from_iter(found), Vec::from_iter(0..3000));
+        let distance = |&k: &u32| (point(k)[0] - 0.2).abs() + (point(k)[2] + 0.5).abs();
+        all.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+        found.sort_by(|a, b| a.1.total_cmp(&b.1));
+        assert!(found.iter().map(|found| &found.0).eq(&all[..10]));
+    }
+}

@@ -34,13 +34,23 @@ fn edges(column: &[f32]) -> Vec<f32> {
         .step_by(column.len().div_ceil(MOST_ROWS).max(1));
     let mut values = Vec::from_iter(sample.copied().filter(|value| !value.is_nan()));
     values.sort_unstable_by(f32::total_cmp);
-    let (mut edges, mut start) = (Vec::new(), 0);
-    for at in 1..values.len() {
-        let is_full = (at - start) * (BINS - 1 - edges.len()) >= values.len() - start;
-        if values[at - 1] < values[at] && is_full {
-            edges.push(values[at - 1].midpoint(values[at]));
-            start = at;
-        }
+    let steps = Vec::from_iter((1..values.len()).filter(|&at| values[at - 1] < values[at]));
+    let (mut edges, mut rest, mut start) = (Vec::new(), &steps[..], 0);
+    while !rest.is_empty() && edges.len() < BINS - 2 {
+        let left = BINS - 1 - edges.len();
+        let size = if rest.len() < left {
+            0
+        } else {
+            (values.len() - start) / left
+        };
+        // Of the steps near that size, the widest, so that no bin straddles two clusters.
+        let [first, end] =
+            [size / 2, 3 * size / 2].map(|size| rest.partition_point(|&at| at < start + size));
+        let height = |&k: &usize| values[rest[k]] - values[rest[k] - 1];
+        let widest = (first..end).max_by(|a, b| height(a).total_cmp(&height(b)));
+        let chosen = widest.unwrap_or(first.min(rest.len() - 1));
+        (start, rest) = (rest[chosen], &rest[chosen + 1..]);
+        edges.push(values[start - 1].midpoint(values[start]));
     }
     edges
 }
@@ -164,5 +174,19 @@ impl Forest {
             }
             Ok(())
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bins_part_clusters_and_rare_values() {
+        let clusters = Vec::from_iter((0..1000).map(|k| k as f32 + 5000.0 * f32::from(k > 332)));
+        let found = edges(&clusters);
+        assert!(found.contains(&2832.5) && found.len() == BINS - 2);
+        let rare = Vec::from_iter((0..1000).map(|k| k.min(3) as f32));
+        assert_eq!(edges(&rare), [0.5, 1.5, 2.5]);
     }
 }

@@ -1,5 +1,7 @@
 //! Tables with gaps whose true values are known.
 
+use std::io::Read;
+
 use matreg::{Backend, FillOptions, Filled, Options};
 use nalgebra::DMatrix;
 use rand::RngExt;
@@ -88,6 +90,56 @@ impl Gappy {
             &DMatrix::from_vec(records.len(), columns.len(), columns.concat()),
             0.2,
         )
+    }
+
+    /// One of the real tables, likewise.
+    pub fn of_shared(name: &str) -> Self {
+        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/data/tables");
+        let (bytes, mut text) = (
+            std::fs::read(format!("{folder}/{name}")).unwrap(),
+            String::new(),
+        );
+        match name.ends_with(".gz") {
+            true => flate2::read::GzDecoder::new(&bytes[..]).read_to_string(&mut text),
+            false => (&bytes[..]).read_to_string(&mut text),
+        }
+        .unwrap();
+        Self::of_csv(&text)
+    }
+
+    /// The same values, with gaps where `is_gap(row, column, was_gap)`.
+    pub fn with_gaps(mut self, is_gap: impl Fn(usize, usize, bool) -> bool) -> Self {
+        for (at, given) in self.given.iter_mut().enumerate() {
+            let is_gap = is_gap(at / self.columns, at % self.columns, given.is_nan());
+            *given = if is_gap { f64::NAN } else { self.truth[at] };
+        }
+        self
+    }
+
+    /// These rows, with their gaps.
+    pub fn pick(&self, rows: impl Iterator<Item = usize> + Clone) -> Self {
+        let [truth, given] = [&self.truth, &self.given].map(|all| {
+            let rows = rows
+                .clone()
+                .flat_map(|row| &all[row * self.columns..][..self.columns]);
+            rows.copied().collect()
+        });
+        Self {
+            truth,
+            given,
+            ..*self
+        }
+    }
+
+    /// The same, to be scored only where `is_meant(row, column, value)`.
+    pub fn scored(&self, is_meant: impl Fn(usize, usize, f64) -> bool) -> Self {
+        let mut table = self.clone();
+        for (at, value) in table.truth.iter_mut().enumerate() {
+            if !is_meant(at / self.columns, at % self.columns, *value) {
+                *value = f64::NAN;
+            }
+        }
+        table
     }
 
     pub fn as_csv(&self) -> String {
