@@ -2,9 +2,10 @@
 
 `fill` gives a table back with its gaps filled. `impute`, `potentials`, `sums`, `solve` and `dual`
 answer one question, and `Network` and `System` are prepared once for many. `validate` and `explain`
-check the answers. `MatregImputer` needs scikit-learn, and `matreg.dask` needs Dask.
+check the answers. `Imputer` and `MatregImputer` need scikit-learn, and `matreg.dask` needs Dask.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from . import _native
@@ -16,7 +17,7 @@ from ._network import Network
 from ._result import Result
 from ._system import System
 
-# `MatregImputer` is left out, so that `from matreg import *` works without scikit-learn.
+# The imputers are left out, so that `from matreg import *` works without scikit-learn.
 __all__ = [
     "DeviceError",
     "Explanation",
@@ -41,11 +42,11 @@ __version__: str = _native.VERSION
 
 if TYPE_CHECKING:
     from ._imputer import MatregImputer as MatregImputer
+    from ._table_imputer import Imputer as Imputer
 else:
 
     def __getattr__(name: str) -> type:
-        if name != "MatregImputer":
+        module = {"Imputer": "._table_imputer", "MatregImputer": "._imputer"}.get(name)
+        if module is None:
             raise AttributeError(f"module 'matreg' has no attribute {name!r}")
-        from ._imputer import MatregImputer
-
-        return MatregImputer
+        return getattr(import_module(module, __name__), name)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._errors import translated, warn
+from ._errors import about_labels, translated, warn
 from ._frames import Floats
 
 Columns = dict[str, NDArray[Any]]
@@ -33,6 +33,16 @@ class Source:
     # From reading. They join every report.
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    # The labels of a dense table's columns.
+    names: Sequence[Any] = ()
+
+
+def name_columns(report: Report, names: Sequence[Any]) -> Report:
+    """`report`, with its name in the entry of each column."""
+    report["columns"] = [
+        {"name": name} | column for name, column in zip(names, report["columns"], strict=False)
+    ]
+    return report
 
 
 class Engine:
@@ -75,6 +85,9 @@ class Engine:
         return columns
 
     def _complete(self, report: Report) -> Report:
+        if report.get("columns"):
+            name_columns(report, self._source.names)
+            report["warnings"] = [about_labels(text) for text in report["warnings"]]
         if report.get("blunders"):
             report["blunders"] = [self._source.label(*cell) for cell in report["blunders"]]
             first = ", the first at row {!r}, column {!r}".format(*report["blunders"][0])

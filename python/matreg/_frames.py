@@ -52,9 +52,17 @@ def is_text(column: Any) -> bool:
     """Whether it holds strings or any other objects, which might spell numbers."""
     if is_from("polars", column, "Series"):
         return str(column.dtype) in ("String", "Object")
-    return column.dtype.kind in "OUT" and not str(column.dtype).startswith(
-        ("category", "dictionary<")
-    )
+    return column.dtype.kind in "OUT" and not is_categorical(column)
+
+
+def is_categorical(column: Any) -> bool:
+    return str(column.dtype).startswith(("category", "dictionary<", "Categorical", "Enum"))
+
+
+def is_boolean(column: Any) -> bool:
+    if is_from("polars", column, "Series"):
+        return str(column.dtype) == "Boolean"
+    return bool(column.dtype.kind == "b")
 
 
 def is_float(column: Any) -> bool:
@@ -134,6 +142,10 @@ class Frame:
     def has_unnamed_first(self) -> bool:
         """pandas and Polars give these names to an empty first cell in a file's header."""
         return str(self.names[0]) in ("", "Unnamed: 0") if self.names else False
+
+    @property
+    def has_named_index(self) -> bool:
+        return self.index is not None and any(name is not None for name in self.index.names)
 
     def position(self, name: Any) -> int:
         return _selection.position(self.names, name)

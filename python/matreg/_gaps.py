@@ -52,7 +52,9 @@ class Gaps:
         return values
 
     def parse(self, frame: Frame, position: int) -> Parsed:
-        cells = as_list(frame.columns[position])
+        return self.parse_cells(as_list(frame.columns[position]), position)
+
+    def parse_cells(self, cells: list[Any], position: int) -> Parsed:
         own = [rule for places, rule in self._rules if places is None or position in places]
         own = own or [_native.Missing([])]
         values = np.full(len(cells), np.nan)

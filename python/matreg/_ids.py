@@ -59,7 +59,7 @@ def encode(column: Any, describe_row: Callable[[int], str]) -> Coded:
     elif not isinstance(column, np.ndarray):
         coded = _encode_pandas(column)
     elif np.ma.is_masked(column):
-        coded = _encode_objects(np.ma.array(column).tolist())
+        coded = encode_objects(np.ma.array(column).tolist())
     else:
         coded = _encode_array(np.asarray(column))
     labels = coded.labels
@@ -90,7 +90,7 @@ def is_blank(label: Any) -> bool:
 
 def _encode_array(array: NDArray[Any]) -> Coded:
     if array.dtype.kind in "OUST":
-        return _encode_objects(array.tolist())
+        return encode_objects(array.tolist())
     if len(array) and _is_whole(array) and array.max() < _DENSE_RANGE * len(array):
         is_present = np.zeros(int(array.max()) + 1, dtype=bool)
         is_present[array] = True
@@ -99,7 +99,7 @@ def _encode_array(array: NDArray[Any]) -> Coded:
     return Coded(*np.unique(array, return_inverse=True))
 
 
-def _encode_objects(labels: list[Any]) -> Coded:
+def encode_objects(labels: list[Any]) -> Coded:
     places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
     codes = np.fromiter(map(places.__getitem__, labels), np.intp, len(labels))
     return Coded(np.fromiter(places, object, len(places)), codes)
@@ -116,7 +116,7 @@ def _encode_polars(column: Any) -> Coded:
     if column.dtype.is_numeric():
         return _encode_array(column.to_numpy())
     if column.null_count() or column.is_empty():
-        return _encode_objects(column.to_list())
+        return encode_objects(column.to_list())
     distinct = column.unique()
     codes = column.replace_strict(distinct, np.arange(len(distinct))).to_numpy()
     if getattr(column.dtype, "time_zone", None):

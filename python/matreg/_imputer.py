@@ -1,4 +1,4 @@
-"""The scikit-learn transformer."""
+"""The scikit-learn transformer for a matrix of numbers."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._column_effects import ColumnEffects
-from ._engine import Columns, Engine, Source
+from ._engine import Columns, Engine, Source, name_columns
 from ._errors import InputError, translated, warn
 from ._frames import Floats
 from ._ids import plain
@@ -23,19 +23,14 @@ from ._options import (
     plain_options,
 )
 from ._selection import positions
+from ._sklearn import Transformer, check_is_fitted, validate_data
 from ._stored import open_state, stamp
-
-try:
-    from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-    from sklearn.utils.validation import check_is_fitted, validate_data
-except ImportError as error:
-    raise ImportError("MatregImputer needs scikit-learn 1.6 or later") from error
 
 # The library's own limit. It is checked here, where the cell can be named.
 _LARGEST = 1e100
 
 
-class MatregImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+class MatregImputer(Transformer):
     """Fills in NaN from a model that is fitted once, and gives the standard errors.
 
     `fit` learns about the columns. `transform` then completes each row from its own values.
@@ -101,7 +96,7 @@ class MatregImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # t
             settings = by_number(plain_options(self.get_params()), partial(positions, self._names))
             with translated(self._describer(X)):
                 self._factors = _native.Imputer(_in_rows(table), settings)
-            self.report_ = self._factors.fit()
+            self.report_ = name_columns(self._factors.fit(), self._names)
         else:
             self._is_log = self.model == "multiplicative"
             linear = self._linear(table, X)
@@ -166,12 +161,14 @@ class MatregImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # t
                 raise InputError(f'{name} has no meaning under model="{self.model}"')
 
     def _engine(self, X: Any) -> Engine:
-        source = Source(self._describer(X), partial(self._label, X))
+        source = Source(self._describer(X), partial(self._label, X), names=self._names)
         return Engine(plain_options({"threads": self.threads}), source)
 
     def _fill(self, table: NDArray[Any], X: Any) -> Columns:
         """The results of the gaps, row by row."""
-        columns: Columns = self._engine(X).call(self._factors.fill, _in_rows(table))[0]
+        columns: Columns = self._engine(X).call(
+            self._factors.fill, _in_rows(table), names=[*map(str, self._names)]
+        )[0]
         return columns
 
     def _validate(self, X: Any, reset: bool) -> NDArray[Any]:
@@ -209,12 +206,6 @@ class MatregImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # t
 
     def _label(self, X: Any, row: int, column: int) -> tuple[Any, Any]:
         return plain(X.index[row]) if hasattr(X, "iloc") else row, self._names[column]
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(vars(self))

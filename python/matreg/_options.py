@@ -15,7 +15,7 @@ Model = MatrixModel | Literal["potentials", "sums"]
 MATRIX_MODELS = ("multiplicative", "additive", "factors")
 MODELS = (*MATRIX_MODELS, "potentials", "sums")
 
-
+Kind = Literal["number", "whole", "category", "angle", "text"]
 Limits = tuple[float | None, float | None] | Literal["auto", "none"]
 
 
@@ -74,7 +74,8 @@ class FillOptions(CommonOptions, TableOptions, FactorOptions, total=False):
     model: Literal["auto"] | MatrixModel | None
     order: Literal["auto", "rows", "none"] | None
     only: Any
-    kind: Mapping[Any, Literal["number", "text"]] | None
+    kind: Mapping[Any, Kind] | None
+    complete: bool | None
 
 
 _NOISE_COLUMNS = {f"{kind}_column": kind for kind in ("sd", "variance", "weight")}
@@ -84,7 +85,7 @@ _TYPES: dict[str, type] = {
     **dict.fromkeys(["noise_units", "model", "scale", "order", "bounds"], str),
     **dict.fromkeys(["circuits", "spread", "threads", "max_memory", "rank", "seed", "top"], int),
     **dict.fromkeys(["noise_sd", "level", "max_std_error", "error_tolerance", "holdout"], float),
-    **dict.fromkeys(["efficiency", "variance_only"], bool),
+    **dict.fromkeys(["efficiency", "variance_only", "complete", "probabilities"], bool),
 }
 _ACCEPTED: dict[type, Any] = {str: str, int: Integral, float: Real, bool: bool | np.bool_}
 
@@ -101,13 +102,15 @@ class Reading:
     id: Any = None
     only: Any = None
     kind: Any = None
+    # Whether anything is asked about the gaps of categories.
+    wants_levels: bool = False
     # "sd", "variance" or "weight", and the name of its column.
     noise: tuple[str, Any] | None = None
     needs_values: bool = True
     has_covariance: bool = False
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], **fields: Any) -> Self:
+    def of(cls, options: Mapping[str, Any], probabilities: object = False, **fields: Any) -> Self:
         noises = [name for name in (*_NOISE_COLUMNS, "covariance") if options.get(name) is not None]
         if len(noises) > 1:
             raise InputError(f"{noises[0]} and {noises[1]} both give the noise; keep one")
@@ -119,6 +122,7 @@ class Reading:
             id=options.get("id"),
             only=options.get("only"),
             kind=options.get("kind"),
+            wants_levels=bool(probabilities or options.get("complete")),
             noise=noise[0] if noise else None,
             needs_values=needs_values(options),
             has_covariance="covariance" in noises,

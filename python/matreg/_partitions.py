@@ -7,8 +7,9 @@ import numpy as np
 
 from . import _native
 from ._errors import translated
-from ._fill import fill_records
+from ._fill import fill_records, listed
 from ._frames import Floats
+from ._ids import text
 from ._records import Records
 from ._result import Result
 from ._roles import Roles
@@ -56,14 +57,14 @@ def column_sums(partition: Any, job: Job) -> Floats:
         return _native.Imputer.from_bytes(job.imputer).column_sums(records.values, job.settings)
 
 
-def fill(partition: Any, job: Job) -> tuple[Any, Any]:
-    """The partition filled, and the results of its gaps."""
+def fill(partition: Any, job: Job) -> tuple[Any, Any, Any]:
+    """The partition filled, the results of its gaps, and any probabilities."""
     records, imputer = Records(partition, job.roles), _native.Imputer.from_bytes(job.imputer)
-    filled, result = fill_records(records, imputer.fill, job.settings, [])
-    return filled, _as_frame(result, partition, job.roles)
+    filled, result, likely = fill_records(records, imputer.fill, job.settings, [])
+    return filled, *_as_frames(result, likely, partition, job.roles)
 
 
-def likeness(sample: Records, declared: Any) -> tuple[Any, Any]:
+def likeness(sample: Records, declared: Any) -> tuple[Any, Any, Any]:
     """Empty frames with the columns and the types of those that `fill` gives.
 
     `declared` is Dask's likeness of the table, which alone can say that levels are unknown.
@@ -75,10 +76,15 @@ def likeness(sample: Records, declared: Any) -> tuple[Any, Any]:
     cells, numbers = np.empty((0, 2), np.uint32), np.empty(0)
     columns = dict.fromkeys(["estimate", "std_error", "lower", "upper"], numbers)
     result = Result(columns | {"status": np.empty(0, np.uint8)}, empty.labels(cells), [], False, {})
-    return empty.completed(cells, numbers), _as_frame(result, empty.data, sample.roles)
+    likely = listed(empty, cells, numbers, numbers)
+    return empty.completed(cells, numbers), *_as_frames(result, likely, rows, sample.roles)
 
 
-def _as_frame(result: Result, partition: Any, roles: Roles) -> Any:
+def _as_frames(result: Result, likely: Any, partition: Any, roles: Roles) -> tuple[Any, Any]:
     """The types of the labels must not depend on which of them a partition happens to hold."""
     rows = partition.index if roles.id is None else partition.iloc[:, roles.id]
-    return result.to_pandas().astype({"row": rows.dtype, "column": partition.columns.dtype})
+    types = {"row": rows.dtype, "column": partition.columns.dtype}
+    if likely is not None:
+        # Parquet has one type for the levels of all columns.
+        likely = likely.assign(value=likely["value"].map(text)).astype(types | {"value": "string"})
+    return result.to_pandas().astype(types), likely

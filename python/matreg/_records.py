@@ -1,7 +1,7 @@
-"""A table as people keep it: its numbers, and how it is put together again."""
+"""A table as people keep it: its numbers and levels, and how it is put together again."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,13 +20,14 @@ from ._frames import (
 )
 from ._gaps import Gaps, mark_warning, marked_note
 from ._ids import Coded, plain
+from ._levels import Category
 from ._options import Reading, by_number
 from ._roles import Roles, among
-from ._writing import assigned, in_type_of, with_columns
+from ._writing import assigned, in_type_of, with_columns, with_levels
 
 
 class Records:
-    """The numbers of one table, or of one partition of it."""
+    """The numbers of one table, or of one partition of it, with codes for its categories."""
 
     def __init__(self, data: Any, roles: Roles | Reading) -> None:
         check_in_memory(data, "an array or a frame")
@@ -39,28 +40,47 @@ class Records:
                     "the Series have different indexes; align them with pandas.DataFrame(data)"
                 )
         self.roles = roles if isinstance(roles, Roles) else Roles.choose(self._frame, roles)
-        self.values = self._read(Gaps(self.roles.reading.missing, self._frame.names))
-        self._names = [self._frame.names[place] for place in self.roles.modelled]
+        self.values = self._read(Gaps(self.roles.missing, self._frame.names))
+        self.names = [plain(self._frame.names[place]) for place in self.roles.modelled]
 
     def _read(self, gaps: Gaps) -> Floats:
-        modelled = self.roles.modelled
-        if isinstance(self.data, np.ndarray) and is_numeric(self.data):
+        modelled, levels = self.roles.modelled, self.roles.levels
+        if isinstance(self.data, np.ndarray) and is_numeric(self.data) and not levels:
             whole = self.data if len(modelled) == self.data.shape[1] else self.data[:, modelled]
             return gaps.screen(np.ascontiguousarray(numbers(whole, "the table")), modelled)
-        columns = np.array([gaps.read(self._frame, place) for place in modelled])
-        return np.ascontiguousarray(columns.T)
+        columns = [
+            Category.read(self._frame, position, gaps).codes(levels[k])
+            if k in levels
+            else gaps.read(self._frame, position)
+            for k, position in enumerate(modelled)
+        ]
+        return np.ascontiguousarray(np.array(columns).T)
 
     def doubts(self) -> list[str]:
         """Warnings about how the table was read."""
-        return [*self.roles.warnings, *mark_warning(self.values, self._names)]
+        return [*self.roles.warnings, *mark_warning(self.values, self.names)]
 
     def notes(self) -> list[str]:
-        has_marks = self.roles.reading.missing is not None
-        return self.roles.notes + (marked_note(self.values, self._names) if has_marks else [])
+        has_marks = self.roles.missing is not None
+        return self.roles.notes + (marked_note(self.values, self.names) if has_marks else [])
 
     def numbered(self, settings: dict[str, Any]) -> dict[str, Any]:
-        """`settings` with the columns that they name as those of `values`."""
-        return by_number(settings, lambda wanted: among(self._frame, self.roles.modelled, wanted))
+        """`settings` with the columns that they name as those of `values`, and what these are."""
+        roles = self.roles
+        numeric = [None if k in roles.levels else at for k, at in enumerate(roles.modelled)]
+        find = partial(among, self._frame, numeric, what="column of numbers")
+        told = {"kinds": list(roles.kinds.items()), "names": list(map(str, self.names))}
+        return by_number(settings, find) | told
+
+    def are_levels(self, cells: NDArray[np.uint32]) -> NDArray[np.bool_]:
+        """Whether each of `cells` is in a category."""
+        return np.isin(cells[:, 1], list(self.roles.levels))
+
+    def levels(self, cells: NDArray[np.uint32], codes: Floats) -> Coded:
+        """What `codes` stand for at `cells`."""
+        own = [self.roles.levels.get(k, np.empty(0, object)) for k in range(len(self.names))]
+        starts = np.cumsum([0, *map(len, own)])
+        return Coded(np.concatenate(own), starts[cells[:, 1]] + codes.astype(np.intp))
 
     def labels(self, cells: NDArray[np.uint32]) -> dict[str, Coded]:
         """The rows and the columns of `cells`, under the user's own labels."""
@@ -69,7 +89,7 @@ class Records:
 
     @cached_property
     def _labels(self) -> tuple[NDArray[Any], NDArray[Any]]:
-        rows = self._frame.row_labels(self.roles.id, self.roles.reading.id == "none")
+        rows = self._frame.row_labels(self.roles.id, self.roles.is_numbered)
         return _as_labels(rows), _as_labels(self._frame.column_labels(self.roles.modelled))
 
     def label(self, row: int, column: int) -> tuple[Any, Any]:
@@ -79,21 +99,28 @@ class Records:
         """Names the cell at an index into `values`."""
         return "row {!r}, column {!r}".format(*self.label(*divmod(index, self.values.shape[1])))
 
-    def completed(self, cells: NDArray[np.uint32], estimates: Floats) -> Any:
-        """A copy of the table, with each estimate that is a number in its cell."""
-        is_found = ~np.isnan(estimates)
-        (rows, columns), estimates = cells[is_found].T, estimates[is_found]
-        modelled = np.array(self.roles.modelled)
+    def completed(self, cells: NDArray[np.uint32], fills: Floats) -> Any:
+        """A copy of the table, with each fill that is a number, or its level, in its cell."""
+        cells, fills = cells[~np.isnan(fills)], fills[~np.isnan(fills)]
+        (rows, columns), modelled = cells.T, np.array(self.roles.modelled)
         if isinstance(self.data, np.ndarray):
-            return assigned(self.data, (rows, modelled[columns]), estimates)
+            is_level, places = self.are_levels(cells), np.array([rows, modelled[columns]])
+            table = assigned(self.data, tuple(places[:, ~is_level]), fills[~is_level])
+            levels = self.levels(cells[is_level], fills[is_level]).expand()
+            return assigned(table, tuple(places[:, is_level]), levels) if len(levels) else table
         values = np.array(self.values.T, order="C")
         is_filled = np.zeros(values.shape, bool)
-        values[columns, rows], is_filled[columns, rows] = estimates, True
+        values[columns, rows], is_filled[columns, rows] = fills, True
         new, changed = {}, self.roles.changed
         for k in range(len(modelled)) if changed is None else changed:
-            column = self._frame.columns[modelled[k]]
-            if is_filled[k].any() or not is_numeric(column):
-                new[self.roles.modelled[k]] = in_type_of(column, values[k], is_filled[k])
+            position, is_new = self.roles.modelled[k], is_filled[k]
+            column = self._frame.columns[position]
+            if k not in self.roles.levels:
+                if is_new.any() or not is_numeric(column):
+                    new[position] = in_type_of(column, values[k], is_new)
+            elif is_new.any():
+                levels = self.roles.levels[k][values[k, is_new].astype(np.intp)]
+                new[position] = with_levels(column, is_new, levels)
         return with_columns(self.data, new)
 
 

@@ -95,10 +95,7 @@ class Result:
                 return pd.Categorical.from_codes(values.codes, values.labels.tolist())
             return values
 
-        ids = {
-            name: pd.Series(labels).infer_objects().array.take(codes)
-            for name, (labels, codes) in self._ids.items()
-        }
+        ids = {name: pandas_labels(coded) for name, coded in self._ids.items()}
         return pd.DataFrame(ids | {name: column(values) for name, values in self._table().items()})
 
     def to_polars(self) -> Any:
@@ -111,12 +108,7 @@ class Result:
                 return pl.Series(words, dtype=pl.Enum(words)).gather(values.codes)
             return pl.Series(values, nan_to_null=True)
 
-        ids = {
-            name: pl.Series(
-                labels.tolist() if labels.dtype == object else labels, strict=False
-            ).gather(codes)
-            for name, (labels, codes) in self._ids.items()
-        }
+        ids = {name: polars_labels(coded) for name, coded in self._ids.items()}
         return pl.DataFrame(ids | {name: column(values) for name, values in self._table().items()})
 
     def _words(self, name: str) -> Coded:
@@ -168,3 +160,16 @@ class Result:
         fields = open_state(state)
         fields["ids"] = {name: Coded(*coded) for name, coded in fields["ids"].items()}
         Result.__init__(self, **fields)
+
+
+def pandas_labels(coded: Coded) -> Any:
+    import pandas as pd
+
+    return pd.Series(coded.labels).infer_objects().array.take(coded.codes)
+
+
+def polars_labels(coded: Coded) -> Any:
+    import polars as pl
+
+    labels = coded.labels.tolist() if coded.labels.dtype == object else coded.labels
+    return pl.Series(labels, strict=False).gather(coded.codes)

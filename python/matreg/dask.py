@@ -14,6 +14,7 @@ import numpy as np
 
 from . import _native, _partitions
 from ._errors import InputError, translated, warn
+from ._fill import as_asked, engine_for
 from ._frames import Frame
 from ._network import Network
 from ._options import FillOptions, Model, NetworkOptions, Reading, check_word, plain_options
@@ -43,6 +44,7 @@ def fill(
     data: Any,
     *,
     errors: bool | Folder = False,
+    probabilities: bool | Folder = False,
     output: Folder | None = None,
     **options: Unpack[FillOptions],
 ) -> Any:
@@ -50,30 +52,34 @@ def fill(
 
     The fit happens at once, and no process holds more than a sample of the rows or a partition.
     The options are those of `matreg.fill`, but the order of the rows is not used. With `errors`,
-    the frame comes in a pair with one that has a row for each gap. `output`, and `errors` if it is
-    a path, name new folders to which the frames are written as Parquet.
+    the frame is followed by one with a row for each gap among numbers, and with `probabilities` by
+    one of the likely levels, as text. `output`, and these two if they are paths, name new folders
+    to which the frames are written as Parquet.
     """
     settings = {"model": "factors", "order": "none"} | plain_options(options, FillOptions)
     check_word("model", settings["model"], ["factors"])
     check_word("order", settings["order"], ["none"])
-    errors_output = None if isinstance(errors, bool) else errors
-    _check_folders(output, errors_output)
+    settings["probabilities"] = bool(probabilities)
+    folders = [None if isinstance(path, bool) else path for path in (output, errors, probabilities)]
+    _check_folders(*folders)
     # Optimising may fuse partitions, so it must come before anything is said about them.
     table = _as_dask_frame(data, "data").optimize()
     parts = table.to_delayed(optimize_graph=False)
-    sample, is_whole = _sample(table, parts, Reading.of(options), options.get("seed") or 0)
+    reading = Reading.of(options, probabilities=probabilities)
+    sample, is_whole = _sample(table, parts, reading, options.get("seed") or 0)
     job = _fit(parts, sample, sample.numbered(settings), sweeps=0 if is_whole else _SWEEPS)
 
-    # One task makes both frames of a partition, so that writing both fills it once.
+    # One task makes all frames of a partition, so that writing them all fills it once.
     shared = dask.delayed(job, traverse=False)
-    pairs = [dask.delayed(_partitions.fill, nout=2)(part, shared) for part in parts]
-    filled_meta, errors_meta = _partitions.likeness(sample, table._meta)
-    filled = dd.from_delayed(
-        [pair[0] for pair in pairs], filled_meta, table.divisions, verify_meta=False
+    made = [dask.delayed(_partitions.fill, nout=3)(part, shared) for part in parts]
+    filled, gaps, likely = (
+        dd.from_delayed(
+            [own[k] for own in made], meta, None if k else table.divisions, verify_meta=False
+        )
+        for k, meta in enumerate(_partitions.likeness(sample, table._meta))
     )
-    gaps = dd.from_delayed([pair[1] for pair in pairs], errors_meta, verify_meta=False)
-    _write((filled, output), (gaps, errors_output))
-    return (filled, gaps) if errors else filled
+    _write(*zip([filled, gaps, likely], folders, strict=True))
+    return as_asked((filled, gaps, likely), errors, probabilities)
 
 
 def _sample(table: Any, parts: list[Any], reading: Reading, seed: int) -> tuple[Records, bool]:
@@ -95,6 +101,8 @@ def _fit(
     """Fits the sample, and then refines the columns from sums over all partitions."""
     with translated(sample.describe):
         imputer = _native.Imputer(sample.values, settings)
+    # For its doubts about the fills, which would otherwise reach only the workers' logs.
+    engine_for(sample, settings, []).call(imputer.fill, sample.values)
     for _ in range(sweeps):
         job = dask.delayed(
             _partitions.Job(imputer.to_bytes(), sample.roles, settings), traverse=False
@@ -171,7 +179,7 @@ def _check_folders(*folders: Folder | None) -> None:
         if files.exists(path) and (not files.isdir(path) or files.ls(path)):
             raise InputError(f"{path} exists and is not an empty folder; choose another name")
     if len({path for _, path in places}) < len(places):
-        raise InputError("output and errors name the same folder")
+        raise InputError("output, errors and probabilities must name different folders")
 
 
 def _write(*outputs: tuple[Any, Folder | None]) -> None:

@@ -1,6 +1,6 @@
 //! Dense tables with NaN in their gaps.
 
-use matreg::{Filled, Spelling, respell};
+use matreg::{Filled, Probability, Spelling, respell};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -10,10 +10,17 @@ use crate::outputs::{self, Outcome, failure};
 use crate::settings::Settings;
 use crate::waiting::wait_for;
 
-/// The estimates, with their rows and columns under `cells`, and the report.
+/// The estimates with the other lists of a [`Filled`], and the report.
 fn outcome(py: Python<'_>, filled: Filled) -> PyResult<Outcome<'_>> {
     let columns = outputs::columns(py, filled.estimates)?;
     columns.set_item("cells", outputs::pairs(py, filled.cells)?)?;
+    columns.set_item("values", filled.values.into_pyarray(py))?;
+    let likely = &filled.probabilities;
+    let each = |field: fn(&Probability) -> f64| PyArray1::from_iter(py, likely.iter().map(field));
+    let cells = outputs::pairs(py, likely.iter().map(|one| one.cell).collect())?;
+    columns.set_item("likely_cells", cells)?;
+    columns.set_item("likely_levels", each(|one| one.level))?;
+    columns.set_item("probabilities", each(|one| one.probability))?;
     Ok((
         columns,
         outputs::report(py, filled.report, Some(&filled.fit))?,

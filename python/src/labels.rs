@@ -4,13 +4,13 @@ use matreg::labels::{
     self, Census, Columns, Content, Finding, Heading, NoiseColumn, Pairing, Request, Roles, RowIds,
     TargetColumns,
 };
-use matreg::{Spelling, respell};
+use matreg::{Kind, Spelling, respell};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::inputs;
-use crate::outputs::{failure, messages};
+use crate::outputs::{failure, failure_in, messages};
 use crate::waiting::wait_for;
 
 /// The fields of a [`Heading`].
@@ -148,8 +148,19 @@ pub fn holds_numbers(
 }
 
 #[pyfunction]
-pub fn is_number_kind(kind: &str) -> PyResult<bool> {
-    Ok(Content::of_kind(kind).map_err(failure)? == Content::Numbers)
+pub fn kind_named(word: &str) -> PyResult<&'static str> {
+    let kind = word.trim().parse().map(Kind::as_str);
+    kind.map_err(|error| failure_in("kind", &error))
+}
+
+#[pyfunction]
+pub fn is_category(values: usize, distinct: usize) -> bool {
+    labels::is_category(values, distinct)
+}
+
+#[pyfunction]
+pub fn is_id_name(name: &str) -> bool {
+    labels::is_id_name(name)
 }
 
 #[pyfunction]

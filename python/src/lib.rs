@@ -22,8 +22,8 @@ mod _native {
     #[pymodule_export]
     use labels::{
         Missing, choose_columns, choose_roles, choose_target_columns, find_named, has_own_names,
-        holds_numbers, id_names, id_order, id_warnings, is_mirrored, is_noise_name, is_number_kind,
-        mark_warning, marked_note, near_match, rules,
+        holds_numbers, id_names, id_order, id_warnings, is_category, is_id_name, is_mirrored,
+        is_noise_name, kind_named, mark_warning, marked_note, near_match, rules,
     };
     #[pymodule_export]
     use network::{Network, fixed_nodes, validate};

@@ -1,6 +1,8 @@
 //! The library's results and errors as Python objects.
 
-use matreg::{Error, ErrorKind, Estimates, Fit, Goal, Report, Spelling, Status, respell};
+use matreg::{
+    ColumnFit, Error, ErrorKind, Estimates, Fit, Goal, Report, Spelling, Status, respell,
+};
 use numpy::{IntoPyArray, PyArray2, PyArrayMethods};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
@@ -91,6 +93,18 @@ pub fn columns(py: Python<'_>, estimates: Estimates) -> PyResult<Bound<'_, PyDic
     Ok(columns)
 }
 
+fn column_fit<'py>(py: Python<'py>, column: &ColumnFit) -> PyResult<Bound<'py, PyDict>> {
+    let fields = PyDict::new(py);
+    fields.set_item("kind", column.kind.as_str())?;
+    fields.set_item("scale", column.scale.as_str())?;
+    fields.set_item("gaps", column.gaps)?;
+    fields.set_item("held_out_cells", column.held_out_cells)?;
+    fields.set_item("held_out_error", column.held_out_error)?;
+    fields.set_item("baseline_error", column.baseline_error)?;
+    fields.set_item("held_out_coverage", column.held_out_coverage)?;
+    Ok(fields)
+}
+
 pub fn fit<'py>(py: Python<'py>, fit: &Fit) -> PyResult<Bound<'py, PyDict>> {
     let counts = [
         ("rank", fit.rank),
@@ -106,6 +120,8 @@ pub fn fit<'py>(py: Python<'py>, fit: &Fit) -> PyResult<Bound<'py, PyDict>> {
     fields.set_item("column_means_error", fit.column_means_error)?;
     fields.set_item("held_out_coverage", fit.held_out_coverage)?;
     fields.set_item("blunders", &fit.blunders)?;
+    let columns = fit.columns.iter().map(|column| column_fit(py, column));
+    fields.set_item("columns", columns.collect::<PyResult<Vec<_>>>()?)?;
     Ok(fields)
 }
 

@@ -40,25 +40,25 @@ impl Settings {
             "backend" => run.backend = parse(name, value)?,
             "bounds" => fill.bounds = parse(name, value)?,
             "circuits" => run.circuits = value.extract()?,
-            "column_bounds" => {
-                for (column, bounds) in value.extract::<Vec<(usize, Bound<'_, PyAny>)>>()? {
-                    fill.column_bounds.push((column, parse("bounds", &bounds)?));
-                }
-            }
+            "column_bounds" => fill.column_bounds = by_column("bounds", value)?,
+            "complete" => fill.complete = value.extract()?,
             "efficiency" => run.efficiency = value.extract()?,
             "error_tolerance" => run.error_tolerance = value.extract()?,
             "finder" => run.finder = parse(name, value)?,
             "holdout" => validate.holdout = value.extract()?,
             "interval" => run.interval = parse(name, value)?,
+            "kinds" => fill.kinds = by_column("kind", value)?,
             "level" => run.level = value.extract()?,
             "max_memory" => run.max_memory = value.extract()?,
             "max_std_error" => run.max_std_error = value.extract()?,
             "method" => run.method = parse(name, value)?,
             "model" => fill.model = parse(name, value)?,
+            "names" => fill.names = value.extract()?,
             "noise_sd" => run.noise_sd = value.extract().map_or(NoiseSd::Estimate, NoiseSd::Known),
             "noise_units" => run.noise_units = Some(parse(name, value)?),
             "only" => fill.only = value.extract()?,
             "order" => fill.order = parse(name, value)?,
+            "probabilities" => fill.probabilities = value.extract()?,
             "rank" => fill.rank = value.extract()?,
             "scale" => fill.scale = parse(name, value)?,
             "seed" => (fill.seed, validate.seed) = (value.extract()?, value.extract()?),
@@ -72,6 +72,17 @@ impl Settings {
         }
         Ok(())
     }
+}
+
+fn by_column<T: FromStr<Err = matreg::Error>>(
+    name: &str,
+    pairs: &Bound<'_, PyAny>,
+) -> PyResult<Vec<(usize, T)>> {
+    let pairs = pairs.extract::<Vec<(usize, Bound<'_, PyAny>)>>()?;
+    let parsed = pairs
+        .iter()
+        .map(|(column, word)| Ok((*column, parse(name, word)?)));
+    parsed.collect()
 }
 
 fn parse<T: FromStr<Err = matreg::Error>>(name: &str, word: &Bound<'_, PyAny>) -> PyResult<T> {

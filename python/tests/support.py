@@ -78,6 +78,22 @@ def table_of_factors(rows=400, columns=12, rank=3, missing=0.15, seed=0):
     return truth, np.where(rng.random(truth.shape) < missing, np.nan, truth)
 
 
+def trial(rows=240, seed=0):
+    """A frame in which `y` shows the arm and `z` the boolean, and the same with gaps in turn."""
+    rng = np.random.default_rng(seed)
+    arm, smokes = rng.integers(3, size=rows), rng.random(rows) < 0.4
+    truth = pd.DataFrame(
+        {
+            "arm": np.array(["placebo", "low", "high"], dtype=object)[arm],
+            "smokes": pd.array(smokes, dtype="boolean"),
+            "visits": rng.poisson(4, rows).astype(float),
+            "y": np.array([10, 20, 15])[arm] + 0.3 * rng.normal(size=rows),
+            "z": 5 + 3 * smokes + 0.3 * rng.normal(size=rows),
+        }
+    )
+    return truth, truth.mask(np.arange(rows)[:, None] % 10 == np.arange(5))
+
+
 def error_in_gaps(filled, truth, table):
     """The root mean square."""
     return np.sqrt(np.mean((np.asarray(filled) - truth)[np.isnan(table)] ** 2))

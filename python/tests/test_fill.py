@@ -170,6 +170,7 @@ def test_a_blunder_is_reported_under_its_labels():
     assert filled.loc[105, "c"] == 1e5
 
 
+@pytest.mark.filterwarnings("ignore:.*held-out cells")  # The bound cuts off half of the values.
 def test_bounds_rank_and_seed():
     filled, result = matreg.fill(TABLE, bounds=(None, 20), rank=2, seed=0, errors=True)
     assert filled[IS_GAP].max() == result.upper.max() == 20

@@ -30,6 +30,7 @@ KEYS = [None, *range(2**60, 2**60 + 59)]
         pd.Series(["NA", "00501", *["10001"] * 58], dtype=object),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* column 'key', ")  # As numbers, they are nearly all equal.
 def test_codes_pass_through(column):
     frame = TABLE.assign(key=column)
     with pytest.warns(matreg.MatregWarning, match=r"'key' holds codes.*kind=\{'key': 'number'\}"):
@@ -76,6 +77,7 @@ def test_a_mark_is_counted_by_column_and_a_wrong_name_is_refused():
             matreg.fill(SURVEY, **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*held-out cells")  # The bounds cut off every value.
 def test_bounds_by_column_hold_wherever_there_are_factors():
     options = {"model": "factors", "bounds": {"*": (0, 1), "b": (50, None)}}
     network = pickle.loads(pickle.dumps(matreg.Network(TABLE, wide=True, **options)))

@@ -49,7 +49,7 @@ def test_python():
 def test_rust():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.rs"))
     crate = (ROOT / "src/lib.rs").read_text(encoding="utf-8")
-    uses = re.findall(r"(?<!#\[doc\(hidden\)\]\n)pub use \w+::(.*?);", crate, re.DOTALL)
+    uses = re.findall(r"(?<!#\[doc\(hidden\)\]\n)pub use (?:\w+::)+(.*?);", crate, re.DOTALL)
     hidden = re.findall(r"#\[doc\(hidden\)\]\s+pub fn (\w+)", source)
     exports = set(re.findall(r"\w+", " ".join(uses))) - set(hidden)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import ratings
+from support import ratings, trial
 
 import matreg
 
@@ -66,10 +66,11 @@ def test_format_2_opens():
 
 def test_pickles_name_only_public_classes():
     frame = pd.DataFrame(ratings(5, 5, 50)).astype({"row": str, "column": "category"})
-    stream = pickle.dumps([small_objects(), matreg.Network(frame)], protocol=3)
+    imputer = matreg.Imputer().fit(trial()[1])
+    stream = pickle.dumps([small_objects(), matreg.Network(frame), imputer], protocol=3)
     names = [name for code, name, _ in pickletools.genops(stream) if code.name == "GLOBAL"]
     assert {name for name in names if not name.startswith("numpy")} == {
-        f"matreg {name}" for name in ("Network", "Result", "System", "MatregImputer")
+        f"matreg {name}" for name in ("Network", "Result", "System", "MatregImputer", "Imputer")
     }
 
 
