@@ -30,12 +30,13 @@ class Gaps:
     """The marks that can mean nothing else, and those of the option `missing`."""
 
     def __init__(self, missing: Any = None, names: Sequence[Any] = ()) -> None:
-        self._rules = [
-            (places, _native.Missing([str(mark) for mark in marks]))
-            for places, marks in rules(names, missing)
-            if marks
-        ]
+        self._marks = [(places, [*map(str, marks)]) for places, marks in rules(names, missing)]
+        self._rules = [(places, _native.Missing(marks)) for places, marks in self._marks if marks]
         self.has_marks = bool(self._rules)
+
+    def listed(self, position: int) -> list[str]:
+        """The user's marks for one column."""
+        return [mark for at, marks in self._marks if at is None or position in at for mark in marks]
 
     def screen(self, values: Floats, positions: Any) -> Floats:
         """With NaN for the numbers that are marks. It may share memory with `values`.
@@ -52,9 +53,7 @@ class Gaps:
         return values
 
     def parse(self, frame: Frame, position: int) -> Parsed:
-        return self.parse_cells(as_list(frame.columns[position]), position)
-
-    def parse_cells(self, cells: list[Any], position: int) -> Parsed:
+        cells = as_list(frame.columns[position])
         own = [rule for places, rule in self._rules if places is None or position in places]
         own = own or [_native.Missing([])]
         values = np.full(len(cells), np.nan)

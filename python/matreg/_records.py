@@ -49,7 +49,7 @@ class Records:
             whole = self.data if len(modelled) == self.data.shape[1] else self.data[:, modelled]
             return gaps.screen(np.ascontiguousarray(numbers(whole, "the table")), modelled)
         columns = [
-            Category.read(self._frame, position, gaps).codes(levels[k])
+            Category(self._frame, position, gaps, self.roles.marks).codes(levels[k])
             if k in levels
             else gaps.read(self._frame, position)
             for k, position in enumerate(modelled)

@@ -19,7 +19,7 @@ from ._frames import (
     is_text,
 )
 from ._gaps import Gaps, not_a_number
-from ._ids import distinct_labels, is_blank
+from ._ids import distinct_labels, text
 from ._levels import Category, Levels
 from ._options import Reading
 from ._selection import items, rules
@@ -42,7 +42,9 @@ class Roles:
     # Those that the library cannot find for itself.
     kinds: dict[int, str]
     levels: dict[int, Levels]
+    # The user's marks for a gap, and those that the numbers have, which count in categories too.
     missing: Any
+    marks: list[str]
     notes: list[str]
     warnings: list[str]
 
@@ -52,18 +54,15 @@ class Roles:
         wanted = None
         if reading.id is not None:
             wanted = _NO_COLUMN if reading.id == "none" else frame.position(reading.id)
-        gaps, warnings = Gaps(reading.missing, frame.names), list[str]()
+        gaps, doubts = Gaps(reading.missing, frame.names), dict[int, str]()
         known = _declared(frame, reading.kind) | dict.fromkeys([*ignored, wanted], "text")
-        kinds = [
-            known.get(place) or _kind(frame, place, gaps, warnings)
-            for place in range(len(frame.names))
-        ]
-        free = [place for place in range(len(kinds)) if place not in known and wanted is None]
-        keys = [place for place in free if kinds[place] == "number" and _is_key(frame, place, gaps)]
-        contents = [
-            "other" if kind == "text" or at in keys else "numbers" for at, kind in enumerate(kinds)
-        ]
-        may_label = kinds[:1] == ["text"] or (kinds[:1] == ["category"] and 0 not in known)
+        places = range(len(frame.names))
+        kinds = [known.get(at) or _kind(frame, at, gaps, doubts) for at in places]
+        marks, categories = _categories(frame, kinds, gaps)
+        keys = [at for at in places if wanted is None and at not in known and _is_key(frame, at)]
+        is_read = [at in categories or kinds[at] not in ("text", "words") for at in places]
+        contents = ["numbers" if is_read[at] and at not in keys else "other" for at in places]
+        may_label = kinds[:1] in (["text"], ["words"]) or (0 in categories and 0 not in known)
         if may_label and frame.index is None and distinct_labels(frame.columns[0]):
             contents[0] = "labels"
         id_position, modelled, passed = _native.choose_roles(
@@ -71,26 +70,31 @@ class Roles:
         )
         if id_position is None and keys and not frame.has_named_index:
             id_position = keys[0]
-        levels = {
-            place: Category.read(frame, position, gaps).levels()
-            for place, position in enumerate(modelled)
-            if kinds[position] == "category"
-        }
+        levels = {k: categories[at].levels() for k, at in enumerate(modelled) if at in categories}
+        notes = [f"passed through: {[frame.names[place] for place in passed]}"] if passed else []
+        warnings = [
+            f"column {frame.names[at]!r} {_native.as_category(doubt) if at in modelled else doubt}"
+            for at, doubt in doubts.items()
+        ]
+        for k in levels:
+            for remark, is_doubtful in categories[modelled[k]].remarks():
+                (warnings if is_doubtful and reading.wants_levels else notes).append(remark)
         if len(modelled) == (0 if reading.wants_levels else len(levels)):
             hint = ["complete=True fills its categories"] if levels else []
             cause = "the table has no column of numbers to fill"
             raise InputError("; ".join([cause, *hint, *warnings]))
         if _native.has_own_names(frame.heading(3), "factors"):
             warnings.append('this looks like a long table; impute(model="factors") is for those')
-        notes = [f"passed through: {[frame.names[place] for place in passed]}"] if passed else []
         return cls(
             id_position,
             wanted == _NO_COLUMN,
             modelled,
             None if reading.only is None else among(frame, modelled, reading.only, "column"),
-            {k: kinds[at] for k, at in enumerate(modelled) if k in levels or at in known},
+            {k: known[at] for k, at in enumerate(modelled) if at in known}
+            | dict.fromkeys(levels, "category"),
             levels,
             reading.missing,
+            marks,
             notes,
             warnings,
         )
@@ -117,68 +121,63 @@ def _declared(frame: Frame, kind: Any) -> dict[int | None, str]:
     return declared
 
 
-def _kind(frame: Frame, position: int, gaps: Gaps, warnings: list[str]) -> str:
-    """The library itself tells whole numbers from others."""
-    column = frame.columns[position]
-    if is_categorical(column):
-        return "category"
-    if _holds_numbers(frame, position, gaps, warnings):
-        return "number"
-    if not (is_boolean(column) or (is_text(column) and _holds_words(column))):
-        return "text"
-    category = Category.read(frame, position, gaps)
-    return "category" if _native.is_category(category.count, len(category.levels())) else "text"
+def _categories(
+    frame: Frame, kinds: list[str], gaps: Gaps
+) -> tuple[list[str], dict[int, Category]]:
+    """The marks that the numbers have for a gap, and the categories by their positions."""
+    candidates = [at for at, kind in enumerate(kinds) if kind in ("category", "words")]
+    marks: set[str] = set()
+    for at, kind in enumerate(kinds if candidates else []):
+        if at not in candidates and kind != "text" and is_text(frame.columns[at]):
+            parsed = gaps.parse(frame, at)
+            marks.update(str(parsed.cells[row]).strip() for row in np.flatnonzero(parsed.is_mark))
+    read = ((at, Category(frame, at, gaps, [*marks])) for at in candidates)
+    return sorted(marks), {at: c for at, c in read if kinds[at] == "category" or c.repeats()}
 
 
-def _is_key(frame: Frame, position: int, gaps: Gaps) -> bool:
-    if not _native.is_id_name(str(frame.names[position])):
-        return False
-    values = gaps.read(frame, position)
-    return bool((values == np.rint(values)).all()) and len(np.unique(values)) == len(values)
+def _is_key(frame: Frame, position: int) -> bool:
+    is_named = _native.is_id_name(str(frame.names[position]))
+    return is_named and _native.names_rows(list(map(text, as_list(frame.columns[position]))))
 
 
-def _holds_words(column: Any) -> bool:
-    """Other objects, such as dates and lists, are no levels."""
-    return all(isinstance(c, str | bool | np.bool_) or is_blank(c) for c in as_list(column))
-
-
-def _holds_numbers(frame: Frame, position: int, gaps: Gaps, warnings: list[str]) -> bool:
+def _kind(frame: Frame, position: int, gaps: Gaps, doubts: dict[int, str]) -> str:
+    """A kind, or "words", which are a category if they repeat. The library finds whole numbers."""
     column, name = frame.columns[position], frame.names[position]
 
-    def by_census(values: Floats, cells: list[Any], words: list[str]) -> bool:
-        holds, doubt = _native.holds_numbers(
-            position, str(name), values, list(map(str, cells)), words
-        )
-        warnings.extend([f"column {name!r} {about_labels(doubt, frame.names)}"] if doubt else [])
-        return holds
+    def census(values: Floats, cells: list[Any], words: list[str]) -> str:
+        found, doubt = _native.census(position, str(name), values, list(map(str, cells)), words)
+        if doubt:
+            doubts[position] = about_labels(doubt, frame.names)
+        return found
 
+    if is_categorical(column):
+        return "category"
     if not is_text(column):
         if not is_numeric(column) or is_float(column):
-            return is_numeric(column)
+            return "number" if is_numeric(column) else "words" if is_boolean(column) else "text"
         values = gaps.read(frame, position)
-        return not (abs(values) >= 2**53).any() or by_census(values, as_list(column), [])
+        are_exact = not (abs(values) >= 2**53).any()
+        return "number" if are_exact else census(values, as_list(column), [])
     parsed = gaps.parse(frame, position)
     is_number = ~np.isnan(parsed.values)
     words, rest = (
         [parsed.cells[row] for row in np.flatnonzero(is_it)]
         for is_it in (parsed.is_word, ~parsed.is_word)
     )
-    if not by_census(parsed.values[~parsed.is_word], rest, list(map(str, words))):
-        return False
-    if words:
+    found = census(parsed.values[~parsed.is_word], rest, list(map(str, words)))
+    if found == "number" and words:
         error = not_a_number(frame, position, parsed, parsed.is_word)
         raise InputError(
             f"{error}; ignore={[name]!r} passes the column through, "
             f"and kind={{{name!r}: 'category'}} takes its cells for levels"
         )
-    kinds = {type(cell) for cell, is_it in zip(parsed.cells, is_number, strict=True) if is_it}
-    if not kinds or kinds & {bool, np.bool_}:
-        return False
-    # A mark is why a file's numbers arrive as text. Without one, someone has chosen that type.
-    if parsed.is_mark.any() or not any(issubclass(kind, str) for kind in kinds):
-        return True
-    if not is_number.all():
-        warnings.append(
-            f"column {name!r} has the type of text and keeps its gaps; cast it to fill it"
-        )
-    return False
+    types = {type(cell) for cell, is_it in zip(parsed.cells, is_number, strict=True) if is_it}
+    if found == "number" and types and not types & {bool, np.bool_}:
+        # A mark is why a file's numbers arrive as text. Without one, someone has chosen that type.
+        if parsed.is_mark.any() or not any(issubclass(kind, str) for kind in types):
+            return "number"
+        if not is_number.all():
+            doubts[position] = "has the type of text; cast it to fill it with numbers"
+    # Other objects, such as dates and lists, are no levels.
+    are_words = all(isinstance(word, str) for word in words)
+    return "words" if found != "text" and are_words else "text"

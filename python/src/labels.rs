@@ -1,8 +1,10 @@
 //! The rules about names, which the package shares with the command line.
 
+use std::collections::BTreeSet;
+
 use matreg::labels::{
-    self, Census, Columns, Content, Finding, Heading, NoiseColumn, Pairing, Request, Roles, RowIds,
-    TargetColumns,
+    self, Census, Columns, Content, Finding, Habit, Heading, NoiseColumn, Pairing, Reading,
+    Request, Roles, RowIds, TargetColumns,
 };
 use matreg::{Kind, Spelling, respell};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
@@ -124,27 +126,64 @@ fn placeholder(column: usize) -> String {
     format!("@{column}")
 }
 
-/// Whether the column at `position` is one of numbers; if not, any doubt about that, to follow its
-/// name. `values` has its numbers and gaps, `numerals` their text, and `words` its other cells.
+/// Whether the column at `position` is of the kind `number` or `text`, or has `words` that may be levels; and
+/// any doubt about that, to follow its name. `values` has its numbers and gaps, `numerals` their
+/// text, and `words` its other cells.
 #[pyfunction]
-pub fn holds_numbers(
+pub fn census(
     position: usize,
     name: &str,
     values: PyReadonlyArray1<'_, f64>,
     numerals: Vec<String>,
     words: Vec<String>,
-) -> (bool, Option<String>) {
+) -> (&'static str, Option<String>) {
     let mut census = Census::default();
     for (numeral, &value) in numerals.iter().zip(values.as_array()) {
         census.count_value(numeral.trim(), value);
     }
     words.iter().for_each(|word| census.count_word(word));
-    let doubt = match census.finding(name, || placeholder(position)) {
-        Finding::Numbers | Finding::Spoilt => return (true, None),
-        Finding::Words(doubt) | Finding::Codes(doubt) => doubt,
-        Finding::Lists(doubt) => Some(doubt),
+    let (found, doubt) = match census.finding(name, || placeholder(position)) {
+        Finding::Numbers | Finding::Spoilt => ("number", None),
+        Finding::Words(doubt) | Finding::Codes(doubt) if census.may_have_levels() => {
+            ("words", doubt)
+        }
+        Finding::Words(doubt) | Finding::Codes(doubt) => ("text", doubt),
+        Finding::Lists(doubt) => ("text", Some(doubt)),
     };
-    (false, doubt.map(|doubt| respell(&doubt, Spelling::Keyword)))
+    (found, doubt.map(|doubt| respell(&doubt, Spelling::Keyword)))
+}
+
+#[pyfunction]
+pub fn as_category(doubt: &str) -> String {
+    labels::as_category(doubt)
+}
+
+/// For each of the `texts` of a category, NaN if it is a gap and else 0. Then those that look like
+/// marks, each with whether it is a gap and whether that is in doubt. `listed` has the user's marks.
+#[pyfunction]
+pub fn read_levels(
+    texts: Vec<String>,
+    listed: Vec<String>,
+    among_numbers: BTreeSet<String>,
+) -> (Vec<f64>, Vec<(String, bool, bool)>) {
+    // A frame has nulls for its gaps.
+    let habit = Habit {
+        among_numbers,
+        has_blanks: true,
+    };
+    let (missing, mut marks) = (labels::Missing::new(&listed), Vec::new());
+    let gap = |text: String| match habit.read(&text, &missing) {
+        Reading::Level => 0.0,
+        Reading::Gap(nan) => nan,
+        Reading::Mark {
+            is_gap,
+            is_doubtful,
+        } => {
+            marks.push((text, is_gap, is_doubtful));
+            if is_gap { f64::NAN } else { 0.0 }
+        }
+    };
+    (texts.into_iter().map(gap).collect(), marks)
 }
 
 #[pyfunction]
@@ -154,13 +193,19 @@ pub fn kind_named(word: &str) -> PyResult<&'static str> {
 }
 
 #[pyfunction]
-pub fn is_category(values: usize, distinct: usize) -> bool {
-    labels::is_category(values, distinct)
+pub fn is_category(values: usize, levels: Vec<String>) -> bool {
+    let dates = levels.iter().filter(|level| labels::is_date(level)).count();
+    labels::is_category(values, levels.len()) && 2 * dates <= levels.len()
 }
 
 #[pyfunction]
 pub fn is_id_name(name: &str) -> bool {
     labels::is_id_name(name)
+}
+
+#[pyfunction]
+pub fn names_rows(cells: Vec<String>) -> bool {
+    labels::names_rows(cells.iter().map(String::as_str))
 }
 
 #[pyfunction]
@@ -206,6 +251,11 @@ pub fn id_order(py: Python<'_>, ids: Vec<String>) -> PyResult<Bound<'_, PyArray1
 #[pyfunction]
 pub fn id_warnings(py: Python<'_>, ids: Vec<String>) -> PyResult<Vec<String>> {
     in_pool(py, || messages(&labels::id_warnings(&borrowed(&ids))))
+}
+
+#[pyfunction]
+pub fn level_warning(py: Python<'_>, levels: Vec<String>) -> PyResult<Option<String>> {
+    in_pool(py, || labels::twins_warning("levels", &borrowed(&levels)))
 }
 
 #[pyfunction]

@@ -21,9 +21,10 @@ mod _native {
     use fill::{Imputer, fill_table, rank_one_advice};
     #[pymodule_export]
     use labels::{
-        Missing, choose_columns, choose_roles, choose_target_columns, find_named, has_own_names,
-        holds_numbers, id_names, id_order, id_warnings, is_category, is_id_name, is_mirrored,
-        is_noise_name, kind_named, mark_warning, marked_note, near_match, rules,
+        Missing, as_category, census, choose_columns, choose_roles, choose_target_columns,
+        find_named, has_own_names, id_names, id_order, id_warnings, is_category, is_id_name,
+        is_mirrored, is_noise_name, kind_named, level_warning, mark_warning, marked_note,
+        names_rows, near_match, read_levels, rules,
     };
     #[pymodule_export]
     use network::{Network, fixed_nodes, validate};

@@ -112,6 +112,8 @@ def test_what_is_taken_for_a_category():
         "zip": [f"0{row % 4}501" for row in rows],
         "band": pd.cut(TRUTH["y"], 3),
         "remark": [f"note {row % 200}" for row in rows],
+        "stamp": [f"2020-01-0{1 + row % 3}" for row in rows],
+        "key": [str(2**60 + 1 + row % 3) for row in rows],
         "day": [datetime.date(2020, 1, 1 + row % 3) for row in rows],
     }
     given = TRIAL.assign(**extra)
@@ -153,6 +155,24 @@ def test_marks_only_and_bounds_among_categories():
     pd.testing.assert_frame_equal(filled[["smokes", "z"]], given[["smokes", "z"]])
     assert result.estimate.max() == 12
     assert "cells taken as gaps by missing: 24 in 'arm'" in result.report["notes"]
+
+
+def test_a_word_that_looks_like_a_gap_is_a_level_unless_the_numbers_have_it():
+    names = {"arm": {"placebo": "None", "low": "NA"}}
+    with pytest.warns(matreg.MatregWarning, match=r"'NA' is taken for a level.*\{'arm': 'NA'\}"):
+        filled = matreg.fill(TRIAL.replace(names), complete=True)
+    assert filled["arm"].tolist() == TRUTH.replace(names)["arm"].tolist()
+    given = pl.read_csv(TRIAL.to_csv(index=False, na_rep="NA").encode())
+    assert matreg.fill(given, complete=True)["arm"].to_list() == TRUTH["arm"].tolist()
+
+
+def test_levels_that_nearly_match_stay_apart_with_a_warning():
+    names = {"arm": {"placebo": "Low"}}
+    with pytest.warns(
+        matreg.MatregWarning, match="column 'arm', the levels '.ow' and '.ow' differ"
+    ):
+        filled = matreg.fill(TRIAL.replace(names), complete=True)
+    assert filled["arm"].tolist() == TRUTH.replace(names)["arm"].tolist()
 
 
 def test_a_rank_one_model_fills_the_numbers_beside_categories():
