@@ -14,8 +14,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "target" / "peers"
-PEERS = "numpy scipy pandas polars pyarrow within-py scikit-learn miceforest myfm smurff"
-SECTIONS = "accuracy tables ratings listed cells earlier feeding kernels scaling systems"
+PEERS = "numpy scipy pandas polars pyarrow within-py scikit-learn lightgbm miceforest myfm smurff"
+SECTIONS = (
+    "accuracy tables mixed guesses ratings listed cells earlier feeding kernels scaling systems"
+)
 THREAD_VARIABLES = ["RAYON_NUM_THREADS", "POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"]
 
 
@@ -26,7 +28,7 @@ def arguments() -> argparse.Namespace:
         "--material",
         type=Path,
         default=ROOT.parent / "shared",
-        help="real data, if you have it: data/insteval.csv, data/babynames.csv.gz, data/tables/",
+        help="real data, if you have it: data/ with insteval.csv, babynames.csv.gz, tables, mixed",
     )
     parser.add_argument(
         "--files",
@@ -63,10 +65,21 @@ def enter_environment(threads: int) -> None:
 def main() -> None:
     given = arguments()
     enter_environment(given.threads)
-    from comparison import earlier, feeding, files, kernels, ratings, scaling, systems, tables
+    from comparison import (
+        earlier,
+        feeding,
+        files,
+        guesses,
+        kernels,
+        mixed,
+        ratings,
+        scaling,
+        systems,
+        tables,
+    )
     from comparison.bench import Bench
 
-    # The feature adds the stand-in device.
+    # The feature adds the stand-in device, and a way to leave out a guess.
     build = ["cargo", "build", "--quiet", "--release", "--features", "unstable"]
     subprocess.run(build, cwd=ROOT, check=True)
     binary = ROOT / "target/release/matreg"
@@ -75,7 +88,8 @@ def main() -> None:
         model, observations, targets = given.files
         files.compare_listed(bench, "Your files", model, Path(observations), Path(targets))
         return
-    runs = [tables.accuracy, tables.speed, ratings.run, files.listed, files.cells]
+    runs = [tables.accuracy, tables.speed, mixed.run, guesses.run]
+    runs += [ratings.run, files.listed, files.cells]
     runs += [lambda bench: earlier.run(bench, given.earlier), feeding.run]
     runs += [kernels.run, scaling.run, systems.run]
     for name, run in zip(SECTIONS.split(), runs, strict=True):

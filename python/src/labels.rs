@@ -194,8 +194,7 @@ pub fn kind_named(word: &str) -> PyResult<&'static str> {
 
 #[pyfunction]
 pub fn is_category(values: usize, levels: Vec<String>) -> bool {
-    let dates = levels.iter().filter(|level| labels::is_date(level)).count();
-    labels::is_category(values, levels.len()) && 2 * dates <= levels.len()
+    labels::is_category(values, levels.iter().map(String::as_str))
 }
 
 #[pyfunction]

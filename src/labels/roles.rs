@@ -99,9 +99,13 @@ impl Roles {
     }
 }
 
-/// Whether a column of text or booleans is a category: its `values` repeat, on average twice.
-pub fn is_category(values: usize, distinct: usize) -> bool {
-    distinct > 0 && values >= 2 * distinct
+/// Whether a column of text or booleans is a category: its `values` have each of the `levels`
+/// twice on average, and those are not mostly dates.
+pub fn is_category<'a>(values: usize, levels: impl ExactSizeIterator<Item = &'a str>) -> bool {
+    let count = levels.len();
+    count > 0
+        && values >= 2 * count
+        && 2 * levels.filter(|level| super::is_date(level)).count() <= count
 }
 
 /// Whether a column of distinct whole numbers under this `name` names the rows: `ID`, `patient_id`, `RowID`.

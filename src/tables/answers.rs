@@ -3,13 +3,12 @@
 use rayon::prelude::*;
 
 use super::check::{Answer, Doubt, Evidence, Guessed, Intervals, blend, is_scarce, likely_levels};
-use super::data::{Coding, Profile, Table, Unit};
+use super::data::{Coding, Profile, Table};
 use super::guesses::Plan;
 use super::model::{Rows, TableModel};
 use super::settings::Kind;
 use crate::device::Solver;
 use crate::error::Result;
-use crate::results::quantile;
 
 /// The result at a gap.
 pub struct Fill {
@@ -109,7 +108,7 @@ impl TableModel {
     ) -> Answer {
         let (verdict, profile) = (&self.verdict, evidence.column.profile);
         let mut blended = blend(evidence, verdict.plan, &verdict.trusts[index]);
-        let (unit, mut halves) = (blended.unit, intervals.halves(index, &blended.signs));
+        let mut halves = intervals.halves(index, &blended.signs);
         if beyond > 0.0 && matches!(evidence.column.coding, Coding::Number(_)) {
             // The trusts were earned among rows that have the column, and only the factors reach
             // further. So they take over where they differ by far more than the usual error.
@@ -120,16 +119,11 @@ impl TableModel {
             blended.estimate += share * (plain.estimate - blended.estimate);
         }
         if beyond > 0.0 || is_scarce {
-            // What the column's own values say, if they are normal.
-            let (count, [mean, sd]) = (profile.count as f64, spread(&profile, unit));
             for (half, level) in halves.iter_mut().zip([level, Answer::STANDARD_LEVEL]) {
-                let own = sd
-                    * quantile(level, Some((count - 1.0).max(1.0)))
-                    * ((count + 1.0) / (count - 1.0).max(1.0)).sqrt();
-                let apart = (blended.centre - mean).abs();
+                let own = blended.half_by_own_values(&profile, level);
                 *half = half
-                    .hypot(beyond * own.hypot(apart))
-                    .max(f64::from(is_scarce) * (own + apart));
+                    .hypot(beyond * own)
+                    .max(if is_scarce { own } else { 0.0 });
             }
         }
         if matches!(evidence.column.coding, Coding::Angle) {
@@ -141,24 +135,6 @@ impl TableModel {
             answer.ends[1] = answer.ends[1].max(answer.estimate);
         }
         answer
-    }
-}
-
-/// The mean and the SD of a column in the model's units. For logarithms they are those of a log-normal.
-fn spread(profile: &Profile, unit: Unit) -> [f64; 2] {
-    let (mean, ratio) = (
-        f64::from(unit.to_model(profile.mean)),
-        profile.sd / profile.mean,
-    );
-    match unit.is_log {
-        true => {
-            let variance = ratio.powi(2).ln_1p();
-            [
-                mean - variance / 2.0 / unit.scale,
-                variance.sqrt() / unit.scale,
-            ]
-        }
-        false => [mean, profile.sd / unit.scale],
     }
 }
 

@@ -103,7 +103,7 @@ fn cell_kernels_agree() {
 
 #[test]
 fn categories_agree() {
-    let (table, mut settings) = crate::mixed::arms(150);
+    let (table, mut settings) = crate::mixed::arms(200);
     settings.probabilities = true;
     let run = |backend| table.fill_with(&settings, &on(backend));
     let reference = run(Backend::Reference);

@@ -209,7 +209,4 @@ fn an_imputer_keeps_its_categories_and_ignores_a_new_level() {
         fill(&Imputer::from_bytes(&imputer.to_bytes()).unwrap()).values,
         filled.values
     );
-    if std::env::var("PIN").is_ok() {
-        std::fs::write("tests/data/imputer-2.bin", imputer.to_bytes()).unwrap();
-    } // PIN
 }

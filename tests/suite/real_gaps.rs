@@ -79,7 +79,9 @@ fn rows_that_repeat_with_their_gaps() {
 
 #[test]
 fn a_table_of_a_few_rows() {
-    cut_to_a_few_rows(&factors(600, 40));
+    // Amounts, since a column without a negative value gets no negative interval.
+    let signal = gaussian(600, 3, 40) * gaussian(3, 40, 41) + gaussian(600, 40, 42) * 0.7;
+    cut_to_a_few_rows(&Gappy::of(&signal.add_scalar(20.0), 0.2));
 }
 
 #[test]
@@ -97,11 +99,11 @@ fn a_subjects_columns_over_six_visits() {
     for at in (0..visits.truth.len()).filter(|at| at % 8 >= 4) {
         visits.truth[at] += noise[at];
     }
-    let is_gap = |row: usize, column, was_gap| {
+    let is_gap = |row: usize, column: usize, was_gap| {
         if column < 4 {
             was_gap
         } else {
-            (row * 7 + column) % 11 == 0
+            (row * 7 + column).is_multiple_of(11)
         }
     };
     let visits = visits.with_gaps(is_gap);
@@ -225,7 +227,10 @@ fn counts_that_are_mostly_or_only_zero() {
     let mut table = factors(3000, 6);
     for row in table.truth.chunks_mut(6) {
         let lot = (row[0].abs() * 1e6) as usize;
-        (row[0], row[1]) = (f64::from(lot % 10 == 0) * (1 + lot / 10 % 7) as f64, 0.0);
+        (row[0], row[1]) = (
+            f64::from(lot.is_multiple_of(10)) * (1 + lot / 10 % 7) as f64,
+            0.0,
+        );
     }
     let table = table.with_gaps(|_, _, is_gap| is_gap);
     let filled = table.fill();

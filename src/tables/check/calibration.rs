@@ -38,6 +38,19 @@ pub struct Blended {
     pub unit: Unit,
 }
 
+impl Blended {
+    /// Half an interval that covers Student's for one more value of the column, which rests on
+    /// nothing but its own values. If those show no spread, its unit stands in for that.
+    pub fn half_by_own_values(&self, profile: &Profile, level: f64) -> f64 {
+        let (count, [mean, sd]) = (profile.count as f64, self.unit.spread(profile));
+        let half = match sd > 0.0 {
+            true => sd * quantile(level, Some(count - 1.0)) / (count - 1.0).sqrt(),
+            false => quantile(level, None) / count.sqrt(),
+        };
+        half * (count + 1.0).sqrt() + (self.centre - mean).abs()
+    }
+}
+
 /// The result for one cell, in the caller's units.
 #[derive(Clone, Copy)]
 pub struct Answer {
@@ -173,6 +186,8 @@ pub struct Prediction {
     pub quarter: usize,
     pub blended: Blended,
     pub actual: f64,
+    /// Half its interval is no less, whatever the calibration says.
+    pub least_half: f64,
     pub limits: [f64; 2],
     pub profile: Profile,
 }
@@ -256,7 +271,7 @@ pub fn calibrate(
     });
     let judge = |cell: &Prediction| {
         let half = stretches[cell.quarter / 2].half_length(width_of(cell));
-        let answer = Answer::new(&cell.blended, [half; 2]).within(cell.limits);
+        let answer = Answer::new(&cell.blended, [half.max(cell.least_half); 2]).within(cell.limits);
         Miss::of(cell.actual, answer.estimate, answer.ends, &cell.profile)
     };
     let mean = |(a, b): (&Signs, &Signs)| (a + b) / 2.0;

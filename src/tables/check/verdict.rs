@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::blend::{self, Trusts};
 use super::calibration::{Calibration, Prediction, calibrate};
+use super::doubts::is_scarce;
 use super::held_out::HeldOut;
 use super::holdout::ENOUGH;
 use super::odds;
@@ -89,6 +90,7 @@ impl Verdict {
         let pooled = by_half(|half| odds::fit(trials, plan, half));
         let vote_trusts =
             by_half(|half| Vec::from_iter(trials.iter().map(|own| odds::fit_votes(own, half))));
+        let is_scarce = is_scarce(encoding);
         let (mut predictions, mut losses) = (Vec::new(), Losses::new());
         for (index, (column, trials)) in encoding.columns.iter().zip(trials).enumerate() {
             if column.levels().is_some() {
@@ -111,6 +113,10 @@ impl Verdict {
                 losses[trial.fold].push(([trial.row, index as u32], loss(error)));
                 predictions.push(Prediction {
                     group: index,
+                    least_half: match is_scarce[index] {
+                        true => blended.half_by_own_values(&trial.evidence.column.profile, level),
+                        false => 0.0,
+                    },
                     quarter: trial.quarter,
                     blended,
                     actual,

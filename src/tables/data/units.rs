@@ -179,6 +179,19 @@ impl Unit {
         (value / self.scale - self.centre / self.scale).clamp(-LARGEST, LARGEST) as f32
     }
 
+    /// The mean and the SD of a column in these units. For logarithms they are those of a log-normal.
+    pub fn spread(self, profile: &Profile) -> [f64; 2] {
+        let mean = f64::from(self.to_model(profile.mean));
+        if !self.is_log {
+            return [mean, profile.sd / self.scale];
+        }
+        let variance = (profile.sd / profile.mean).powi(2).ln_1p();
+        [
+            mean - variance / 2.0 / self.scale,
+            variance.sqrt() / self.scale,
+        ]
+    }
+
     /// How far a `value` moves with one of the model's units.
     pub fn slope(self, value: f64) -> f64 {
         self.scale * if self.is_log { value } else { 1.0 }

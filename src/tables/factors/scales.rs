@@ -11,6 +11,7 @@ use crate::tables::settings::{FillOptions, Kind};
 const ROWS: usize = 2048;
 const RANK: usize = 7;
 const SWEEPS: usize = 5;
+const FEW: usize = 20;
 /// Logarithms must make a value about 6% likelier, in its column and in the usual one. Over a
 /// narrow range both scales do alike, and sums stay exact on the linear one.
 const WORTHWHILE: f64 = 0.12;
@@ -37,7 +38,12 @@ pub fn choose_scales(solver: &Solver, table: &Table, options: &FillOptions) -> R
     // Columns that depend on each other do best on one scale, so the others have a vote.
     let voters = (0..gains.len()).filter(|&index| logs.columns[index].is_log());
     let usual = voters.clone().map(|index| gains[index]).sum::<f64>() / voters.count() as f64;
-    Ok(linear.with_logs(table, |index| gains[index] + usual > WORTHWHILE))
+    // A few values may all be above zero by chance, unless the whole table is.
+    let has_negative = logs.columns.iter().any(|own| own.profile.range[0] < 0.0);
+    let is_sure = |index: usize| !has_negative || logs.columns[index].profile.count >= FEW;
+    Ok(linear.with_logs(table, |index| {
+        is_sure(index) && gains[index] + usual > WORTHWHILE
+    }))
 }
 
 /// Per column, the mean logarithm of the density of a value, given the rest of its row.

@@ -40,6 +40,8 @@ enum Node {
 
 #[derive(Clone)]
 pub struct Booster {
+    /// The mean square that the trees leave in their rows, and so what a split explains by chance.
+    pub noise: f32,
     outputs: usize,
     are_classes: bool,
     start: [f32; MOST_CLASSES],
@@ -58,6 +60,7 @@ impl Booster {
         target: impl Fn(usize, usize) -> f32,
     ) -> Self {
         let mut booster = Self {
+            noise: 0.0,
             outputs,
             are_classes,
             start: [0.0; MOST_CLASSES],
@@ -133,8 +136,7 @@ struct Grower<'a, const W: usize> {
     /// Of each row: what the trees so far give, and the target less that.
     fits: Vec<[f32; W]>,
     residuals: Vec<[f32; W]>,
-    /// What a split explains by chance, and what it must explain.
-    noise: f32,
+    /// What a split must explain.
     least_gain: f32,
 }
 
@@ -171,7 +173,6 @@ impl<'a, const W: usize> Grower<'a, W> {
             chosen: bins.iter().map(Vec::as_slice).enumerate().collect(),
             fits: vec![mean; rows.len()],
             residuals,
-            noise: 0.0,
             least_gain: 0.0,
         };
         let mut order = Vec::from_iter(0..rows.len() as u32);
@@ -184,9 +185,9 @@ impl<'a, const W: usize> Grower<'a, W> {
                 .residuals
                 .iter()
                 .map(|residual| 2.0 * explained(residual));
-            grower.noise = squares.sum::<f32>() / rows.len() as f32 + 1e-9;
+            grower.booster.noise = squares.sum::<f32>() / rows.len() as f32 + 1e-9;
             let freedom = (outputs - usize::from(are_classes)) as f32;
-            grower.least_gain = grower.noise * (1.0 + MARGIN / freedom.sqrt());
+            grower.least_gain = grower.booster.noise * (1.0 + MARGIN / freedom.sqrt());
             let root = grower.booster.nodes.len();
             grower.booster.roots.push(root as u32);
             let histograms = grower.histograms(&order);
@@ -247,7 +248,7 @@ impl<'a, const W: usize> Grower<'a, W> {
                 .map_or(0, |most| most.1);
             order.sort_by(|&a, &b| mean(a, lane).total_cmp(&mean(b, lane)));
             // That choice explains some noise for each level.
-            handicap = 0.5 * (used - 2) as f32 * self.noise / self.booster.outputs as f32;
+            handicap = 0.5 * (used - 2) as f32 * self.booster.noise / self.booster.outputs as f32;
         }
         let (gaps, mut best) = (histogram[usize::from(GAP)], (0.0, 0, false));
         let mut below = [0.0; W];
@@ -404,7 +405,7 @@ mod tests {
             if row < 500 {
                 row % 2
             } else {
-                usize::from(row % 5 > 0) + 1
+                2 - usize::from(row.is_multiple_of(5))
             }
         };
         let rows = Vec::from_iter(0..1000);

@@ -156,6 +156,7 @@ impl Forest {
             question.solver.interrupt.check()?;
             let booster = grown.boosters[part.index].get_or_init(|| grown.grow(fitted, &part));
             let (features, logs, column) = (others(&asked, part.index), logs(&part), part.column);
+            let least = if logs.is_some() { 0.0 } else { booster.noise };
             for (row, guesses) in part.gaps() {
                 let mut means = booster.predict(&features, row);
                 if let Some(levels) = levels {
@@ -167,8 +168,8 @@ impl Forest {
                     means[0] = (means[0].ln() / scale).max(unit.to_model(column.profile.range[0]));
                 }
                 for (guesses, mean) in guesses.iter_mut().zip(means) {
-                    // Trees have no variance of their own, so the blend weighs them by trust alone.
-                    let variance = guesses[Name::Factors as usize].variance;
+                    // Trees have no variance of their own for a cell, but it is no less than on their own rows.
+                    let variance = guesses[Name::Factors as usize].variance.max(least);
                     guesses[Name::Trees as usize] = Guess { mean, variance };
                 }
             }

@@ -46,6 +46,7 @@ impl Judge for Fold<'_> {
             } = scaled.entries[index];
             Prediction {
                 group: 0,
+                least_half: 0.0,
                 quarter: partner as usize % 4,
                 blended: blended(
                     &predictor,

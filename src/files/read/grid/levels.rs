@@ -2,8 +2,8 @@
 
 use super::table::{Grid, Level};
 use crate::labels::{
-    Habit, Labels, Marks, Reading, Texts, as_selection, column_name, is_category, is_date,
-    list_columns, quote, twins_warning,
+    Habit, Labels, Marks, Reading, Texts, as_selection, column_name, is_category, list_columns,
+    quote, twins_warning,
 };
 
 /// The texts of one column so far.
@@ -87,8 +87,7 @@ impl Tally {
         }
         let is_value = |&&index: &&u32| !codes[index as usize].is_nan();
         let values = self.indexes.iter().filter(is_value).count();
-        let dates = levels.iter().filter(|level| is_date(&level.text)).count();
-        let repeats = is_category(values, levels.len()) && 2 * dates <= levels.len();
+        let repeats = is_category(values, levels.iter().map(|level| level.text.as_str()));
         (self.is_certain || repeats).then_some(Category {
             position: self.position,
             levels,
