@@ -13,8 +13,8 @@ use crate::error::Result;
 
 /// Fewer rows have no similar ones and no order.
 const LEAST_ROWS: usize = 20;
-/// The most sweeps: after which the rank is cut; those that follow in a dense table, and in a sparse one,
-/// whose noise settles slowly; and those that take a fold's fit to one of all the cells.
+/// The most sweeps: before the rank is cut; after that in a dense table, and in a sparse one, whose
+/// noise settles slowly; and from a fold's fit to one of all the cells.
 const SWEEPS: [usize; 4] = [6, 5, 8, 3];
 
 /// Fits a model to `table`, which has no blunders. It learns the categories whose gaps are `wanted`.
@@ -46,44 +46,16 @@ pub fn train(
     let mut doubts = doubts_about(table, &encoding, &fitted, options.order);
 
     // 4. Guess the held-out cells.
-    let mut plan = Plan::all(&encoding);
-    if !dense || table.rows() < LEAST_ROWS {
-        plan = Plan::FACTORS;
-    } else if options.order == RowOrder::None {
-        plan = plan.without(Name::FROM_ORDER);
-    }
-    for (index, column) in encoding.columns.iter().enumerate() {
-        if column.levels().is_some() && !wanted[index] {
-            folds
-                .iter_mut()
-                .for_each(|fold| fold.held_out[index].clear());
-        }
-    }
-    let unordered = Doubt::Sorted.columns(&doubts);
-    let guess = |fold: usize| {
-        let Fold {
-            encoding,
-            rest,
-            held_out,
-            ..
-        } = &folds[fold];
-        let placed = Placed::new(solver, rest.clone(), &fits[fold])?;
-        let question = Question {
-            solver,
-            encoding,
-            fitted: &placed,
-            asked: &placed,
-            are_lenders: true,
-            plan,
-            unordered: &unordered,
-            most_rank,
-        };
-        Guessed::new(question, &encoding.columns, &Forest::default(), held_out)
+    let plan = match options.order {
+        _ if !dense || table.rows() < LEAST_ROWS => Plan::FACTORS,
+        RowOrder::None => Plan::all(&encoding).without(Name::FROM_ORDER),
+        _ => Plan::all(&encoding),
     };
-    let guessed: Vec<_> = (0..folds.len())
-        .into_par_iter()
-        .map(guess)
-        .collect::<Result<_>>()?;
+    folds
+        .iter_mut()
+        .for_each(|fold| fold.spare_categories(wanted));
+    let unordered = Doubt::Sorted.columns(&doubts);
+    let guessed = guess_folds(solver, (&folds, &fits), (plan, &unordered), most_rank)?;
 
     // 5. Blend, and 6. calibrate.
     let trials = trials((table, &encoding), &folds, &guessed, &quarters);
@@ -120,6 +92,35 @@ fn fit_folds(solver: &Solver, folds: &[Fold], rank: usize, seed: u64) -> Result<
         false => (first.fits, SWEEPS[2]),
     };
     Ok(Judged::new(solver, folds, |fold| Start::From(&fits[fold]), sweeps)?.fits)
+}
+
+/// The evidence at each fold's held-out cells, as if those were gaps.
+fn guess_folds<'a>(
+    solver: &Solver,
+    (folds, fits): (&'a [Fold], &[Loadings]),
+    (plan, unordered): (Plan, &[usize]),
+    most_rank: usize,
+) -> Result<Vec<Guessed<'a>>> {
+    let guess = |(fold, loadings): (&'a Fold, &Loadings)| {
+        let placed = Placed::new(solver, fold.rest.clone(), loadings)?;
+        let question = Question {
+            solver,
+            encoding: &fold.encoding,
+            fitted: &placed,
+            asked: &placed,
+            are_lenders: true,
+            plan,
+            unordered,
+            most_rank,
+        };
+        Guessed::new(
+            question,
+            &fold.encoding.columns,
+            &Forest::default(),
+            &fold.held_out,
+        )
+    };
+    folds.par_iter().zip(fits).map(guess).collect()
 }
 
 /// The held-out cells of each column.

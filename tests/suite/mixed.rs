@@ -75,6 +75,27 @@ fn a_category_is_read_by_default_and_filled_on_request() {
 }
 
 #[test]
+fn one_short_column_is_filled_from_its_category() {
+    let rows = (0..12).map(|row| {
+        [
+            f64::from(row % 2),
+            f64::from(10 + 5 * (row % 2)) + f64::from(row).sin() / 2.0,
+        ]
+    });
+    let mut given = Vec::from_iter(rows.flatten());
+    (given[1], given[3]) = (f64::NAN, f64::NAN);
+    let filled = matreg::fill(
+        &given,
+        2,
+        &with_kinds(&[(0, Kind::Category)]),
+        &on(Backend::Cpu),
+    )
+    .unwrap();
+    assert_close(filled.values[0], 10.0, 1.0);
+    assert_close(filled.values[1], 15.0, 1.0);
+}
+
+#[test]
 fn probabilities_near_those_of_bayes_rule() {
     const NOISE: f64 = 3.0;
     let (table, mut settings) = arms_with(4000, NOISE);
@@ -117,7 +138,7 @@ fn levels_that_matter_only_together_are_found() {
     settings.complete = true;
     let filled = table.fill_with(&settings, &on(Backend::Cpu));
     assert!(right(&table, &filled, 0) > 0.98);
-    assert!(table.scored(|_, column, _| column == 2).error(&filled) < 0.15);
+    assert!(table.scored(|_, column, _| column == 2).error(&filled) < 0.115);
 }
 
 #[test]

@@ -184,17 +184,18 @@ pub fn challenge(
     let better = |rivals: &[Vec<f64>; 2]| usize::from(total(&rivals[1]) < total(&rivals[0]));
     if observed.len() < TOO_SMALL {
         // Columns in unlike units are no rank-one table. Judged on its own cells, such a model must
-        // therefore halve the loss of column means. If it would ignore a category, it must be all but exact.
+        // therefore halve the loss of column means. If it would ignore a category, it must be all but
+        // exact, on more cells than it has effects.
         let means = losses(
             &thin,
             &profiles,
             &observed,
             Some(vec![None; observed.len()]),
         );
-        let share = if table.kinds.contains(&Kind::Category) {
-            1e-3
-        } else {
-            0.5
+        let has_spare_cells = observed.len() > thin.rows() + thin.columns;
+        let share = match table.kinds.contains(&Kind::Category) {
+            true => 1e-3 * f64::from(has_spare_cells),
+            false => 0.5,
         };
         let rivals = judge(&[], &observed)?;
         let best = better(&rivals);

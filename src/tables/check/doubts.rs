@@ -44,7 +44,7 @@ impl Doubt {
                 "all values are equal in {columns}, so the table cannot tell how far another may lie"
             ),
             Self::Scarce => format!(
-                "there are very few values in {columns}, so the intervals there are wide, and rest on a normal distribution"
+                "too few cells can be held out of the very few values in {columns}, so the intervals there are wide, and rest on a normal distribution"
             ),
             Self::Sorted => format!(
                 "the rows seem to be sorted by {columns}, with the gaps at one end, so their order is not used there; if it is the order of time, pass option `order = rows`"
@@ -74,7 +74,7 @@ impl Doubt {
         let is_enough = cells >= 3 * FEW && !coverage.is_nan();
         let found = [
             (coverage < least, Self::Unheld),
-            (error > baseline * (1.0 + margin), Self::Worse),
+            (error > baseline + margin * baseline.max(1.0), Self::Worse),
         ];
         found
             .into_iter()

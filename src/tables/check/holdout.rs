@@ -32,6 +32,17 @@ pub struct Fold<'a> {
     pub held_out: Vec<Vec<u32>>,
 }
 
+impl Fold<'_> {
+    /// Saves the guesses at categories that are not `wanted`. Their cells stay hidden.
+    pub fn spare_categories(&mut self, wanted: &[bool]) {
+        for (index, rows) in self.held_out.iter_mut().enumerate() {
+            if self.encoding.columns[index].levels().is_some() && !wanted[index] {
+                rows.clear();
+            }
+        }
+    }
+}
+
 impl Judge for Fold<'_> {
     type Found = ();
 

@@ -18,6 +18,11 @@ const SHARPNESS: i32 = 5;
 const SOFT: f32 = 0.05;
 /// The distance that one unit of variance in a donor's gaps adds.
 const UNKNOWN: f32 = 0.1;
+/// Up to this much is added to each donor's distance. Ties would otherwise go by the leaves' order,
+/// which follows the very column that is guessed.
+const JITTER: f32 = 1e-5;
+/// The factors' guess counts as one more donor of this weight, since few may have the column.
+const PLAIN_WEIGHT: f32 = 4.0;
 /// The share of the factors' variance in a guess's. A few donors show a spread only roughly.
 const PLAIN_SHARE: f32 = 0.2;
 
@@ -37,19 +42,29 @@ fn search<'a, 'b>(
     let mut is_wanted = vec![false; asked.table.grid.rows];
     gaps.flatten()
         .for_each(|&row| is_wanted[row as usize] = true);
+    // Multiples of the golden ratio spread evenly, whatever the order of the rows.
+    let jitter = |row: usize| JITTER * (row as f64 * 0.618_033_988_749_895).fract() as f32;
     // A last coordinate moves a donor further off by what is unknown of it.
     let point = |row: usize| {
         let gaps = (0..width).filter(|&k| grid.at(row, k).is_nan());
         let unknown: f32 = gaps.map(|k| lender.guess(row, k).variance).sum();
         let completed = lender.completed(row).iter().copied();
-        completed.chain([UNKNOWN * unknown])
+        completed.chain([UNKNOWN * unknown + jitter(row)])
     };
     let points: Vec<f32> = (0..grid.rows)
         .into_par_iter()
         .flat_map_iter(point)
         .collect();
-    let place = |row: u32| &points[row as usize * (width + 1)..][..=width];
-    let index = Index::new(grid.rows, width + 1, Distance::Absolute, place);
+    // One donor may decide a guess, so the leaves that are read must not turn on a back end's rounding.
+    let row = |row: usize| {
+        (0..width)
+            .map(move |k| grid.at(row, k))
+            .chain([jitter(row)])
+    };
+    let known: Vec<f32> = (0..grid.rows).into_par_iter().flat_map_iter(row).collect();
+    let [place, known] =
+        [&points, &known].map(|all| move |row: u32| &all[row as usize * (width + 1)..][..=width]);
+    let index = Index::new([grid.rows, width + 1], Distance::Absolute, place, known);
     let donors = |scratch: &mut Scratch, (row, is_wanted): (usize, bool)| {
         if !is_wanted {
             return Donors::new();
@@ -57,7 +72,10 @@ fn search<'a, 'b>(
         let own = (0..width).map(|k| asked.table.grid.at(row, k));
         let own = Vec::from_iter(own.chain([0.0]));
         let mut donors = Donors::from_iter(index.search(&own, LEAF, READ, scratch));
-        let furthest = donors.iter().map(|donor| donor.1).fold(1e-12, f32::max);
+        let furthest = donors
+            .iter()
+            .map(|donor| donor.1)
+            .fold(1e3 * JITTER, f32::max);
         let weight = |distance: f32| (distance / furthest + SOFT).powi(-SHARPNESS);
         // The furthest gets almost no weight, so that a tie for its place changes almost nothing.
         (donors.iter_mut()).for_each(|donor| donor.1 = weight(donor.1) - 0.95 * weight(furthest));
@@ -73,7 +91,8 @@ pub fn guess(question: Question, batch: &mut Batch) -> Result<()> {
         for coordinate in part.column.coordinates.clone() {
             let values = lender.table.grid.column(coordinate);
             for (&row, guesses) in part.rows.iter().zip(part.at(coordinate)) {
-                let (plain, mut sums) = (guesses[Name::Factors as usize], [0.0; 3]);
+                let plain = guesses[Name::Factors as usize];
+                let mut sums = [PLAIN_WEIGHT, 0.0, PLAIN_WEIGHT * plain.variance];
                 for &(donor, weight) in &donors[row as usize] {
                     let step = values[donor as usize] - plain.mean;
                     let (weight, step) = if step.is_nan() {
@@ -87,14 +106,12 @@ pub fn guess(question: Question, batch: &mut Batch) -> Result<()> {
                         sums[2] + weight * step * step,
                     ];
                 }
-                if sums[0] > 0.0 {
-                    let shift = sums[1] / sums[0];
-                    let spread = (sums[2] / sums[0] - shift * shift).max(0.0);
-                    guesses[Name::Donors as usize] = Guess {
-                        mean: plain.mean + shift,
-                        variance: (1.0 - PLAIN_SHARE) * spread + PLAIN_SHARE * plain.variance,
-                    };
-                }
+                let shift = sums[1] / sums[0];
+                let spread = (sums[2] / sums[0] - shift * shift).max(0.0);
+                guesses[Name::Donors as usize] = Guess {
+                    mean: plain.mean + shift,
+                    variance: (1.0 - PLAIN_SHARE) * spread + PLAIN_SHARE * plain.variance,
+                };
             }
         }
         Ok(())

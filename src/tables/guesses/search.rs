@@ -1,7 +1,8 @@
 //! Finds near neighbours among many points, approximately, at a cost that does not grow with them.
 //!
 //! The points are cut into *leaves* by halving along the widest coordinate. A search reads the
-//! leaves whose centres are nearest.
+//! leaves whose centres are nearest, or under the absolute distance those whose boxes are. A
+//! search in only some coordinates would otherwise miss near points in wide leaves.
 
 use crate::device::simd::vectorised;
 
@@ -11,6 +12,8 @@ pub const LEAF: usize = 64;
 pub const READ: usize = 16;
 /// The coordinate of the points that pad a leaf.
 const FAR: f32 = 1e15;
+/// The share of the way inside a box that counts, so that boxes round a place have an order.
+const INSIDE: f32 = 0.1;
 
 /// What is summed over the coordinates.
 #[derive(Clone, Copy)]
@@ -28,6 +31,8 @@ pub struct Index {
     leaves: Vec<[f32; LEAF]>,
     /// The leaves' centres, in blocks laid out like leaves.
     centres: Vec<[f32; LEAF]>,
+    /// Half the sides of their boxes, likewise. Empty under the squared distance.
+    radii: Vec<[f32; LEAF]>,
 }
 
 #[derive(Default)]
@@ -39,22 +44,39 @@ pub struct Scratch {
 }
 
 impl Index {
+    /// The leaves are cut by `known`, which is `place` with NaN for what is only guessed.
     pub fn new<'a>(
-        count: usize,
-        dimensions: usize,
+        [count, dimensions]: [usize; 2],
         distance: Distance,
-        place: impl Fn(u32) -> &'a [f32] + Copy,
+        place: impl Fn(u32) -> &'a [f32],
+        known: impl Fn(u32) -> &'a [f32] + Copy,
     ) -> Self {
         let mut order: Vec<u32> = (0..count as u32).collect();
         if count > READ * LEAF {
-            split(&mut order, dimensions, place);
+            split(&mut order, dimensions, known);
         }
-        let leaves = blocks(count, dimensions, |point, k| place(order[point])[k]);
-        let centres = blocks(count.div_ceil(LEAF), dimensions, |leaf, k| {
-            let held = (count - leaf * LEAF).min(LEAF);
-            leaves[leaf * dimensions + k][..held].iter().sum::<f32>() / held as f32
-        });
+        let mut leaves = blocks(count, dimensions, |point, k| known(order[point])[k]);
+        let of_leaves = |summary: fn(&[f32]) -> f32| {
+            blocks(count.div_ceil(LEAF), dimensions, |leaf, k| {
+                summary(&leaves[leaf * dimensions + k][..(count - leaf * LEAF).min(LEAF)])
+            })
+        };
+        let (centres, radii) = match distance {
+            Distance::Squared => (
+                of_leaves(|all| all.iter().sum::<f32>() / all.len() as f32),
+                Vec::new(),
+            ),
+            Distance::Absolute => (
+                of_leaves(|all| ends(all).iter().sum::<f32>() / 2.0),
+                of_leaves(|all| (ends(all)[1] - ends(all)[0]) / 2.0),
+            ),
+        };
+        for (at, &point) in order.iter().enumerate() {
+            let block = &mut leaves[at / LEAF * dimensions..];
+            (block.iter_mut().zip(place(point))).for_each(|(leaf, &x)| leaf[at % LEAF] = x);
+        }
         Self {
+            radii,
             distance,
             dimensions,
             order,
@@ -78,13 +100,18 @@ impl Index {
             scratch.blocks.extend(0..leaves as u32);
         } else {
             scratch.blocks.extend(0..leaves.div_ceil(LEAF) as u32);
-            self.nearest(&self.centres, place, read, scratch);
+            self.nearest([&self.centres, &self.radii], place, read, scratch);
             scratch.blocks.clear();
             scratch
                 .blocks
                 .extend(scratch.keys.iter().map(|&key| key as u32));
         }
-        self.nearest(&self.leaves, place, count.min(self.order.len()), scratch);
+        self.nearest(
+            [&self.leaves, &[]],
+            place,
+            count.min(self.order.len()),
+            scratch,
+        );
         let found = |&key: &u64| {
             (
                 self.order[key as u32 as usize],
@@ -95,7 +122,13 @@ impl Index {
     }
 
     /// Leaves the keys of the `count` nearest points of the chosen blocks.
-    fn nearest(&self, blocks: &[[f32; LEAF]], place: &[f32], count: usize, scratch: &mut Scratch) {
+    fn nearest(
+        &self,
+        [blocks, radii]: [&[[f32; LEAF]]; 2],
+        place: &[f32],
+        count: usize,
+        scratch: &mut Scratch,
+    ) {
         let Scratch {
             distances,
             blocks: chosen,
@@ -109,14 +142,19 @@ impl Index {
                 let mut least = [f32::MAX.to_bits(); LEAF];
                 for &block in chosen.iter() {
                     let mut sums = [0.0; LEAF];
-                    for (values, own) in
-                        blocks[block as usize * self.dimensions..].iter().zip(place)
-                    {
+                    for (at, own) in (block as usize * self.dimensions..).zip(place) {
+                        let values = &blocks[at];
                         let steps = sums.iter_mut().zip(values);
                         match self.distance {
                             _ if own.is_nan() => {}
                             Distance::Squared => {
                                 steps.for_each(|(sum, value)| *sum += (value - own) * (value - own))
+                            }
+                            Distance::Absolute if !radii.is_empty() => {
+                                for ((sum, value), radius) in steps.zip(&radii[at]) {
+                                    let step = (value - own).abs();
+                                    *sum += step - (1.0 - INSIDE) * step.min(*radius);
+                                }
                             }
                             Distance::Absolute => {
                                 steps.for_each(|(sum, value)| *sum += (value - own).abs())
@@ -150,6 +188,12 @@ impl Index {
     }
 }
 
+fn ends(values: &[f32]) -> [f32; 2] {
+    let widen = |[low, high]: [f32; 2], &value: &f32| [low.min(value), high.max(value)];
+    let [low, high] = values.iter().fold([FAR, -FAR], widen);
+    [low.min(high), low.max(high)]
+}
+
 fn blocks(
     count: usize,
     dimensions: usize,
@@ -167,24 +211,33 @@ fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [
     if points.len() <= LEAF {
         return;
     }
-    let (origin, mut sums) = (place(points[0]), vec![[0.0; 2]; dimensions]);
+    let origin = Vec::from_iter(
+        place(points[0])
+            .iter()
+            .map(|&x| if x.is_nan() { 0.0 } else { x }),
+    );
+    let mut sums = [(); 3].map(|()| vec![0.0; dimensions]);
+    let [counts, steps, squares] = &mut sums;
     for &point in points.iter() {
-        for (sums, (value, origin)) in sums.iter_mut().zip(place(point).iter().zip(origin)) {
-            *sums = [
-                sums[0] + (value - origin),
-                sums[1] + (value - origin) * (value - origin),
-            ];
+        for (k, (value, origin)) in place(point).iter().zip(&origin).enumerate() {
+            let step = if value.is_nan() { 0.0 } else { value - origin };
+            counts[k] += f32::from(!value.is_nan());
+            steps[k] += step;
+            squares[k] += step * step;
         }
     }
-    let spread = |k: &usize| sums[*k][1] - sums[*k][0] * sums[*k][0] / points.len() as f32;
+    let shift = |k: usize| steps[k] / counts[k].max(1.0);
+    let spread = |&k: &usize| squares[k] - steps[k] * shift(k);
     let widest = (0..dimensions)
         .max_by(|a, b| spread(a).total_cmp(&spread(b)))
         .unwrap_or(0);
+    let along = |point: u32| match place(point)[widest] {
+        value if value.is_nan() => origin[widest] + shift(widest),
+        value => value,
+    };
     let middle = points.len().div_ceil(2).next_multiple_of(LEAF);
     points.select_nth_unstable_by(middle, |&a, &b| {
-        place(a)[widest]
-            .total_cmp(&place(b)[widest])
-            .then(a.cmp(&b))
+        along(a).total_cmp(&along(b)).then(a.cmp(&b))
     });
     let (low, high) = points.split_at_mut(middle);
     split(low, dimensions, place);
@@ -199,7 +252,8 @@ mod tests {
     fn a_search_in_some_coordinates_finds_what_a_full_scan_does() {
         let point = |k: u32| [1.3, 2.9, 0.7].map(|pace| (pace * k as f32).sin());
         let points = Vec::from_iter((0..3000).map(point));
-        let index = Index::new(3000, 3, Distance::Absolute, |k| &points[k as usize]);
+        let place = |k: u32| &points[k as usize][..];
+        let index = Index::new([3000, 3], Distance::Absolute, place, place);
         let mut scratch = Scratch::default();
         let found = index.search(&[0.2, f32::NAN, -0.5], 10, 2 * READ, &mut scratch);
         let (mut found, mut all) = (Vec::from_iter(found), Vec::from_iter(0..3000));

@@ -182,7 +182,12 @@ fn krige(
     points[blank * width + 2] = BLANK_NUGGET;
 
     let place = |point: u32| &points[point as usize * width..][POINT_HEADER..width];
-    let index = Index::new(observed.len(), dimensions, Distance::Squared, place);
+    let index = Index::new(
+        [observed.len(), dimensions],
+        Distance::Squared,
+        place,
+        place,
+    );
     let mut lists = vec![blank as u32; SIZE * targets.len()];
     let count = observed.len().min(SIZE - 1);
     let search = |scratch: &mut Scratch, (target, list): (usize, &mut [u32])| {
