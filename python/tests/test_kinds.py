@@ -92,6 +92,7 @@ def test_dicts_and_arrays_get_the_fills_of_the_frame():
     assert likely["value"][0] == TRUTH["arm"][0]
 
 
+@pytest.mark.filterwarnings("ignore:.*no better than the means")  # The numbers are independent.
 def test_probabilities_come_last_and_fill_nothing():
     given = TRIAL.set_axis(range(1000, 1240))
     filled, result, likely = matreg.fill(given, errors=True, probabilities=True)
@@ -259,7 +260,7 @@ def test_dask_means_one_level_in_every_partition(kind, monkeypatch, tmp_path):
     assert computed["arm"].dtype.name == kind
     is_wrong = computed[CATEGORIES].astype(str) != truth[CATEGORIES].astype(str)
     # Of 240 gaps. Levels that were numbered by partition would miss about half.
-    assert is_wrong.sum(axis=None) < 8 and not (is_wrong & given[CATEGORIES].notna()).any(axis=None)
+    assert is_wrong.sum(axis=None) < 3 and not (is_wrong & given[CATEGORIES].notna()).any(axis=None)
     assert abs(computed["y"] - truth["y"]).max() < 1.5 and len(gaps) == 3 * 120
     written = pd.read_parquet(tmp_path / "likely")
     pd.testing.assert_series_equal(likely.dtypes, written.dtypes)

@@ -64,6 +64,21 @@ def test_format_2_opens():
     assert [*result.estimate, *result.std_error] == pytest.approx([6, 0.3])
 
 
+def mixed_imputer():
+    """What `imputer.pickle` holds, in protocol 4. Never write that file again."""
+    given = trial(rows=120)[1].fillna({"arm": "refused"})
+    return matreg.Imputer(add_indicator=True, missing={"arm": "refused"}).fit(given)
+
+
+def test_a_stored_imputer_opens():
+    stored = pickle.loads(Path(__file__).with_name("imputer.pickle").read_bytes())
+    new = {"arm": ["refused", "low"], "smokes": [None, False], "visits": [4, None]}
+    filled = stored.transform(pd.DataFrame(new | {"y": [15, None], "z": [8, 5]}))
+    assert filled[["arm", "smokes"]].to_numpy().tolist() == [["high", True], ["low", False]]
+    assert filled["y"][1] == pytest.approx(20, abs=0.5) and filled["visits"][1] in (3, 4, 5)
+    assert filled["missingindicator_arm"].tolist() == [True, False]
+
+
 def test_pickles_name_only_public_classes():
     frame = pd.DataFrame(ratings(5, 5, 50)).astype({"row": str, "column": "category"})
     imputer = matreg.Imputer().fit(trial()[1])

@@ -43,12 +43,12 @@ fn edges(column: &[f32]) -> Vec<f32> {
         } else {
             (values.len() - start) / left
         };
-        // Of the steps near that size, the widest, so that no bin straddles two clusters.
-        let [first, end] =
-            [size / 2, 3 * size / 2].map(|size| rest.partition_point(|&at| at < start + size));
+        // The widest step within twice that size, so that no bin straddles two clusters.
+        let end = rest.partition_point(|&at| at < start + 2 * size);
         let height = |&k: &usize| values[rest[k]] - values[rest[k] - 1];
-        let widest = (first..end).max_by(|a, b| height(a).total_cmp(&height(b)));
-        let chosen = widest.unwrap_or(first.min(rest.len() - 1));
+        let chosen = (0..end)
+            .max_by(|a, b| height(a).total_cmp(&height(b)))
+            .unwrap_or(0);
         (start, rest) = (rest[chosen], &rest[chosen + 1..]);
         edges.push(values[start - 1].midpoint(values[start]));
     }
@@ -184,9 +184,12 @@ mod tests {
 
     #[test]
     fn bins_part_clusters_and_rare_values() {
-        let clusters = Vec::from_iter((0..1000).map(|k| k as f32 + 5000.0 * f32::from(k > 332)));
-        let found = edges(&clusters);
-        assert!(found.contains(&2832.5) && found.len() == BINS - 2);
+        for last in 300..360 {
+            let clusters =
+                Vec::from_iter((0..1000).map(|k| k as f32 + 5000.0 * f32::from(k > last)));
+            let found = edges(&clusters);
+            assert!(found.contains(&(last as f32 + 2500.5)) && found.len() <= BINS - 2);
+        }
         let rare = Vec::from_iter((0..1000).map(|k| k.min(3) as f32));
         assert_eq!(edges(&rare), [0.5, 1.5, 2.5]);
     }
