@@ -1,6 +1,8 @@
 //! Weighs the guesses at a number: each gets a weight in proportion to exp(trust) / variance^power.
 //! The trusts and the power are fitted to held-out cells, for all columns and for each.
 
+use arrayvec::ArrayVec;
+
 use super::calibration::{Blended, Signs};
 use super::regression::{self, Coefficients};
 use super::trial::{Evidence, Trial};
@@ -30,7 +32,7 @@ struct Made {
     lift: f64,
 }
 
-fn made(guesses: &Guesses, plan: Plan, unit: Unit) -> Vec<Made> {
+fn made(guesses: &Guesses, plan: Plan, unit: Unit) -> ArrayVec<Made, GUESSES> {
     let plain = guesses[Name::Factors as usize].variance;
     let one = |name: usize| {
         let variance = f64::from(guesses[name].variance);
@@ -94,7 +96,7 @@ impl Target {
             .zip(actual)
             .filter(move |_| sd > 0.0);
         coordinates.map(move |(guesses, actual)| Self {
-            made: made(guesses, plan, unit),
+            made: made(guesses, plan, unit).to_vec(),
             unit,
             actual,
             sd,

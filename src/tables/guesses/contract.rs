@@ -5,6 +5,7 @@
 
 use rayon::prelude::*;
 
+use crate::device::prefetch::prefetch_all;
 use crate::device::{Solver, variable};
 use crate::error::Result;
 use crate::options::words;
@@ -157,7 +158,12 @@ impl<'a> Batch<'a> {
     /// The guesses at the coordinates of a column's k-th gap.
     pub fn at(&self, column: usize, k: usize) -> &[Guesses] {
         let width = (self.starts[column + 1] - self.starts[column]) / self.rows[column].len();
-        &self.guesses[self.starts[column] + k * width..][..width]
+        let rest = &self.guesses[self.starts[column] + k * width..];
+        // Gaps are answered row by row, which is more streams than a processor follows by itself.
+        rest.get(2 * width)
+            .into_iter()
+            .for_each(|later| prefetch_all(later));
+        &rest[..width]
     }
 
     /// Has `work` done for each column that has gaps, on all threads.

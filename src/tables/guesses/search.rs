@@ -219,11 +219,18 @@ fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [
     let mut sums = [(); 3].map(|()| vec![0.0; dimensions]);
     let [counts, steps, squares] = &mut sums;
     for &point in points.iter() {
-        for (k, (value, origin)) in place(point).iter().zip(&origin).enumerate() {
-            let step = if value.is_nan() { 0.0 } else { value - origin };
-            counts[k] += f32::from(!value.is_nan());
-            steps[k] += step;
-            squares[k] += step * step;
+        let sums = counts
+            .iter_mut()
+            .zip(steps.iter_mut())
+            .zip(squares.iter_mut());
+        for (((count, sum), square), (value, origin)) in sums.zip(place(point).iter().zip(&origin))
+        {
+            let (step, one) = if value.is_nan() {
+                (0.0, 0.0)
+            } else {
+                (value - origin, 1.0)
+            };
+            (*count, *sum, *square) = (*count + one, *sum + step, *square + step * step);
         }
     }
     let shift = |k: usize| steps[k] / counts[k].max(1.0);
