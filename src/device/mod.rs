@@ -17,6 +17,7 @@ pub mod simd;
 mod solver;
 mod stand_in;
 
+#[cfg(all(feature = "unstable", feature = "cli"))]
 pub use accelerator::Accelerator;
 #[cfg(feature = "cli")]
 pub use adapter::{adapters, automatic_adapter, named_adapter};
