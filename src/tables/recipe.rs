@@ -38,12 +38,20 @@ pub fn train(
     let most_rank = options.most_rank(dense);
 
     // 2. Hold out, and 3. fit.
-    let (mut folds, quarters) = folds((table, &encoding, &encoded), options.seed);
-    let fits = fit_folds(solver, &folds, most_rank, options.seed)?;
+    let hold_out = |unordered: &[usize]| {
+        let (folds, quarters) = folds((table, &encoding, &encoded), unordered, options.seed);
+        fit_folds(solver, &folds, most_rank, options.seed).map(|fits| (folds, quarters, fits))
+    };
+    let (mut folds, mut quarters, mut fits) = hold_out(&[])?;
     let (loadings, rows) = fit(solver, &cells, Start::From(&fits[0]), SWEEPS[3])?;
     drop(cells);
     let fitted = Placed::of(solver, encoded.clone(), &loadings, rows)?;
     let mut doubts = doubts_about(table, &encoding, &fitted, options.order);
+    let unordered = Doubt::Sorted.columns(&doubts);
+    if !unordered.is_empty() {
+        // Sorting made their gaps a run. Held-out runs would hide whole ranges of their values.
+        (folds, quarters, fits) = hold_out(&unordered)?;
+    }
 
     // 4. Guess the held-out cells.
     let plan = match options.order {
@@ -54,7 +62,6 @@ pub fn train(
     folds
         .iter_mut()
         .for_each(|fold| fold.spare_categories(wanted));
-    let unordered = Doubt::Sorted.columns(&doubts);
     let guessed = guess_folds(solver, (&folds, &fits), (plan, &unordered), most_rank)?;
 
     // 5. Blend, and 6. calibrate.

@@ -71,14 +71,15 @@ impl Judge for Fold<'_> {
     }
 }
 
-/// The folds of a table, and the quarter of each row.
+/// The folds of a table, and the quarter of each row. Runs of gaps in `unordered` columns are not copied.
 pub fn folds<'a>(
     whole @ (table, encoding, _): (&'a Table<'a>, &'a Encoding, &'a Encoded),
+    unordered: &[usize],
     seed: u64,
 ) -> (Vec<Fold<'a>>, Vec<u8>) {
     let read =
         Vec::from_iter((0..table.columns).filter(|&index| encoding.columns[index].is_read()));
-    let (twins, run) = rayon::join(|| Twins::find(table), || run_length(table));
+    let (twins, run) = rayon::join(|| Twins::find(table), || run_length(table, unordered));
     let (mut random, mut folds, mut count) = (StdRng::seed_from_u64(seed), Vec::new(), 0);
     let mut is_taken = vec![false; table.values.len()];
     while folds.len() < MOST_FOLDS

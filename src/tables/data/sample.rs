@@ -10,7 +10,8 @@ const STRETCHES: [usize; 3] = [32, 256, 2048];
 const LEAST_SAMPLED: usize = 1000;
 
 /// The mean length of a run of gaps down a column, if gaps follow gaps far more often than by chance.
-pub fn run_length(table: &Table) -> Option<usize> {
+/// The `unordered` columns do not count.
+pub fn run_length(table: &Table, unordered: &[usize]) -> Option<usize> {
     let mut counts = vec![[0_usize; 2]; table.columns];
     for row in 0..table.rows() {
         let cells = table.row(row).iter().zip(table.row(row.saturating_sub(1)));
@@ -19,6 +20,7 @@ pub fn run_length(table: &Table) -> Option<usize> {
             *followed += usize::from(value.is_nan() && above.is_nan() && row > 0);
         }
     }
+    unordered.iter().for_each(|&column| counts[column] = [0; 2]);
     counts.retain(|count| count[0] < table.rows());
     let [gaps, followed] = [0, 1].map(|k| counts.iter().map(|count| count[k]).sum::<usize>());
     let halfway =
@@ -35,7 +37,7 @@ impl Table<'_> {
             return self.part(0..rows);
         }
         let length = match may_have_order {
-            true => (8 * run_length(self).unwrap_or(1)).clamp(STRETCHES[1], STRETCHES[2]),
+            true => (8 * run_length(self, &[]).unwrap_or(1)).clamp(STRETCHES[1], STRETCHES[2]),
             false => STRETCHES[0],
         };
         let period = (rows * length).div_ceil(PARTITION_ROWS);
