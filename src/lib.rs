@@ -1,6 +1,10 @@
-//! Estimates with exact error bars for millions of targets of a sparse linear system.
+//! Fills the gaps in tables, sparse matrices and networks, with calibrated or exact error bars.
 //!
-//! We observe b = Ax + noise with covariance Σ, and want ⟨w, x⟩ for many targets w. Any λ with
+//! A table or a list of ratings has no known model. Its intervals are *calibrated*: they are sized
+//! to hold on held-out cells, and assume that the gaps are like those.
+//!
+//! Under a known model the errors are *exact*. We observe b = Ax + noise with covariance Σ, and
+//! want ⟨w, x⟩ for many targets w. Any λ with
 //! λᵀA = w gives an unbiased estimate λ·b. Matroid regression (Király and Theran, arXiv:1403.0873)
 //! stacks a few such *generators* as the rows of Λ and finds their best combination from the small
 //! kernel K = ΛΣΛᵀ. Its variance, 1 / 1ᵀK⁻¹1, is exact.
@@ -8,6 +12,7 @@
 //! | For | Use |
 //! |---|---|
 //! | A table with gaps | [`fill`], and [`Imputer`] for new rows |
+//! | Statistics from such a table | [`draw`] and [`pool`] |
 //! | A list of cells that several factors explain | [`Factors`] |
 //! | A rank-one matrix, a network of differences, or sums | [`Network`], and [`fixed_nodes`] |
 //! | Any other A | [`System`] |
@@ -49,10 +54,11 @@ mod tables;
 pub mod unstable;
 
 pub use api::{
-    Bounds, CircuitKernel, ColumnFit, Estimator, Explanation, Factors, FillModel, FillOptions,
-    Filled, Fit, Fixed, Imputer, Kind, Names, Network, Observations, Probability, RowOrder,
-    Suspect, System, ValidateOptions, Validation, ValueScale, Verdict, circuit_kernel, dual, fill,
-    fixed_nodes, rank_one_advice, validate, validate_factors,
+    Bounds, Choice, CircuitKernel, ColumnFit, Draws, Estimator, Explanation, Factors, FillModel,
+    FillOptions, Filled, Fit, Fixed, Imputer, Key, Kind, Lacking, Limit, Names, Network,
+    Observations, Pooled, Probability, RowOrder, Suspect, System, ValidateOptions, Validation,
+    ValueScale, Verdict, circuit_kernel, draw, dual, fill, fixed_nodes, lacking_rows, pool,
+    rank_one_advice, validate, validate_factors,
 };
 /// The allocator and the entry point of the `matreg` binary. They are no part of the library's interface.
 #[cfg(feature = "cli")]

@@ -1,12 +1,13 @@
 //! The tables of `matreg fill`, as text, workbooks and Parquet. Text without fills comes back byte
-//! for byte, and fills land in the gaps and nowhere else.
+//! for byte, fills land in the gaps and nowhere else, and a new row moves no other.
 
 #![no_main]
 
 use std::io::{Cursor, Write};
 
 use libfuzzer_sys::fuzz_target;
-use matreg_fuzz::read::{self, Fills, Grid, LabelColumns, Original};
+use matreg_fuzz::labels::{DayOrder, read_times};
+use matreg_fuzz::read::{self, Fills, Grid, LabelColumns, NewRow, NewRows, Original};
 use matreg_fuzz::{attempt, check_refusal, dialect, start};
 
 const FILL: f64 = 7.25;
@@ -29,7 +30,7 @@ fn check(bytes: &[u8], form: u8, choice: u8) {
         _ => {}
     }
     let read = |bytes: &[u8]| attempt(bytes, |source| read::grid(source, &dialect, &labels));
-    let Some((grid, original)) = read(bytes) else {
+    let Some((mut grid, mut original)) = read(bytes) else {
         return;
     };
     assert_eq!(grid.values.len(), grid.rows() * grid.modelled.len());
@@ -69,6 +70,38 @@ fn check(bytes: &[u8], form: u8, choice: u8) {
             };
             assert!(new == expected || new.is_nan() && expected.is_nan());
         }
+    }
+    check_times(&mut grid, &mut original, form & 8 > 0);
+}
+
+/// Reads the first column as times, and adds a row beside the last.
+fn check_times(grid: &mut Grid, original: &mut Original, are_above: bool) {
+    let first = |grid: &Grid, original: &Original| original.columns(grid, &[0]).remove(0);
+    let Ok(texts) = first(grid, original) else {
+        return;
+    };
+    let like = grid.rows() - 1;
+    let text = match read_times(texts.iter(), DayOrder::Auto) {
+        Ok(Some(times)) => times.spell(1e9, texts.get(like)),
+        _ => "1".into(),
+    };
+    let new = NewRows {
+        time: 0,
+        copied: vec![1],
+        are_above,
+        is_local: true,
+        rows: vec![NewRow {
+            like,
+            text,
+            number: 1.0,
+            delay: 1.0,
+        }],
+    };
+    if original.insert(grid, &new).is_ok() {
+        let longer = first(grid, original).unwrap();
+        assert_eq!([longer.len(), grid.rows()], [texts.len() + 1; 2]);
+        assert_eq!(longer.get(like + usize::from(are_above)), texts.get(like));
+        copy(grid, original, FILL);
     }
 }
 

@@ -1,5 +1,8 @@
 //! The readers of matreg without its solver, and what the fuzz targets share.
 
+#[path = "../../src/context.rs"]
+#[allow(dead_code)]
+mod context;
 #[path = "../../src/error.rs"]
 #[allow(dead_code)]
 mod error;
@@ -8,6 +11,9 @@ pub mod labels;
 #[path = "../../src/memory.rs"]
 #[allow(dead_code)]
 mod memory;
+#[path = "../../src/options.rs"]
+#[allow(dead_code)]
+mod options;
 #[path = "../../src/files/read/mod.rs"]
 pub mod read;
 

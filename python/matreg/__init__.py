@@ -1,6 +1,7 @@
 """Fills the gaps of tables, and estimates targets of sparse linear systems, with error bars.
 
-`fill` gives a table back with its gaps filled. `impute`, `potentials`, `sums`, `solve` and `dual`
+`fill` gives a table back with its gaps filled, and `draw` several, whose analyses `pool` joins.
+`impute`, `potentials`, `sums`, `solve` and `dual`
 answer one question, and `Network` and `System` are prepared once for many. `validate` and `explain`
 check the answers. `Imputer` and `MatregImputer` need scikit-learn, and `matreg.dask` needs Dask.
 """
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING
 from . import _native
 from ._checks import Explanation, Validation
 from ._commands import dual, explain, impute, potentials, solve, sums, validate
+from ._draws import Pooled, draw, pool
 from ._errors import DeviceError, InputError, MatregError, MatregWarning, TooLargeError
 from ._fill import fill
 from ._network import Network
@@ -25,14 +27,17 @@ __all__ = [
     "MatregError",
     "MatregWarning",
     "Network",
+    "Pooled",
     "Result",
     "System",
     "TooLargeError",
     "Validation",
+    "draw",
     "dual",
     "explain",
     "fill",
     "impute",
+    "pool",
     "potentials",
     "solve",
     "sums",

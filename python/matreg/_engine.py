@@ -33,12 +33,16 @@ class Source:
     # From reading. They join every report.
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
-    # The labels of a dense table's columns.
+    # The labels of a dense table's columns, and then of any keys.
     names: Sequence[Any] = ()
 
 
 def name_columns(report: Report, names: Sequence[Any]) -> Report:
-    """`report`, with its name in the entry of each column."""
+    """`report`, with names in place of the library's numbers for columns and keys."""
+    for role in ("time", "indicator"):
+        report[role] = None if report[role] is None else names[report[role]]
+    for role in ("group", "times_across"):
+        report[role] = [names[number] for number in report[role]] or None
     report["columns"] = [
         {"name": name} | column for name, column in zip(names, report["columns"], strict=False)
     ]
@@ -85,8 +89,9 @@ class Engine:
         return columns
 
     def _complete(self, report: Report) -> Report:
-        if report.get("columns"):
+        if "columns" in report:
             name_columns(report, self._source.names)
+        if report.get("columns"):
             report["warnings"] = [about_labels(text) for text in report["warnings"]]
         if report.get("blunders"):
             report["blunders"] = [self._source.label(*cell) for cell in report["blunders"]]

@@ -1,12 +1,15 @@
 """Fills the gaps of a table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple, Unpack, overload
 
 import numpy as np
 
 from . import _native
+from ._added_rows import in_types_of, with_lacking_rows
 from ._engine import Columns, Engine, Report, Source
+from ._errors import InputError
+from ._forms import as_table
 from ._frames import is_from
 from ._ids import Coded, text
 from ._options import FillOptions, Reading, plain_options
@@ -44,7 +47,7 @@ def fill(
 def fill(
     data: Any, *, errors: bool = False, probabilities: bool = False, **options: Unpack[FillOptions]
 ) -> Any:
-    """A copy of a table with its gaps filled: the same kind of array or frame, index and types.
+    """A copy of a table with its gaps filled: the same kind of object, index and types.
 
     Columns of numbers are filled, from one another, from the categories and from similar or
     neighbouring rows. A column of integers gets whole numbers. `complete` fills the categories too,
@@ -54,6 +57,15 @@ def fill(
     for a gap, such as -999. It and `bounds` also take a dict by column, and a name may have `*` as
     a wildcard.
 
+    A cell such as "<0.5" or ">100" among numbers is filled beyond that limit, and `below_limit`
+    names columns in which every gap lies below the least value.
+
+    `time` and `group` name the columns or the levels of the index that order a series and tell it
+    from others, and `period` is the length of a season in steps. Each is found unless it is given
+    or "none". A row with only its time or its group is filled too. Runs of more than `max_gap`
+    steps stay empty, and `add_rows` inserts the steps that a regular series lacks. `dates` says
+    whether the day or the month comes first in text such as "01/02/2024".
+
     With `errors`, the table is followed by a `Result` that has the estimate, the standard error and
     the interval of each gap among numbers, and in its `report` the model that was taken. The
     intervals are calibrated on held-out cells, and assume that the gaps are like those.
@@ -61,10 +73,30 @@ def fill(
     With `probabilities`, the likely levels of each gap in a category come last, as the columns
     `row`, `column`, `value` and `probability`: in a frame for a frame, and otherwise in a dict.
     """
-    settings = plain_options(options, FillOptions) | plain_options({"probabilities": probabilities})
-    records = Records(data, Reading.of(options, probabilities=probabilities))
-    filled = fill_records(records, _native.fill_table, records.numbered(settings), records.doubts())
-    return as_asked(filled, errors, probabilities)
+    reader = Reader(data, options, probabilities)
+    filled = fill_records(reader.records, _native.fill_table, reader.settings, reader.doubts)
+    return as_asked(filled._replace(table=reader.as_given(filled.table)), errors, probabilities)
+
+
+class Reader:
+    """The records and the settings of one call, with any added rows."""
+
+    def __init__(self, data: Any, options: Mapping[str, Any], probabilities: bool = False) -> None:
+        self.settings = plain_options(options, FillOptions)
+        self.settings |= plain_options({"probabilities": probabilities})
+        table, self._form, is_series = as_table(data)
+        reading = Reading.of(options, probabilities=probabilities, is_series=is_series)
+        self.records = self._given = Records(table, reading)
+        if self.settings.pop("add_rows", False):
+            if reading.below_limit is not None:
+                raise InputError("add_rows cannot go with below_limit: no added row is below one")
+            self.records = with_lacking_rows(self._given, self.settings)
+        self.doubts = self._given.doubts()
+
+    def as_given(self, table: Any) -> Any:
+        """A filled `table`, in the form and the types of the data."""
+        is_same = self.records is self._given
+        return self._form(table if is_same else in_types_of(table, self._given.data))
 
 
 class Filled(NamedTuple):
@@ -82,8 +114,8 @@ def as_asked(parts: tuple[Any, Any, Any], errors: object, probabilities: object)
 
 
 def engine_for(records: Records, settings: dict[str, Any], warnings: list[str]) -> Engine:
-    source = Source(records.describe, records.label, records.notes(), warnings, records.names)
-    return Engine(settings | {"only": records.roles.changed}, source)
+    source = Source(records.describe, records.label, records.notes(), warnings, records.all_names)
+    return Engine(records.numbered(settings) | {"only": records.roles.changed}, source)
 
 
 def fill_records(
@@ -92,7 +124,7 @@ def fill_records(
     settings: dict[str, Any],
     warnings: list[str],
 ) -> Filled:
-    """`function` is the binding's, and gives the estimates of the gaps."""
+    """`function` is the binding's, and gives the estimates of the gaps. Each draw gets a table."""
     engine = engine_for(records, settings, warnings)
     columns, report = engine.call(function, records.values)
     cells, values = columns.pop("cells"), columns.pop("values")
@@ -106,7 +138,10 @@ def fill_records(
         engine.warn(
             report, "no column is a category, so there are no probabilities; kind makes one"
         )
-    table = records.completed(cells, values)
+    if (draws := columns.pop("draws", None)) is None:
+        table = records.completed(cells, values)
+    else:
+        table = [records.completed(cells, own) for own in draws]
     if is_level.any():
         # Their estimates are codes, which must not pass for numbers.
         cells, columns = cells[~is_level], {name: c[~is_level] for name, c in columns.items()}

@@ -29,7 +29,12 @@ class Parsed(NamedTuple):
 class Gaps:
     """The marks that can mean nothing else, and those of the option `missing`."""
 
-    def __init__(self, missing: Any = None, names: Sequence[Any] = ()) -> None:
+    def __init__(
+        self, missing: Any = None, names: Sequence[Any] = (), takes_limits: bool = False
+    ) -> None:
+        # If it takes them, the limits in each column that it has read: by row, whether the value
+        # is below it, and the limit.
+        self.limits: dict[int, dict[int, tuple[bool, float]]] | None = {} if takes_limits else None
         self._marks = [(places, [*map(str, marks)]) for places, marks in rules(names, missing)]
         self._rules = [(places, _native.Missing(marks)) for places, marks in self._marks if marks]
         self.has_marks = bool(self._rules)
@@ -37,6 +42,11 @@ class Gaps:
     def listed(self, position: int) -> list[str]:
         """The user's marks for one column."""
         return [mark for at, marks in self._marks if at is None or position in at for mark in marks]
+
+    def doubts(self) -> list[str]:
+        """About a mark that looks like a limit."""
+        warning = _native.limit_warning([mark for _, marks in self._marks for mark in marks])
+        return [about_labels(warning)] if warning else []
 
     def screen(self, values: Floats, positions: Any) -> Floats:
         """With NaN for the numbers that are marks. It may share memory with `values`.
@@ -66,6 +76,9 @@ class Gaps:
                 for rule in own if isinstance(cell, str) else []:
                     if (gap := rule.gap(cell.strip())) is not None:
                         values[row], is_mark[row] = gap, True
+                if self.limits is not None and not is_mark[row] and (limit := _limit(cell)):
+                    self.limits.setdefault(position, {})[row] = limit
+                    values[row], is_mark[row] = _native.LIMITED, True
                 is_word[row] = not (is_mark[row] or is_blank(cell))
         screened = self.screen(values, position)
         return Parsed(screened, is_mark | (np.isnan(screened) > np.isnan(values)), is_word, cells)
@@ -113,6 +126,14 @@ def not_a_number(
         f"column {frame.names[position]!r} must hold numbers, "
         f"but {frame.describe_row(row)} has {cell!r}{remedy}"
     )
+
+
+def _limit(cell: Any) -> tuple[bool, float] | None:
+    split = _native.split_limit(cell) if isinstance(cell, str) else None
+    try:
+        return split and (split[0], _number(split[1]))
+    except ValueError:
+        return None
 
 
 def _number(cell: Any) -> float:

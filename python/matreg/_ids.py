@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._errors import InputError, about_labels
-from ._frames import is_from
+from ._frames import as_list, is_from
 
 UNKNOWN = 2**32 - 1
 # Integers below this many times their count are looked up in a table instead of being sorted.
@@ -103,6 +103,14 @@ def encode_objects(labels: list[Any]) -> Coded:
     places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
     codes = np.fromiter(map(places.__getitem__, labels), np.intp, len(labels))
     return Coded(np.fromiter(places, object, len(places)), codes)
+
+
+def by_first_appearance(column: Any) -> Coded:
+    if not is_from("pandas", column, "Series"):
+        return encode_objects(as_list(column))
+    codes, labels = column.factorize()
+    # A gap has the code -1.
+    return Coded(np.fromiter([*labels.tolist(), None], object), codes)
 
 
 def _encode_pandas(column: Any) -> Coded:

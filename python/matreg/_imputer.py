@@ -94,6 +94,7 @@ class MatregImputer(Transformer):
             self.__dict__.pop(name, None)
         if self.model == "factors":
             settings = by_number(plain_options(self.get_params()), partial(positions, self._names))
+            settings |= {"time": "none", "group": "none"}
             with translated(self._describer(X)):
                 self._factors = _native.Imputer(_in_rows(table), settings)
             self.report_ = name_columns(self._factors.fit(), self._names)

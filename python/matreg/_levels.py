@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._errors import InputError, about_labels
-from ._frames import Floats, Frame, as_list, is_from
+from ._frames import Floats, Frame
 from ._gaps import Gaps
-from ._ids import Coded, encode_objects, is_blank, text
+from ._ids import by_first_appearance, is_blank, text
 
 Levels = NDArray[np.object_]
 
@@ -22,7 +22,7 @@ class Category:
         """`among_numbers` are the marks that the table's numbers have for a gap."""
         self._name = frame.names[position]
         try:
-            self._cells = _by_first_appearance(frame.columns[position])
+            self._cells = by_first_appearance(frame.columns[position])
         except (TypeError, NotImplementedError) as error:
             raise InputError(f"column {self._name!r} cannot be a category: {error}") from None
         self._keys = ["" if is_blank(label) else text(label) for label in self._cells.labels]
@@ -54,15 +54,10 @@ class Category:
         return np.fromiter(first.values(), object, len(first))
 
     def codes(self, levels: Levels) -> Floats:
-        """The place of each cell among `levels`, or one beyond them all; NaN for a gap."""
+        """The place of each cell among `levels`, or NaN for a gap.
+
+        Further levels are numbered on, since they may tell one group from another.
+        """
         places = {text(level): k for k, level in enumerate(levels)}
-        known = [places.get(key, len(levels)) for key in self._keys]
+        known = [places.setdefault(key, len(places)) for key in self._keys]
         return np.take(np.where(self._is_gap, self._gaps, known), self._cells.codes)
-
-
-def _by_first_appearance(column: Any) -> Coded:
-    if not is_from("pandas", column, "Series"):
-        return encode_objects(as_list(column))
-    codes, labels = column.factorize()
-    # A gap has the code -1.
-    return Coded(np.fromiter([*labels.tolist(), None], object), codes)

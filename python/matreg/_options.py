@@ -17,6 +17,8 @@ MODELS = (*MATRIX_MODELS, "potentials", "sums")
 
 Kind = Literal["number", "whole", "category", "angle", "text"]
 Limits = tuple[float | None, float | None] | Literal["auto", "none"]
+Period = float | Sequence[float] | Literal["auto", "none"]
+DayOrder = Literal["auto", "day-first", "month-first"]
 
 
 class CommonOptions(TypedDict, total=False):
@@ -76,6 +78,13 @@ class FillOptions(CommonOptions, TableOptions, FactorOptions, total=False):
     only: Any
     kind: Mapping[Any, Kind] | None
     complete: bool | None
+    time: Any
+    group: Any
+    period: Period | None
+    max_gap: int | None
+    add_rows: bool | None
+    dates: DayOrder | None
+    below_limit: Any
 
 
 _NOISE_COLUMNS = {f"{kind}_column": kind for kind in ("sd", "variance", "weight")}
@@ -86,6 +95,10 @@ _TYPES: dict[str, type] = {
     **dict.fromkeys(["circuits", "spread", "threads", "max_memory", "rank", "seed", "top"], int),
     **dict.fromkeys(["noise_sd", "level", "max_std_error", "error_tolerance", "holdout"], float),
     **dict.fromkeys(["efficiency", "variance_only", "complete", "probabilities"], bool),
+    "add_rows": bool,
+    "max_gap": int,
+    "draws": int,
+    "period": list,
 }
 _ACCEPTED: dict[type, Any] = {str: str, int: Integral, float: Real, bool: bool | np.bool_}
 
@@ -101,7 +114,13 @@ class Reading:
     ignore: Any = None
     id: Any = None
     only: Any = None
+    below_limit: Any = None
     kind: Any = None
+    time: Any = None
+    group: Any = None
+    dates: str | None = None
+    # Whether it came as one column, whose rows are then in the order of time.
+    is_series: bool = False
     # Whether anything is asked about the gaps of categories.
     wants_levels: bool = False
     # "sd", "variance" or "weight", and the name of its column.
@@ -115,13 +134,20 @@ class Reading:
         if len(noises) > 1:
             raise InputError(f"{noises[0]} and {noises[1]} both give the noise; keep one")
         noise = [(_NOISE_COLUMNS[name], options[name]) for name in noises if name != "covariance"]
+        # As in the library, order="none" ends the search for both.
+        unnamed = "none" if options.get("order") == "none" else None
+        time, group = (unnamed if options.get(k) is None else options[k] for k in ("time", "group"))
         return cls(
             **fields,
             missing=options.get("missing"),
             ignore=options.get("ignore"),
             id=options.get("id"),
             only=options.get("only"),
+            below_limit=options.get("below_limit"),
             kind=options.get("kind"),
+            time=time,
+            group=group,
+            dates=options.get("dates"),
             wants_levels=bool(probabilities or options.get("complete")),
             noise=noise[0] if noise else None,
             needs_values=needs_values(options),
@@ -172,6 +198,8 @@ def by_number(settings: dict[str, Any], find: Callable[[Any], list[int]]) -> dic
 def _plain(name: str, value: Any) -> Any:
     if name == "bounds" and isinstance(value, Mapping):
         return {column: _plain(name, limits) for column, limits in value.items()}
+    if name == "period":
+        return _periods(value)
     if name == "noise_sd" and isinstance(value, str):
         if value != "estimate":
             raise InputError(f'noise_sd must be a number or "estimate", not {value!r}')
@@ -185,7 +213,7 @@ def _plain(name: str, value: Any) -> Any:
     kind = _TYPES[name]
     if not isinstance(value, _ACCEPTED[kind]) or (isinstance(value, bool) and kind is not bool):
         raise TypeError(f"{name} must be of type {kind.__name__}, not {value!r}")
-    may_be_zero = name in ("seed", "top")
+    may_be_zero = name in ("seed", "top", "max_gap")
     if kind is int and not (0 < value < 2**63 or (may_be_zero and value == 0)):
         least = "0 or a positive" if may_be_zero else "a positive"
         raise InputError(f"{name} must be {least} 64-bit integer, not {value}")
@@ -197,6 +225,15 @@ def _bytes(size: str) -> int:
     if parts is None:
         raise InputError(f'max_memory must be a size such as "500M" or "8G", not {size!r}')
     return int(float(parts[1]) * 1024 ** ["", *"KMGT"].index(parts[2]))
+
+
+def _periods(given: Any) -> str | list[float]:
+    if isinstance(given, str) and given in ("auto", "none"):
+        return given
+    periods = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    if not all(isinstance(one, Real) and not isinstance(one, bool) for one in periods):
+        raise TypeError(f'period must be a number of steps, two of them or "none", not {given!r}')
+    return list(map(float, periods)) or "none"
 
 
 def _bounds(pair: Any) -> str:

@@ -10,6 +10,7 @@ from ._errors import translated
 from ._fill import fill_records, listed
 from ._frames import Floats
 from ._ids import text
+from ._keys import Extended
 from ._records import Records
 from ._result import Result
 from ._roles import Roles
@@ -27,14 +28,36 @@ class Job:
     settings: dict[str, Any]
 
 
-def draw(partition: Any, share: float, seed: list[int]) -> Any:
-    """A random `share` of the rows."""
-    is_drawn = np.random.default_rng(seed).random(len(partition)) < share
+def draw(partition: Any, share: float, seed: list[int], stretch: int, roles: Roles | None) -> Any:
+    """A random `share` of the rows, in stretches. Under `roles`, those follow each series."""
+    import pandas as pd
+
+    random, count = np.random.default_rng(seed), len(partition)
+    if roles is None:
+        places = np.arange(count) // stretch
+    else:
+        frame, time = Extended(partition, roles.missing, roles.keys.dates), roles.keys.time
+        steps = frame.columns[frame.width] if isinstance(time, str) else frame.times(time[0]).values
+        groups = frame.groups(roles.keys.group_places)
+        ranks = pd.Series(steps).groupby(groups).rank(na_option="bottom")
+        places = ranks.groupby([groups, (ranks - 1) // stretch]).ngroup().to_numpy()
+    is_drawn = (random.random(count) < share)[places]
     for is_observed in partition.notna().to_numpy().T:
         is_sparse = 2 * np.count_nonzero(is_observed) < len(partition)
         if is_sparse and np.count_nonzero(is_observed & is_drawn) < _RARE:
             is_drawn[np.flatnonzero(is_observed)[:_RARE]] = True
     return partition[is_drawn]
+
+
+def series_in(partition: Any, roles: Roles) -> Any:
+    """The labels of each series, as text. It has one for a table without groups."""
+    import pandas as pd
+
+    frame = Extended(partition)
+    columns = {at: frame.columns[at].array for at in roles.keys.group_places}
+    labels = pd.DataFrame(columns or {0: np.zeros(len(partition))}).dropna().drop_duplicates()
+    texts = [", ".join(repr(text(cell)) for cell in row) for row in labels.itertuples(index=False)]
+    return pd.Series(texts, dtype="string", name="series")
 
 
 def join(partitions: list[Any]) -> Any:
@@ -54,7 +77,8 @@ def _categories(frame: Any) -> list[int]:
 def column_sums(partition: Any, job: Job) -> Floats:
     records = Records(partition, job.roles)
     with translated(records.describe):
-        return _native.Imputer.from_bytes(job.imputer).column_sums(records.values, job.settings)
+        imputer = _native.Imputer.from_bytes(job.imputer)
+        return imputer.column_sums(records.values, records.numbered(job.settings))
 
 
 def fill(partition: Any, job: Job) -> tuple[Any, Any, Any]:

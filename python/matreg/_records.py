@@ -1,6 +1,7 @@
 """A table as people keep it: its numbers and levels, and how it is put together again."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -19,7 +20,8 @@ from ._frames import (
     numbers,
 )
 from ._gaps import Gaps, mark_warning, marked_note
-from ._ids import Coded, plain
+from ._ids import Coded, plain, text
+from ._keys import Extended
 from ._levels import Category
 from ._options import Reading, by_number
 from ._roles import Roles, among
@@ -39,8 +41,14 @@ class Records:
                 raise InputError(
                     "the Series have different indexes; align them with pandas.DataFrame(data)"
                 )
-        self.roles = roles if isinstance(roles, Roles) else Roles.choose(self._frame, roles)
-        self.values = self._read(Gaps(self.roles.missing, self._frame.names))
+        self.roles = roles if isinstance(roles, Roles) else Roles.choose(self.data, roles)
+        gaps = Gaps(self.roles.missing, self._frame.names, takes_limits=True)
+        self.values = self._read(gaps)
+        self._limits = [
+            (row, self.roles.modelled.index(position), *limit)
+            for position, own in (gaps.limits or {}).items()
+            for row, limit in own.items()
+        ]
         self.names = [plain(self._frame.names[place]) for place in self.roles.modelled]
 
     def _read(self, gaps: Gaps) -> Floats:
@@ -69,8 +77,32 @@ class Records:
         roles = self.roles
         numeric = [None if k in roles.levels else at for k, at in enumerate(roles.modelled)]
         find = partial(among, self._frame, numeric, what="column of numbers")
-        told = {"kinds": list(roles.kinds.items()), "names": list(map(str, self.names))}
-        return by_number(settings, find) | told
+        # Among the names the library looks for years and dates, in the one spelling of `text`.
+        told: dict[str, Any] = {
+            "kinds": list(roles.kinds.items()),
+            "names": list(map(text, self.names)),
+        }
+        told |= {"limits": self._limits, "below_limit": roles.below_limit}
+        keys = {"keys": self._keys} | roles.keys.numbered(roles.modelled)
+        return by_number(settings, find) | told | keys
+
+    @cached_property
+    def extended(self) -> Extended:
+        return Extended(self.data, self.roles.missing, self.roles.keys.dates)
+
+    @cached_property
+    def _keys(self) -> list[tuple[str, str, Floats]]:
+        return self.roles.keys.read(self.extended) if self.roles.keys.columns else []
+
+    @property
+    def all_names(self) -> list[Any]:
+        """Those of the columns that are read, and then of the keys."""
+        return [*self.names, *(name for _, name, _ in self.roles.keys.columns)]
+
+    def settled(self, taken: dict[str, Any]) -> Roles:
+        """The roles for further rows, after the library has `taken` a time and a group."""
+        keys = self.roles.keys.settled(self.extended, self.roles.modelled, taken)
+        return replace(self.roles, keys=keys)
 
     def are_levels(self, cells: NDArray[np.uint32]) -> NDArray[np.bool_]:
         """Whether each of `cells` is in a category."""

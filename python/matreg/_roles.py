@@ -1,7 +1,7 @@
 """Which columns of a table are read, as what kind, and which one names its rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ from ._frames import (
 )
 from ._gaps import Gaps, not_a_number
 from ._ids import distinct_labels, text
+from ._keys import Keys
 from ._levels import Category, Levels
 from ._options import Reading
 from ._selection import items, rules
@@ -47,29 +48,34 @@ class Roles:
     marks: list[str]
     notes: list[str]
     warnings: list[str]
+    keys: Keys = field(default_factory=Keys)
+    # The places of the columns whose gaps all lie below their least value.
+    below_limit: list[int] = field(default_factory=list)
 
     @classmethod
-    def choose(cls, frame: Frame, reading: Reading) -> Self:
+    def choose(cls, data: Any, reading: Reading) -> Self:
+        frame = Frame(data)
         ignored = [] if reading.ignore is None else frame.positions(reading.ignore)
         wanted = None
         if reading.id is not None:
             wanted = _NO_COLUMN if reading.id == "none" else frame.position(reading.id)
-        gaps, doubts = Gaps(reading.missing, frame.names), dict[int, str]()
-        known = _declared(frame, reading.kind) | dict.fromkeys([*ignored, wanted], "text")
+        gaps, doubts = Gaps(reading.missing, frame.names, takes_limits=True), dict[int, str]()
+        declared = _declared(frame, reading.kind)
+        known = declared | dict.fromkeys([*ignored, wanted], "text")
         places = range(len(frame.names))
         kinds = [known.get(at) or _kind(frame, at, gaps, doubts) for at in places]
         marks, categories = _categories(frame, kinds, gaps)
-        keys = [at for at in places if wanted is None and at not in known and _is_key(frame, at)]
+        ids = [at for at in places if wanted is None and at not in known and _is_id(frame, at)]
         is_read = [at in categories or kinds[at] not in ("text", "words") for at in places]
-        contents = ["numbers" if is_read[at] and at not in keys else "other" for at in places]
+        contents = ["numbers" if is_read[at] and at not in ids else "other" for at in places]
         may_label = kinds[:1] in (["text"], ["words"]) or (0 in categories and 0 not in known)
         if may_label and frame.index is None and distinct_labels(frame.columns[0]):
             contents[0] = "labels"
         id_position, modelled, passed = _native.choose_roles(
             contents, frame.has_unnamed_first, wanted, ignored
         )
-        if id_position is None and keys and not frame.has_named_index:
-            id_position = keys[0]
+        if id_position is None and ids and not frame.has_named_index:
+            id_position = ids[0]
         levels = {k: categories[at].levels() for k, at in enumerate(modelled) if at in categories}
         notes = [f"passed through: {[frame.names[place] for place in passed]}"] if passed else []
         warnings = [
@@ -85,6 +91,13 @@ class Roles:
             raise InputError("; ".join([cause, *hint, *warnings]))
         if _native.has_own_names(frame.heading(3), "factors"):
             warnings.append('this looks like a long table; impute(model="factors") is for those')
+        uses = {at: "text" for at in passed if at not in [*ignored, *declared]}
+        uses |= {at: "category" if at in categories else "number" for at in modelled}
+        keys = Keys.choose(data, reading, uses, warnings)
+        numeric = [None if at in categories else at for at in modelled]
+        below = [] if reading.below_limit is None else reading.below_limit
+        below = among(frame, numeric, below, "column of numbers")
+        warnings += [] if below else gaps.doubts()
         return cls(
             id_position,
             wanted == _NO_COLUMN,
@@ -97,6 +110,8 @@ class Roles:
             marks,
             notes,
             warnings,
+            keys,
+            below,
         )
 
 
@@ -135,7 +150,7 @@ def _categories(
     return sorted(marks), {at: c for at, c in read if kinds[at] == "category" or c.repeats()}
 
 
-def _is_key(frame: Frame, position: int) -> bool:
+def _is_id(frame: Frame, position: int) -> bool:
     is_named = _native.is_id_name(str(frame.names[position]))
     return is_named and _native.names_rows(list(map(text, as_list(frame.columns[position]))))
 

@@ -8,6 +8,8 @@ import threading
 import uuid
 import weakref
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -20,6 +22,7 @@ from ._network import Network
 from ._options import FillOptions, Model, NetworkOptions, Reading, check_word, plain_options
 from ._records import Records
 from ._result import Result
+from ._roles import Roles
 from ._targets import id_positions
 
 try:
@@ -36,6 +39,8 @@ Folder = str | os.PathLike[str]
 # The first fit sees about this many rows or cells, whichever is less. The library takes no more
 # rows at a time, and the cells are 80 MB on the client.
 _SAMPLE_ROWS, _SAMPLE_CELLS = 30_000, 10_000_000
+# A sample of long series has about this many stretches, each long enough for a few seasons.
+_STRETCHES = 12
 # The sample's fit is close already, and each sweep reads the whole table.
 _SWEEPS = 3
 
@@ -51,14 +56,17 @@ def fill(
     """A lazy Dask frame like `data`, with its gaps filled from the model of several factors.
 
     The fit happens at once, and no process holds more than a sample of the rows or a partition.
-    The options are those of `matreg.fill`, but the order of the rows is not used. With `errors`,
+    The options are those of `matreg.fill`, less `add_rows` and `order="rows"`. Each series of a
+    panel should lie in one partition, since a partition is filled by itself. With `errors`,
     the frame is followed by one with a row for each gap among numbers, and with `probabilities` by
     one of the likely levels, as text. `output`, and these two if they are paths, name new folders
     to which the frames are written as Parquet.
     """
-    settings = {"model": "factors", "order": "none"} | plain_options(options, FillOptions)
+    settings = {"model": "factors"} | plain_options(options, FillOptions)
     check_word("model", settings["model"], ["factors"])
-    check_word("order", settings["order"], ["none"])
+    check_word("order", settings.get("order", "auto"), ["auto", "none"])
+    if settings.pop("add_rows", False):
+        raise InputError("add_rows is for matreg.fill, which map_partitions can call")
     settings["probabilities"] = bool(probabilities)
     folders = [None if isinstance(path, bool) else path for path in (output, errors, probabilities)]
     _check_folders(*folders)
@@ -66,8 +74,14 @@ def fill(
     table = _as_dask_frame(data, "data").optimize()
     parts = table.to_delayed(optimize_graph=False)
     reading = Reading.of(options, probabilities=probabilities)
-    sample, is_whole = _sample(table, parts, reading, options.get("seed") or 0)
-    job = _fit(parts, sample, sample.numbered(settings), sweeps=0 if is_whole else _SWEEPS)
+    sample, imputer, is_whole = _fit_sample(table, parts, reading, settings)
+    # For its doubts about the fills, which would otherwise reach only the workers' logs.
+    report = engine_for(sample, settings, sample.doubts()).call(imputer.fill, sample.values)[1]
+    job = _partitions.Job(imputer.to_bytes(), sample.settled(imputer.fit()), settings)
+    if len(parts) > 1 and (report["time"] is not None or report["group"]):
+        _warn_of_cuts(parts, job.roles, report["group"])
+    for _ in range(0 if is_whole else _SWEEPS):
+        job = _refine(parts, imputer, job)
 
     # One task makes all frames of a partition, so that writing them all fills it once.
     shared = dask.delayed(job, traverse=False)
@@ -82,37 +96,71 @@ def fill(
     return as_asked((filled, gaps, likely), errors, probabilities)
 
 
-def _sample(table: Any, parts: list[Any], reading: Reading, seed: int) -> tuple[Records, bool]:
-    """Rows from all over the table, and whether they are all of its rows."""
-    wanted = min(_SAMPLE_ROWS, _SAMPLE_CELLS / max(1, len(table.columns)))
-    share = min(1, wanted / max(1, len(table)))
+def _sample(
+    parts: list[Any], share: float, seed: int, stretch: int, roles: Roles | None = None
+) -> Any:
     draw = dask.delayed(_partitions.draw)
-    drawn = [draw(part, share, [seed, number]) for number, part in enumerate(parts)]
-    (rows,) = dask.compute(dask.delayed(_partitions.join)(drawn))
-    sample = Records(rows, reading)
-    for message in sample.doubts():
-        warn(message)
-    return sample, share == 1
+    shared = dask.delayed(roles, traverse=False)
+    drawn = [draw(part, share, [seed, k], stretch, shared) for k, part in enumerate(parts)]
+    return dask.delayed(_partitions.join)(drawn).compute()
 
 
-def _fit(
-    parts: list[Any], sample: Records, settings: dict[str, Any], sweeps: int
-) -> _partitions.Job:
-    """Fits the sample, and then refines the columns from sums over all partitions."""
-    with translated(sample.describe):
-        imputer = _native.Imputer(sample.values, settings)
-    # For its doubts about the fills, which would otherwise reach only the workers' logs.
-    engine_for(sample, settings, []).call(imputer.fill, sample.values)
-    for _ in range(sweeps):
-        job = dask.delayed(
-            _partitions.Job(imputer.to_bytes(), sample.roles, settings), traverse=False
+def _fit_sample(
+    table: Any, parts: list[Any], reading: Reading, settings: dict[str, Any]
+) -> tuple[Records, _native.Imputer, bool]:
+    """Rows from all over the table, their model, and whether they are all of its rows."""
+    wanted = min(_SAMPLE_ROWS, _SAMPLE_CELLS / max(1, len(table.columns)))
+    share, stretch = min(1, wanted / max(1, len(table))), max(1, int(wanted / _STRETCHES))
+    sample = partial(_sample, parts, share, settings.get("seed", 0))
+
+    def fit(rows: Any, reading: Reading, **more: Any) -> tuple[Records, _native.Imputer]:
+        records = Records(rows, reading)
+        with translated(records.describe):
+            return records, _native.Imputer(records.values, records.numbered(settings | more))
+
+    group = []
+    if not reading.time == reading.group == "none":
+        # Scattered rows would not show a series.
+        records, imputer = fit(sample(stretch), reading)
+        taken = imputer.fit()
+        time, group = taken["time"], [records.all_names[k] for k in taken["group"]]
+        if share == 1 and (time is not None or taken["order"] == "none"):
+            return records, imputer, True
+        if time is not None:
+            return *fit(sample(stretch, records.settled(taken)), reading), False
+        if taken["times_across"] and not group:
+            return *fit(sample(1), reading), False
+    # Without a time, the order of a sample's rows would mislead.
+    rows = sample(stretch, records.settled(taken)) if group else sample(1)
+    return *fit(rows, replace(reading, time="none", group=group), order="none"), share == 1
+
+
+def _warn_of_cuts(parts: list[Any], roles: Roles, group: list[Any] | None) -> None:
+    """A partition's fills draw on no other's rows."""
+    shared = dask.delayed(roles, traverse=False)
+    labels = [dask.delayed(_partitions.series_in)(part, shared) for part in parts]
+    counts = dd.from_delayed(labels, ("series", "string")).value_counts()
+    cut = counts[counts > 1]
+    count, first = dask.compute(cut.size, cut.head(1, npartitions=-1, compute=False))
+    if count:
+        what = f"{count} series, such as {first.index[0]}, are" if group else "the series is"
+        remedy = f"shuffle({group!r})" if group else "repartition(npartitions=1)"
+        warn(
+            f"{what} spread over partitions, and each piece is filled without the others, so "
+            f"intervals may be too narrow; data.{remedy} joins the pieces, and "
+            'time="none", group="none" fills row by row'
         )
-        sums = [dask.delayed(_partitions.column_sums)(part, job) for part in parts]
-        while len(sums) > 1:
-            sums = [dask.delayed(sum)(sums[start : start + 8]) for start in range(0, len(sums), 8)]
-        with translated():
-            imputer.update(np.array(sums[0].compute()))
-    return _partitions.Job(imputer.to_bytes(), sample.roles, settings)
+
+
+def _refine(parts: list[Any], imputer: _native.Imputer, job: _partitions.Job) -> _partitions.Job:
+    """One sweep over the columns, from sums over all partitions."""
+    shared = dask.delayed(job, traverse=False)
+    sums = [dask.delayed(_partitions.column_sums)(part, shared) for part in parts]
+    while len(sums) > 1:
+        sums = [dask.delayed(sum)(sums[start : start + 8]) for start in range(0, len(sums), 8)]
+    with translated():
+        imputer.update(np.array(sums[0].compute()))
+    return replace(job, imputer=imputer.to_bytes())
 
 
 def estimate(

@@ -11,7 +11,7 @@ use crate::settings::Settings;
 use crate::waiting::wait_for;
 
 /// The estimates with the other lists of a [`Filled`], and the report.
-fn outcome(py: Python<'_>, filled: Filled) -> PyResult<Outcome<'_>> {
+pub fn outcome(py: Python<'_>, filled: Filled) -> PyResult<Outcome<'_>> {
     let columns = outputs::columns(py, filled.estimates)?;
     columns.set_item("cells", outputs::pairs(py, filled.cells)?)?;
     columns.set_item("values", filled.values.into_pyarray(py))?;
@@ -36,6 +36,25 @@ pub fn fill_table<'py>(
     let ((values, columns), options) = (inputs::rows(&table)?, &settings.run);
     let work = || matreg::fill(values, columns, &settings.fill, options);
     outcome(py, wait_for(py, &options.interrupt, work)?)
+}
+
+/// The fields of a [`matreg::Lacking`], with its pairs as `rows` and `times`.
+#[pyfunction]
+pub fn lacking_rows<'py>(
+    py: Python<'py>,
+    table: PyReadonlyArray2<'py, f64>,
+    settings: Settings,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (values, columns) = inputs::rows(&table)?;
+    let work = || matreg::lacking_rows(values, columns, &settings.fill);
+    let lacking = wait_for(py, &settings.run.interrupt, work)?;
+    let (rows, times): (Vec<_>, Vec<_>) = lacking.rows.into_iter().unzip();
+    let fields = PyDict::new(py);
+    fields.set_item("time", lacking.time)?;
+    fields.set_item("group", lacking.group)?;
+    fields.set_item("rows", rows.into_pyarray(py))?;
+    fields.set_item("times", times.into_pyarray(py))?;
+    Ok(fields)
 }
 
 /// The warning for a table on which `model` does worse than column means.
@@ -91,6 +110,27 @@ impl Imputer {
         outcome(py, wait_for(py, &options.interrupt, work)?)
     }
 
+    fn fill_by_name<'py>(
+        &self,
+        py: Python<'py>,
+        table: PyReadonlyArray2<'py, f64>,
+        settings: Settings,
+    ) -> PyResult<Outcome<'py>> {
+        let ((values, _), options) = (inputs::rows(&table)?, &settings.run);
+        let work = || self.0.fill_by_name(values, &settings.fill, options);
+        outcome(py, wait_for(py, &options.interrupt, work)?)
+    }
+
+    /// The name of each column, with the texts of its levels.
+    fn columns(&self) -> Vec<(String, Vec<String>)> {
+        let names = self.0.names().into_iter().enumerate();
+        Vec::from_iter(names.map(|(k, name)| (name, self.0.levels(k).to_vec())))
+    }
+
+    fn keys(&self) -> Vec<(String, &'static str)> {
+        self.0.keys()
+    }
+
     fn column_sums<'py>(
         &self,
         py: Python<'py>,
@@ -99,7 +139,7 @@ impl Imputer {
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let ((values, _), options) = (inputs::rows(&table)?, &settings.run);
         let sums = wait_for(py, &options.interrupt, || {
-            self.0.column_sums(values, options)
+            self.0.column_sums_under(values, &settings.fill, options)
         })?;
         Ok(sums.into_pyarray(py))
     }

@@ -208,6 +208,21 @@ pub fn names_rows(cells: Vec<String>) -> bool {
 }
 
 #[pyfunction]
+pub fn match_names(wanted: Vec<String>, there: Vec<String>) -> Vec<Option<usize>> {
+    labels::match_names(&wanted, &there)
+}
+
+#[pyfunction]
+pub fn split_limit(cell: &str) -> Option<(bool, &str)> {
+    labels::split_limit(cell)
+}
+
+#[pyfunction]
+pub fn limit_warning(marks: Vec<String>) -> Option<String> {
+    labels::limit_warning(&marks).map(|warning| respell(&warning, Spelling::Keyword))
+}
+
+#[pyfunction]
 pub fn find_named(names: Vec<String>, wanted: &str) -> Vec<usize> {
     labels::find_named(&borrowed(&names), wanted).unwrap_or_default()
 }

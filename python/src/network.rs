@@ -25,9 +25,12 @@ impl Fitted {
         }
     }
 
-    fn cells(&self, list: CellList) -> matreg::Result<Vec<[u32; 2]>> {
+    fn cells(&mut self, list: CellList) -> matreg::Result<Vec<[u32; 2]>> {
         match self {
-            Self::RankOne(network) => list.all(|row| network.observed_columns(row)),
+            Self::RankOne(network) => {
+                network.expect_cells(list.total(|row| network.observed_columns(row)));
+                list.all(|row| network.observed_columns(row))
+            }
             Self::Factors(factors) => list.all(|row| factors.observed_columns(row)),
         }
     }
@@ -123,6 +126,9 @@ impl Network {
             [order[0].as_slice()?, order[1].as_slice()?],
         );
         self.fitted.run(py, |fitted| {
+            if let Fitted::RankOne(network) = fitted {
+                network.expect_cells(cells.iter().filter(|cell| cell.is_nan()).count() as u64);
+            }
             let estimate = |targets: &[[u32; 2]]| Ok(fitted.estimate(targets)?.estimate);
             fill_rows(cells, order, self.skips_zeros, estimate).map(drop)
         })

@@ -116,6 +116,12 @@ pub fn fit<'py>(py: Python<'py>, fit: &Fit) -> PyResult<Bound<'py, PyDict>> {
     fields.set_item("model", fit.model.as_str())?;
     fields.set_item("scale", fit.scale.as_str())?;
     fields.set_item("order", fit.order.as_str())?;
+    fields.set_item("time", fit.time)?;
+    fields.set_item("group", &fit.group)?;
+    fields.set_item("period", fit.periods.first())?;
+    fields.set_item("periods", &fit.periods)?;
+    fields.set_item("times_across", &fit.times_across)?;
+    fields.set_item("indicator", fit.indicator)?;
     fields.set_item("held_out_error", fit.held_out_error)?;
     fields.set_item("column_means_error", fit.column_means_error)?;
     fields.set_item("held_out_coverage", fit.held_out_coverage)?;

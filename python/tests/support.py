@@ -18,7 +18,7 @@ def table_with_holes(rows=12, columns=7, missing=0.3, seed=0):
     return table
 
 
-def ratings(rows=1500, columns=300, count=15_000, seed=0):
+def ratings(rows=3200, columns=3000, count=30_000, seed=0):
     """A long table that is large enough for circuits, whose answers depend on the numbering."""
     rng = np.random.default_rng(seed)
     return {

@@ -3,13 +3,15 @@ import os
 import re
 import subprocess
 
+import pytest
 from support import ROOT
 
 
-def test_the_examples_of_the_docs(monkeypatch):
+@pytest.mark.parametrize("name", ["python.md", "draws.md"])
+def test_the_examples_of_the_docs(name, monkeypatch):
     monkeypatch.chdir(ROOT)
-    page = (ROOT / "docs/python.md").read_text(encoding="utf-8").replace("```", "")
-    examples = doctest.DocTestParser().get_doctest(page, {}, "python.md", "docs/python.md", 0)
+    page = (ROOT / "docs" / name).read_text(encoding="utf-8").replace("```", "")
+    examples = doctest.DocTestParser().get_doctest(page, {}, name, f"docs/{name}", 0)
     outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
     assert outcome.attempted > 0
     assert outcome.failed == 0

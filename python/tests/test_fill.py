@@ -170,9 +170,10 @@ def test_a_blunder_is_reported_under_its_labels():
     assert filled.loc[105, "c"] == 1e5
 
 
-@pytest.mark.filterwarnings("ignore:.*held-out cells")  # The bound cuts off half of the values.
 def test_bounds_rank_and_seed():
-    filled, result = matreg.fill(TABLE, bounds=(None, 20), rank=2, seed=0, errors=True)
+    # The bound cuts off half of the values.
+    with pytest.warns(matreg.MatregWarning, match="intervals held far too few"):
+        filled, result = matreg.fill(TABLE, bounds=(None, 20), rank=2, seed=0, errors=True)
     assert filled[IS_GAP].max() == result.upper.max() == 20
     assert result.report["rank"] <= 2
     np.testing.assert_array_equal(matreg.fill(TABLE, seed=7), matreg.fill(TABLE, seed=7, threads=1))
@@ -183,7 +184,7 @@ def test_bounds_rank_and_seed():
     [
         ({"x": [1, 2], "y": [np.inf, None]}, {}, "row 0, column 'y': "),
         ({"town": ["Lyon", None]}, {}, "no column of numbers"),
-        (np.ones(3), {}, "2-D array"),
+        (np.ones((3, 3, 3)), {}, "2-D array"),
         (TABLE, {"ignore": ["z"]}, "no column 'z'"),
         (TABLE, {"rank": 64}, "rank must"),
         (TABLE, {"bounds": (2, 1)}, "bounds"),

@@ -19,24 +19,26 @@ import matreg.dask
 TABLE = pd.DataFrame(table_of_factors(rows=60, columns=4, rank=1)[1], columns=list("abcd"))
 SURVEY = pd.DataFrame({"age": [99, 40, 55, 31], "q1": [4, 99, 3, 2], "q2": [2, 1, 99, 5]})
 KEYS = [None, *range(2**60, 2**60 + 59)]
+# As floats, they are.
+ALL_EQUAL = "all values are equal in column 'key'"
 
 
 @pytest.mark.parametrize(
-    "column",
+    ("column", "doubt"),
     [
-        pd.array(KEYS, dtype="Int64"),
-        pd.array(KEYS, dtype="uint64[pyarrow]"),
-        pd.Series(KEYS, dtype=object),
-        pd.Series(["NA", "00501", *["10001"] * 58], dtype=object),
+        (pd.array(KEYS, dtype="Int64"), ALL_EQUAL),
+        (pd.array(KEYS, dtype="uint64[pyarrow]"), ALL_EQUAL),
+        (pd.Series(KEYS, dtype=object), ALL_EQUAL),
+        (pd.Series(["NA", "00501", *["10001"] * 58], dtype=object), "sorted by column 'key'"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.* column 'key', ")  # As numbers, they are nearly all equal.
-def test_codes_pass_through(column):
+def test_codes_pass_through(column, doubt):
     frame = TABLE.assign(key=column)
     with pytest.warns(matreg.MatregWarning, match=r"'key' holds codes.*kind=\{'key': 'number'\}"):
         filled = matreg.fill(frame)
     pd.testing.assert_series_equal(filled["key"], frame["key"])
-    assert matreg.fill(frame, kind={"key": "number"})["key"].iloc[0] > 0
+    with pytest.warns(matreg.MatregWarning, match=doubt):
+        assert matreg.fill(frame, kind={"key": "number"})["key"].iloc[0] > 0
 
 
 def test_polars_keys_pass_through():
@@ -77,18 +79,25 @@ def test_a_mark_is_counted_by_column_and_a_wrong_name_is_refused():
             matreg.fill(SURVEY, **options)
 
 
-@pytest.mark.filterwarnings("ignore:.*held-out cells")  # The bounds cut off every value.
 def test_bounds_by_column_hold_wherever_there_are_factors():
     options = {"model": "factors", "bounds": {"*": (0, 1), "b": (50, None)}}
-    network = pickle.loads(pickle.dumps(matreg.Network(TABLE, wide=True, **options)))
-    expected = np.broadcast_to([1, 50, 1, 1], TABLE.shape)[TABLE.isna()]
-    np.testing.assert_array_equal(network.estimate().estimate, expected)
-    for filled in [
-        matreg.fill(TABLE, **options),
-        matreg.dask.fill(dd.from_pandas(TABLE, 2), **options).compute(),
-        matreg.MatregImputer(**options).fit_transform(TABLE),
+    expected, is_gap = np.broadcast_to([1, 50, 1, 1], TABLE.shape), TABLE.isna().to_numpy()
+
+    def from_a_pickle():
+        network = pickle.loads(pickle.dumps(matreg.Network(TABLE, wide=True, **options)))
+        return network.estimate().estimate
+
+    for fills in [
+        from_a_pickle,
+        lambda: matreg.fill(TABLE, **options).to_numpy()[is_gap],
+        lambda: matreg.dask.fill(dd.from_pandas(TABLE, 2), **options).compute().to_numpy()[is_gap],
+        lambda: matreg.MatregImputer(**options).fit_transform(TABLE)[is_gap],
     ]:
-        np.testing.assert_array_equal(np.asarray(filled)[TABLE.isna()], expected)
+        # The bounds cut off every value.
+        with pytest.warns(matreg.MatregWarning) as caught:
+            np.testing.assert_array_equal(fills(), expected[is_gap])
+        assert "no better than the means" in str(caught[0].message)
+        assert all("held-out cells" in str(warning.message) for warning in caught)
 
 
 def test_the_hint_about_odd_values_can_be_followed():

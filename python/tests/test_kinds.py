@@ -92,7 +92,6 @@ def test_dicts_and_arrays_get_the_fills_of_the_frame():
     assert likely["value"][0] == TRUTH["arm"][0]
 
 
-@pytest.mark.filterwarnings("ignore:.*no better than the means")  # The numbers are independent.
 def test_probabilities_come_last_and_fill_nothing():
     given = TRIAL.set_axis(range(1000, 1240))
     filled, result, likely = matreg.fill(given, errors=True, probabilities=True)
@@ -103,7 +102,11 @@ def test_probabilities_come_last_and_fill_nothing():
     assert gaps["probability"].sum().tolist() == pytest.approx([1] * 48, abs=0.02)
     for (row, column), value in gaps["value"].first().items():
         assert value == TRUTH.loc[row - 1000, column]
-    with pytest.warns(matreg.MatregWarning, match="no column is a category"):
+    # Without their categories, the numbers say nothing about each other.
+    with (
+        pytest.warns(matreg.MatregWarning, match="no better than the means"),
+        pytest.warns(matreg.MatregWarning, match="no column is a category"),
+    ):
         assert matreg.fill(TRIAL, ignore=CATEGORIES, probabilities=True)[1].shape == (0, 4)
 
 

@@ -162,6 +162,7 @@ impl TableArguments {
                 .into_iter()
                 .find_map(|(kind, name)| Some((kind, name.clone()?))),
             wide: self.wide.then(|| LabelColumns {
+                known: Vec::new(),
                 id: self.id.clone(),
                 ignore: self.ignore.clone(),
                 kinds: Vec::new(),

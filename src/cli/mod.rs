@@ -3,9 +3,11 @@
 //! Each file in [`commands`] holds one command with its own options. They share [`args`], read
 //! through [`input`] or [`equations`], estimate in a [`session`], and end with the [`summary`].
 
+mod account;
 mod allocator;
 mod args;
 mod by_column;
+mod cells;
 mod commands;
 mod equations;
 mod estimator;
@@ -13,9 +15,11 @@ mod filled;
 mod gap_lists;
 mod input;
 mod matrices;
+mod panel;
 mod picture;
 mod results;
 mod rounding;
+mod saved;
 mod session;
 mod summary;
 mod terminal;

@@ -68,6 +68,9 @@ impl<'a> Session<'a> {
 
     /// Starts the count of targets, of which there are `total` if that is known.
     pub fn announce(&mut self, total: Option<u64>) {
+        if let (Some(total), Estimator::Network(network)) = (total, &mut self.estimator) {
+            network.expect_cells(total);
+        }
         if let Some(total) = total.filter(|&total| total >= MANY_CELLS) {
             let (cells, bytes) = (
                 HumanCount(total),

@@ -316,7 +316,10 @@ pub fn describe_model(fit: &Fit) -> String {
         FillModel::Factors => format!("{} {scale} scale", counted(fit.rank, "factor")),
         other => other.to_string(),
     };
-    format!("{model}, {order} the order of the rows")
+    match fit.time {
+        Some(_) => format!("{model}, using the time"),
+        None => format!("{model}, {order} the order of the rows"),
+    }
 }
 
 fn solved(report: &Report) -> String {

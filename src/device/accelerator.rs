@@ -1,14 +1,19 @@
 //! Which device a run uses, and what its failure means: the end of a `gpu` run, and a move to the
 //! CPU for an `auto` run.
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{LazyLock, OnceLock};
 
 use super::adapter::{Adapter, adapters, automatic_adapter, named_adapter};
 use super::commands::Gpu;
+use super::fault::variable;
 use super::handle::Failure;
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Backend, Options};
+
+/// Opening a device and compiling for it take some tenths of a second. So `auto` does that only for
+/// a run that would take the CPU so many seconds: with a GPU of its own, and with an integrated one.
+const WORTH_OPENING: [f64; 2] = [1.0, 3.0];
 
 /// A run's device, which is opened only when work is first attempted on it.
 pub struct Accelerator {
@@ -18,6 +23,8 @@ pub struct Accelerator {
     is_opened: AtomicBool,
     abandoned: OnceLock<Failure>,
     bytes_uploaded: AtomicU64,
+    /// The least that the run's work would take one core, in microseconds.
+    expected: AtomicU64,
 }
 
 impl Accelerator {
@@ -38,6 +45,7 @@ impl Accelerator {
             is_opened: AtomicBool::new(false),
             abandoned: OnceLock::new(),
             bytes_uploaded: AtomicU64::new(0),
+            expected: AtomicU64::new(0),
         })
     }
 
@@ -73,6 +81,29 @@ impl Accelerator {
     /// Whether the options ask for a device, however little work there is.
     pub fn is_asked_for(&self) -> bool {
         self.chosen.is_some()
+    }
+
+    /// Takes note of more work, which would take one core at least so many `seconds`. No other
+    /// thread may be at work meanwhile, or their order would decide what runs where.
+    pub fn expect(&self, seconds: f64) {
+        self.expected.fetch_add((1e6 * seconds) as u64, Relaxed);
+    }
+
+    /// Whether there is a device that the options ask for, or that the expected work would repay.
+    pub fn is_worth_opening(&self) -> bool {
+        // The machine's cores count, not the run's threads, on which no result may depend.
+        static CORES: LazyLock<f64> = LazyLock::new(|| {
+            let cores = std::thread::available_parallelism().map_or(1.0, |own| own.get() as f64);
+            variable("MATREG_CORES").map_or(cores, |given| given.parse().unwrap_or(cores))
+        });
+        let seconds = 1e-6 * self.expected.load(Relaxed) as f64 / *CORES;
+        let repays = |own: &Adapter| seconds >= WORTH_OPENING[usize::from(own.is_integrated())];
+        self.is_asked_for() || seconds >= WORTH_OPENING[0] && self.adapter().is_some_and(repays)
+    }
+
+    /// Whether work would go to a device, if there were enough of it.
+    pub fn is_at_hand(&self) -> bool {
+        self.adapter().is_some() && self.abandoned().is_none()
     }
 
     fn adapter(&self) -> Option<&'static Adapter> {

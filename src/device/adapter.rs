@@ -28,6 +28,10 @@ impl Adapter {
         self.info.device_type != wgpu::DeviceType::Cpu
     }
 
+    pub(super) fn is_integrated(&self) -> bool {
+        self.info.device_type == wgpu::DeviceType::IntegratedGpu
+    }
+
     pub fn name(&self) -> String {
         match stand_in::is_on() {
             true => "a stand-in that computes nothing".to_owned(),

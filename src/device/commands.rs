@@ -36,8 +36,8 @@ pub struct Pipeline {
     compiled: wgpu::ComputePipeline,
 }
 
-/// A storage buffer. The default one has no memory yet; see [`Gpu::reserve`].
-#[derive(Default)]
+/// A storage buffer, whose clones share its memory. The default one has none yet; see [`Gpu::reserve`].
+#[derive(Clone, Default)]
 pub struct Buffer(Option<wgpu::Buffer>);
 
 impl Buffer {
@@ -94,7 +94,8 @@ impl Gpu<'_> {
             true => u64::MAX,
             false => limits.max_storage_buffer_binding_size,
         };
-        binding.min(limits.max_buffer_size).min(1 << 31) as usize
+        let most = binding.min(limits.max_buffer_size).min(1 << 31) as usize;
+        fault::variable("MATREG_BINDING").map_or(most, |bytes| bytes.parse().unwrap_or(most))
     }
 
     /// An entry point with its `override` constants set. It is compiled once in a process.

@@ -24,5 +24,5 @@ pub use adapter::{adapters, automatic_adapter, named_adapter};
 pub use commands::{Buffer, Dispatch, Gpu, Pending, Pipeline, Readback};
 pub use fault::variable;
 pub use handle::Failure;
-pub use solver::{Solver, TOLERANCE};
+pub use solver::{Counter, Solver, TOLERANCE};
 pub use stand_in::tape;

@@ -45,6 +45,13 @@ pub struct Tally {
     pub kernels: Counter,
 }
 
+impl Tally {
+    /// The count of the kernels on the device, or else on the CPU.
+    pub fn of(&self, is_on_device: bool) -> &Counter {
+        [&self.on_cpu, &self.on_gpu][usize::from(is_on_device)]
+    }
+}
+
 /// The back end of a run.
 pub struct Solver {
     pub is_reference: bool,

@@ -1,6 +1,7 @@
 //! Counts what an untyped column holds, to tell a column of numbers from one of words or codes.
 
 use super::gaps::is_marked;
+use super::limits::is_limited;
 use super::words::quote;
 
 /// In bytes. Anything longer after a number is more likely a street than a flag or a unit.
@@ -28,6 +29,8 @@ pub struct Census {
     code: Option<String>,
     list: Option<String>,
     words: u64,
+    /// Those of the words that are limits. Among numbers alone they are values.
+    limits: u64,
     /// The first word, and whether there is another beside it.
     word: Option<String>,
     is_varied: bool,
@@ -83,7 +86,10 @@ impl Census {
     pub fn count_value(&mut self, cell: &str, value: f64) {
         if value.is_nan() {
             // The user's marks are for columns that are read, which one of codes is not.
-            if !is_marked(value) {
+            if is_limited(value) {
+                self.limits += 1;
+                self.count_word(cell);
+            } else if !is_marked(value) {
                 self.count_gap(cell.trim());
             }
             return;
@@ -132,9 +138,21 @@ impl Census {
         self.code = self.code.take().or(later.code);
         self.list = self.list.take().or(later.list);
         self.words += later.words;
+        self.limits += later.limits;
         self.is_varied |=
             later.is_varied || matches!((&self.word, &later.word), (Some(a), Some(b)) if a != b);
         self.word = self.word.take().or(later.word);
+    }
+
+    /// Whether a column of this `name` holds dates as workbooks count them.
+    pub fn holds_serial_days(&self, name: &str) -> bool {
+        let is_date = |word: &str| {
+            ["date", "day"]
+                .iter()
+                .any(|date| date.eq_ignore_ascii_case(word))
+        };
+        let are_days = !(self.has_other_than_day || self.has_fraction) && self.words == 0;
+        are_days && self.numbers > 0 && name.split([' ', '_', '.']).any(is_date)
     }
 
     /// Among whole numbers, a single code or list decides. One word among numbers is a mark for a
@@ -147,12 +165,6 @@ impl Census {
                 selection()
             )
         };
-        let is_date = |word: &str| {
-            ["date", "day"]
-                .iter()
-                .any(|date| date.eq_ignore_ascii_case(word))
-        };
-        let are_days = !self.has_other_than_day && self.words == 0 && self.numbers > 0;
         let passes = |text: String| format!("{text}, so {PASSES}");
         let doubt = |text: String| Finding::Words(Some(passes(text)));
         match (&self.code, &self.list) {
@@ -162,7 +174,7 @@ impl Census {
                 let has_gap = !self.gaps.is_empty();
                 return Finding::Codes(has_gap.then(|| format!("{cause}; {}", hint())));
             }
-            _ if are_days && name.split([' ', '_', '.']).any(is_date) => {
+            _ if self.holds_serial_days(name) => {
                 let cause = passes("seems to hold dates as serial numbers".into());
                 return Finding::Codes(Some(format!("{cause}; {}", hint())));
             }
@@ -180,6 +192,7 @@ impl Census {
             flag.len() <= LONGEST_FLAG && number.replace(',', "").parse::<f64>().is_ok()
         });
         match (self.numbers, self.words, quote(word)) {
+            (1.., words, _) if words == self.limits => Finding::Numbers,
             (0, _, word) if is_amount => doubt(format!(
                 "holds amounts such as {word}, whose sign is not read"
             )),

@@ -62,12 +62,3 @@ impl Habit {
         }
     }
 }
-
-/// Whether `text` starts with a date or a time in digits, as `2024-01-31`, `1/31/2024` and
-/// `08:30:00` do. Those repeat in a panel, and yet are no levels.
-pub fn is_date(text: &str) -> bool {
-    let start = text.split([' ', 'T']).next().unwrap_or(text);
-    let is_part = |part: &str| part.len() <= 4 && part.parse::<u16>().is_ok();
-    let is_split_by = |mark| start.split(mark).count() == 3 && start.split(mark).all(is_part);
-    is_split_by('/') || start.len() >= 8 && ['-', '.', ':'].into_iter().any(is_split_by)
-}

@@ -10,11 +10,15 @@ mod gaps;
 mod ids;
 mod interned;
 mod levels;
+mod limits;
+mod matching;
 mod near;
 mod numerals;
 mod roles;
 mod selection;
+mod stamp;
 mod suspects;
+mod times;
 mod words;
 
 pub use cells::{CellList, Cells, fill_rows, is_mirrored};
@@ -23,11 +27,14 @@ pub use columns::{Columns, Heading, NoiseColumn, Pairing, Request, TargetColumns
 pub use gaps::{Marks, Missing, is_marked, marked_note};
 pub use ids::{Ids, id_order, inverse};
 pub use interned::{Labels, Lookup, Texts};
-pub use levels::{Habit, Reading, is_date};
+pub use levels::{Habit, Reading};
+pub use limits::{LIMITED, is_limited, limit_warning, split_limit};
+pub use matching::{match_levels, match_names};
 pub use near::{id_warnings, is_total, near_match, total_warning, twins_warning};
 pub use roles::{Content, Roles, RowIds, ids_look_measured, is_category, is_id_name, names_rows};
 pub use selection::{Rule, as_selection, find_columns, find_named, rules, select};
 pub use suspects::mark_warning;
+pub use times::{DayOrder, Times, first_non_time, is_date, read_times};
 pub use words::{
     as_argument, column_name, column_named, find_column, find_headed, is_usual_name, list_columns,
     list_counts, quote,

@@ -6,6 +6,11 @@ pub fn loss(error: f64) -> f64 {
     error.hypot(1.0) - 1.0
 }
 
+/// A loss in which the many small errors show, which a few large ones would hide.
+pub fn fine_loss(error: f64) -> f64 {
+    error.abs().sqrt()
+}
+
 /// By which share of its loss a model is worse off once it is made simpler.
 #[derive(Clone, Copy)]
 pub struct Excess {

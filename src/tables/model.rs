@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::check::{Doubt, Reach, Verdict};
-use super::data::{Encoding, Fence, Table};
-use super::factors::{Loadings, Placed};
-use super::guesses::{Forest, Name, Question};
+use super::data::{Clock, Constant, Encoding, Fence, Floor, Table};
+use super::factors::{Joint, Loadings, Placed};
+use super::guesses::{Memo, Name, Processes, Question};
+use super::header::Header;
 use super::kernels::{Beliefs, assemble, solve};
 use super::settings::Kind;
 use crate::device::Solver;
@@ -23,7 +24,12 @@ pub struct TableModel {
     pub most_rank: usize,
     /// The rows that it was fitted to.
     pub fitted: Placed,
-    pub forest: Forest,
+    pub clock: Clock,
+    pub constants: Vec<Constant>,
+    pub floors: Vec<Floor>,
+    pub header: Header,
+    pub processes: Processes,
+    pub memo: Arc<Memo>,
     pub reach: Reach,
     pub verdict: Verdict,
     pub doubts: Vec<(usize, Doubt)>,
@@ -43,6 +49,16 @@ pub enum Rows {
 impl TableModel {
     pub fn uses_order(&self) -> bool {
         self.verdict.plan.has(Name::FROM_ORDER)
+    }
+
+    pub(super) fn joint<'a>(&'a self, solver: &'a Solver, table: &'a Table) -> Joint<'a> {
+        Joint {
+            solver,
+            table,
+            encoding: &self.encoding,
+            loadings: &self.loadings,
+            bounds: &self.limits,
+        }
     }
 
     pub(super) fn place(
@@ -65,7 +81,6 @@ impl TableModel {
         &'a self,
         solver: &'a Solver,
         (asked, rows): (&'a Placed, Rows),
-        unordered: &'a [usize],
     ) -> Question<'a> {
         // Where the order counts, similar rows must come from the same stretch of the table.
         let is_stretch =
@@ -77,8 +92,10 @@ impl TableModel {
             asked,
             are_lenders: rows != Rows::New || is_stretch,
             plan: self.verdict.plan,
-            unordered,
+            processes: &self.processes,
             most_rank: self.most_rank,
+            clock: &self.clock,
+            ends: &[],
         }
     }
 
@@ -91,7 +108,10 @@ impl TableModel {
         if table.rows() == 0 {
             return Ok(vec![0.0; sums.len() + count]);
         }
-        let cells = self.encoding.encode(table).grid.cells();
+        let cells = match table.limited().next() {
+            Some(_) => self.joint(solver, table).draw(false, 0)?.cells(),
+            None => self.encoding.encode(table).grid.cells(),
+        };
         assemble(
             &cells.columns,
             &self.loadings.place(solver, &cells)?,
@@ -113,6 +133,7 @@ impl TableModel {
         let (sums, counts) = sums.split_at(expected - count);
         self.loadings.columns.moments = sums.iter().map(|&sum| sum as f32).collect();
         solve(&prior, &|j| counts[j] as usize, &mut self.loadings.columns);
+        self.memo = Arc::default();
         self.fitted = Placed::new(solver, self.fitted.table.clone(), &self.loadings)?;
         Ok(())
     }

@@ -1,7 +1,9 @@
-//! The most memory that the factors take, worked out before any of it is asked for.
+//! The most memory that the factors take, and the least time, worked out before any work is done.
 //!
 //! Each figure counts what is alive at the peak, at the full rank. A test holds the sums against
 //! real runs under a limit.
+
+use rayon::prelude::*;
 
 use super::check::{ENOUGH, MOST_FOLDS, fold_size};
 use super::data::{MOST_CLASSES, PARTITION_ROWS, Table, is_dense};
@@ -18,6 +20,8 @@ const POINT: f64 = 300.0;
 const GUESSED: f64 = 200.0;
 /// Per gap of the whole table: its place and its results, with room for them to grow.
 const RESULT: f64 = 70.0;
+/// The seconds of one core: for each cell that is fitted, that is filled, and that one draw goes over.
+const SECONDS: [f64; 3] = [1e-6, 6e-8, 1e-7];
 
 /// The sizes of a job.
 #[derive(Clone, Copy)]
@@ -35,13 +39,17 @@ impl Size {
             Kind::Angle => 2,
             _ => 1,
         }));
-        let cells = table.values.iter().zip(widths.iter().cycle());
+        let observed = |row: &[f64]| -> usize {
+            let cells = row.iter().zip(&widths);
+            cells
+                .map(|(value, width)| width * usize::from(!value.is_nan()))
+                .sum()
+        };
+        let rows = table.values.par_chunks(table.columns).with_min_len(1024);
         Self {
             rows: table.rows(),
             columns: widths.iter().sum(),
-            observed: cells
-                .map(|(value, width)| width * usize::from(!value.is_nan()))
-                .sum(),
+            observed: rows.map(observed).sum(),
         }
     }
 
@@ -62,6 +70,17 @@ impl Size {
             .div_ceil(fold_size(self.observed).max(1))
             .min(MOST_FOLDS);
         (2 * folds).min(2 * rayon::current_num_threads()) as f64
+    }
+
+    /// The least that one core takes to fit a table of this size, unless it `is_fitted`, and to fill it.
+    pub fn seconds(self, is_fitted: bool) -> f64 {
+        let fitted = self.rows.min(PARTITION_ROWS) * usize::from(!is_fitted);
+        (SECONDS[0] * fitted as f64 + SECONDS[1] * self.rows as f64) * self.columns as f64
+    }
+
+    /// The same for so many draws of so many cells.
+    pub fn seconds_to_draw(draws: usize, cells: usize) -> f64 {
+        SECONDS[2] * draws as f64 * cells as f64
     }
 
     /// To fit a list of cells.

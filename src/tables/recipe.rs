@@ -2,74 +2,116 @@
 
 use rayon::prelude::*;
 
+use super::beyond;
 use super::check::{Doubt, Fold, Guessed, Losses, Reach, Trial, Verdict, doubts_about, folds};
-use super::data::{Column, Encoding, Fence, Table, is_dense};
-use super::factors::{Judged, Loadings, Placed, Start, choose_scales, fit};
-use super::guesses::{Forest, Name, Plan, Question, is_evident};
+use super::data::{Clock, Column, Encoded, Encoding, Entries, Fence, Table, is_dense};
+use super::factors::{Judge, Judged, Loadings, Placed, Start, choose_scales, fit};
+use super::guesses::{Memo, Name, Plan, Processes, Question, fit_processes};
+use super::keys::Choice;
 use super::model::TableModel;
+use super::series::{Timeline, Track, find_periods};
 use super::settings::{FillOptions, RowOrder};
 use crate::device::Solver;
 use crate::error::Result;
 
-/// Fewer rows have no similar ones and no order.
+/// Fewer rows have no similar ones, and show no order.
 const LEAST_ROWS: usize = 20;
+/// Fewer held-out cells could not show that a time helps, so one that was found stays.
+const UNTOLD: usize = 100;
 /// The most sweeps: before the rank is cut; after that in a dense table, and in a sparse one, whose
 /// noise settles slowly; and from a fold's fit to one of all the cells.
 const SWEEPS: [usize; 4] = [6, 5, 8, 3];
 
-/// Fits a model to `table`, which has no blunders. It learns the categories whose gaps are `wanted`.
+/// Fits a model to `table`, which has no blunders. It learns to fill the columns that are `wanted`.
 pub fn train(
     solver: &Solver,
-    (table, fences): (&Table, Vec<Fence>),
+    (table, fences, mut clock): (&Table, Vec<Fence>, Clock),
     options: &FillOptions,
     wanted: &[bool],
     level: f64,
 ) -> Result<(TableModel, Losses)> {
     // 1. Encode.
-    let encoding = choose_scales(solver, table, options)?;
-    let limits = options.limits(encoding.columns.iter().map(Column::least))?;
+    let (given, table) = (table, &beyond::at_limits(table));
+    let constants = table.constants(&clock);
+    let table = &table.carried(&constants);
+    let linear = Encoding::new(table, |index| {
+        clock.group.contains(&index) && !wanted[index]
+    });
+    let encoding = choose_scales(solver, [given, table], (linear, &clock), options)?;
+    let least = |column: &Column| (column.least(), column.profile.count);
+    let limits = options.ends(encoding.columns.iter().map(least))?;
+    let drawn = given
+        .limited()
+        .next()
+        .map(|_| beyond::drawn(solver, [given, table], (&encoding, &limits), options));
+    let drawn = drawn.transpose()?;
+    let (table, encoding) = drawn
+        .as_ref()
+        .map_or((table, encoding), |own| (&own.0, own.1.clone()));
     let encoded = encoding.encode(table);
-    let cells = encoded.grid.cells();
-    let dense = is_dense(
-        cells.rows.entries.len(),
-        table.rows(),
-        encoding.coordinates(),
-    );
+    let entries = Entries::Grid(&encoded.grid);
+    let dense = is_dense(entries.counts()[2], table.rows(), encoding.coordinates());
     let most_rank = options.most_rank(dense);
+    let plan = Plan::new(
+        &encoding,
+        &clock,
+        dense && table.rows() >= LEAST_ROWS,
+        options.order,
+    );
 
-    // 2. Hold out, and 3. fit.
+    // 2. Hold out.
+    let is_carried = |index: usize| constants.iter().any(|own| own.column == index);
+    let tested =
+        Vec::from_iter((0..table.columns).map(|index| wanted[index] && !is_carried(index)));
     let hold_out = |unordered: &[usize]| {
-        let (folds, quarters) = folds((table, &encoding, &encoded), unordered, options.seed);
+        let (folds, quarters) = folds(
+            (table, &encoding, &encoded),
+            (&clock, unordered),
+            &tested,
+            options.seed,
+        );
         fit_folds(solver, &folds, most_rank, options.seed).map(|fits| (folds, quarters, fits))
     };
-    let (mut folds, mut quarters, mut fits) = hold_out(&[])?;
-    let (loadings, rows) = fit(solver, &cells, Start::From(&fits[0]), SWEEPS[3])?;
-    drop(cells);
-    let fitted = Placed::of(solver, encoded.clone(), &loadings, rows)?;
-    let mut doubts = doubts_about(table, &encoding, &fitted, options.order);
+    let periods = || match &options.period {
+        Choice::Auto if plan.has(Name::FROM_ORDER) => find_periods(solver, &encoded, &clock),
+        other => Ok(other.given().cloned().unwrap_or_default()),
+    };
+    let (held_out, periods) = rayon::join(|| hold_out(&[]), periods);
+    let (mut folds, mut quarters, mut fits) = held_out?;
+
+    // 3. Fit the factors, and the processes in time.
+    let loadings = fit(solver, entries, Start::From(&fits[0]), SWEEPS[3])?;
+    let fitted = Placed::new(solver, encoded.clone(), &loadings)?;
+    let may_be_sorted = options.order == RowOrder::Auto && !clock.has_times();
+    let mut doubts = doubts_about(table, &encoding, &fitted, may_be_sorted);
     let unordered = Doubt::Sorted.columns(&doubts);
     if !unordered.is_empty() {
         // Sorting made their gaps a run. Held-out runs would hide whole ranges of their values.
         (folds, quarters, fits) = hold_out(&unordered)?;
     }
+    clock.periods = periods?;
+    clock.periods.sort_by(f64::total_cmp);
+    clock.periods.dedup();
+    let is_ordered = |(index, column): (usize, &Column)| {
+        let is_needed = wanted[index] || column.profile.count < table.rows();
+        is_needed && plan.has(Name::FROM_ORDER) && !unordered.contains(&index)
+    };
+    let are_ordered = Vec::from_iter(encoding.columns.iter().enumerate().map(is_ordered));
+    let processes = fit_processes(solver, (&encoding, &fitted), &clock, &are_ordered)?;
 
     // 4. Guess the held-out cells.
-    let plan = match options.order {
-        _ if !dense || table.rows() < LEAST_ROWS => Plan::FACTORS,
-        RowOrder::None => Plan::all(&encoding).without(Name::FROM_ORDER),
-        _ => Plan::all(&encoding),
-    };
-    folds
-        .iter_mut()
-        .for_each(|fold| fold.spare_categories(wanted));
-    let guessed = guess_folds(solver, (&folds, &fits), (plan, &unordered), most_rank)?;
+    folds.iter_mut().for_each(|fold| fold.spare(wanted, given));
+    let guessed = guess_folds(solver, (&folds, &fits), plan, (&clock, &processes))?;
 
     // 5. Blend, and 6. calibrate.
     let trials = trials((table, &encoding), &folds, &guessed, &quarters);
-    // A few long runs of held-out cells can miss an order that thousands of single ones show.
-    let is_evident = |coordinate| is_evident(encoded.grid.column(coordinate));
-    let keeps_order =
-        options.order == RowOrder::Rows || (0..encoding.coordinates()).any(is_evident);
+    let is_untold = clock.has_keys() && trials.iter().map(Vec::len).sum::<usize>() < UNTOLD;
+    let keeps_order = options.gives_order()
+        || is_untold
+        || options.max_gap.is_some()
+        || !clock.across.is_empty()
+        || !constants.is_empty()
+        || shows_order(&encoding, &encoded, &clock);
     let (verdict, losses) = Verdict::new(&trials, (plan, keeps_order), &encoding, &limits, level);
     for (index, held_out) in verdict.columns.iter().enumerate() {
         doubts.extend(Doubt::from_trials(held_out, level).map(|doubt| (index, doubt)));
@@ -78,16 +120,37 @@ pub fn train(
         kinds: table.kinds.clone(),
         fences,
         limits,
-        reach: Reach::of(&encoding, &encoded.grid),
+        reach: Reach::of(&encoding, &encoded.grid, clock.time),
         encoding: encoding.clone(),
         loadings,
         most_rank,
         fitted,
-        forest: Forest::default(),
+        clock: if verdict.plan.has(Name::FROM_ORDER) {
+            clock
+        } else {
+            Clock::default()
+        },
+        constants,
+        floors: Vec::new(),
+        header: Default::default(),
+        processes,
+        memo: Default::default(),
         verdict,
         doubts,
     };
     Ok((model, losses))
+}
+
+/// A few long runs of held-out cells can miss an order that thousands of single ones show.
+fn shows_order(encoding: &Encoding, encoded: &Encoded, clock: &Clock) -> bool {
+    let timeline = Timeline::new(&encoded.stamps, clock);
+    encoding
+        .coordinates_by_column()
+        .into_par_iter()
+        .any(|(index, coordinate)| {
+            !clock.has_key(index)
+                && Track::new(&timeline, encoded.grid.column(coordinate)).is_evident()
+        })
 }
 
 /// The factors of each fold, with no more of them than the held-out cells need.
@@ -98,15 +161,16 @@ fn fit_folds(solver: &Solver, folds: &[Fold], rank: usize, seed: u64) -> Result<
         true => (first.leanest(solver, folds)?.fits, SWEEPS[1]),
         false => (first.fits, SWEEPS[2]),
     };
-    Ok(Judged::new(solver, folds, |fold| Start::From(&fits[fold]), sweeps)?.fits)
+    let again = |(fold, own): (&Fold, _)| fit(solver, fold.entries(), Start::From(own), sweeps);
+    folds.par_iter().zip(&fits).map(again).collect()
 }
 
 /// The evidence at each fold's held-out cells, as if those were gaps.
 fn guess_folds<'a>(
     solver: &Solver,
     (folds, fits): (&'a [Fold], &[Loadings]),
-    (plan, unordered): (Plan, &[usize]),
-    most_rank: usize,
+    plan: Plan,
+    (clock, processes): (&Clock, &Processes),
 ) -> Result<Vec<Guessed<'a>>> {
     let guess = |(fold, loadings): (&'a Fold, &Loadings)| {
         let placed = Placed::new(solver, fold.rest.clone(), loadings)?;
@@ -117,15 +181,12 @@ fn guess_folds<'a>(
             asked: &placed,
             are_lenders: true,
             plan,
-            unordered,
-            most_rank,
+            most_rank: loadings.rank(),
+            clock,
+            processes,
+            ends: &fold.ends,
         };
-        Guessed::new(
-            question,
-            &fold.encoding.columns,
-            &Forest::default(),
-            &fold.held_out,
-        )
+        Guessed::new(question, &Memo::default(), &fold.held_out)
     };
     folds.par_iter().zip(fits).map(guess).collect()
 }

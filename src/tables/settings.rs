@@ -2,9 +2,14 @@
 
 use std::str::FromStr;
 
+use super::keys::{Choice, Key};
+use super::limit::Limit;
 use crate::error::{Error, Result};
 use crate::options::words;
 use crate::tables::kernels::MOST_SIZE;
+
+/// Values of either sign give so many in a row above zero with a chance of under 1%.
+const SURE_OF_SIGN: usize = 7;
 
 words! {
     /// The model that fills a table.
@@ -62,6 +67,15 @@ words! {
 }
 
 impl Kind {
+    /// The number nearest to `value` that it can hold in a span.
+    pub(crate) fn nearest(self, value: f64, [low, high]: [f64; 2]) -> f64 {
+        // Adding zero turns -0 into 0.
+        match self {
+            Self::Whole => value.round().max(low.ceil()).min(high.floor()) + 0.0,
+            _ => value.clamp(low, high),
+        }
+    }
+
     /// Whether its values lie on a line.
     pub(crate) fn is_amount(self) -> bool {
         matches!(self, Self::Number | Self::Whole)
@@ -72,7 +86,8 @@ impl Kind {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Bounds {
-    /// A column without a negative value gets no negative one.
+    /// A column without a negative value gets no negative one. Where half the columns or more have
+    /// one, that takes seven values.
     Auto,
     /// No limits.
     None,
@@ -99,9 +114,9 @@ impl FromStr for Bounds {
 }
 
 impl Bounds {
-    fn limits(self, least: f64) -> [f64; 2] {
+    fn limits(self, is_unsigned: bool) -> [f64; 2] {
         match self {
-            Self::Auto if least >= 0.0 => [0.0, f64::MAX],
+            Self::Auto if is_unsigned => [0.0, f64::MAX],
             Self::Between(low, high) => [low.max(f64::MIN), high.min(f64::MAX)],
             _ => [f64::MIN, f64::MAX],
         }
@@ -121,10 +136,24 @@ pub struct FillOptions {
     pub scale: ValueScale,
     /// Whether the order of the rows is used.
     pub order: RowOrder,
+    /// Further columns, which may give the time or the group. They are numbered after the table's own.
+    pub keys: Vec<Key>,
+    /// The column that gives each row's time. The rows may come in any order, at uneven steps.
+    pub time: Choice<usize>,
+    /// The columns that tell one series, or one subject, from another.
+    pub group: Choice<Vec<usize>>,
+    /// The lengths of one or two seasons, in steps of the time.
+    pub period: Choice<Vec<f64>>,
+    /// A run of gaps that lasts more steps of the time stays empty, and is not estimable.
+    pub max_gap: Option<usize>,
     /// Limits on fills and their intervals.
     pub bounds: Bounds,
     /// Limits in place of those, for some columns by their numbers from 0. The last for a column counts.
     pub column_bounds: Vec<(usize, Bounds)>,
+    /// The gaps whose values lie beyond a detection limit. They are filled there.
+    pub limits: Vec<Limit>,
+    /// The columns in which every gap lies below the least value.
+    pub below_limit: Vec<usize>,
     /// For [`fill`](crate::fill): the columns whose gaps are wanted, if not all. The others are still read.
     pub only: Option<Vec<usize>>,
     /// The kinds of some columns, by their numbers from 0. The last for a column counts. Any other
@@ -136,7 +165,9 @@ pub struct FillOptions {
     pub probabilities: bool,
     /// What warnings call the columns. By default they are numbered from 1.
     pub names: Vec<String>,
-    /// Chooses the held-out cells and the start of the fit.
+    /// What the levels 0, 1, ... of some categories are called. An [`Imputer`](crate::Imputer) keeps them.
+    pub levels: Vec<(usize, Vec<String>)>,
+    /// Chooses the held-out cells, the start of the fit, and the draws.
     pub seed: u64,
 }
 
@@ -147,13 +178,21 @@ impl Default for FillOptions {
             rank: None,
             scale: ValueScale::Auto,
             order: RowOrder::Auto,
+            keys: Vec::new(),
+            time: Choice::Auto,
+            group: Choice::Auto,
+            period: Choice::Auto,
+            max_gap: None,
             bounds: Bounds::Auto,
             column_bounds: Vec::new(),
+            limits: Vec::new(),
+            below_limit: Vec::new(),
             only: None,
             kinds: Vec::new(),
             complete: false,
             probabilities: false,
             names: Vec::new(),
+            levels: Vec::new(),
             seed: 0,
         }
     }
@@ -181,17 +220,19 @@ impl FillOptions {
         self.rank.unwrap_or(if is_dense { 31 } else { 15 })
     }
 
-    /// The limits of each column, from its least value.
-    pub(crate) fn limits(
+    /// The ends that the bounds give each column, from its least value and its number of values.
+    pub(crate) fn ends(
         &self,
-        least: impl ExactSizeIterator<Item = f64>,
+        columns: impl Iterator<Item = (f64, usize)>,
     ) -> Result<Vec<[f64; 2]>> {
-        let (usual, own) = (vec![self.bounds; least.len()], self.column_bounds.clone());
+        let columns = Vec::from_iter(columns);
+        let (usual, own) = (vec![self.bounds; columns.len()], self.column_bounds.clone());
         let bounds = per_column("column_bounds", usual, own)?.into_iter();
-        Ok(bounds
-            .zip(least)
-            .map(|(bounds, least)| bounds.limits(least))
-            .collect())
+        let are_signed = 2 * columns.iter().filter(|own| own.0 < 0.0).count() >= columns.len();
+        let limits = |(bounds, &(least, count)): (Bounds, _)| {
+            bounds.limits(least >= 0.0 && (count >= SURE_OF_SIGN || !are_signed))
+        };
+        Ok(bounds.zip(&columns).map(limits).collect())
     }
 
     /// For each column, whether its gaps are wanted.
@@ -220,8 +261,22 @@ impl FillOptions {
         }
     }
 
+    /// Whether the order, a time, a group or a season is to be used, whatever held-out cells say.
+    pub(crate) fn gives_order(&self) -> bool {
+        let has_keys = self.time.given().is_some() || self.group.given().is_some();
+        has_keys || self.period.given().is_some() || self.order == RowOrder::Rows
+    }
+
+    pub(crate) fn has_limits(&self) -> bool {
+        !self.limits.is_empty() || !self.below_limit.is_empty()
+    }
+
     pub(crate) fn asks_for_factors(&self) -> bool {
-        self.rank.is_some() || self.scale != ValueScale::Auto || self.order == RowOrder::Rows
+        self.rank.is_some()
+            || self.scale != ValueScale::Auto
+            || self.gives_order()
+            || self.max_gap.is_some()
+            || self.has_limits()
     }
 
     pub(crate) fn check_for_factors(&self) -> Result<()> {
@@ -240,6 +295,16 @@ impl FillOptions {
                 "option `rank` must be from 1 to {}, not {rank}",
                 MOST_SIZE - 1
             )));
+        }
+        let is_season = |period: &f64| (2.0..1e7).contains(period);
+        if self
+            .period
+            .given()
+            .is_some_and(|periods| periods.len() > 2 || !periods.iter().all(is_season))
+        {
+            return Err(Error::input(
+                "option `period` takes one or two lengths, each from 2 steps to 10 million",
+            ));
         }
         for bounds in self
             .column_bounds
@@ -260,7 +325,7 @@ impl FillOptions {
         {
             let model = self.model;
             return Err(Error::input(format!(
-                "option `rank`, option `scale` and option `order` belong to the model of factors, not to the {model} one"
+                "option `rank`, option `scale` and option `order` belong to the model of factors, not to the {model} one; so do option `time`, option `group`, option `period`, option `max_gap` and detection limits"
             )));
         }
         Ok(())

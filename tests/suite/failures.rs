@@ -199,7 +199,8 @@ fn slow_after_each_fault_of_the_device_auto_finishes_and_gpu_fails() {
         let auto = Outcome::of(
             folder
                 .command(&format!("{command} --report report.json"))
-                .env("MATREG_FAULT", fault),
+                // On so little of a core, the job is long enough for `auto` to open a device.
+                .envs([("MATREG_FAULT", fault), ("MATREG_CORES", "0.001")]),
         );
         assert_eq!(auto.code, Some(0), "{}", auto.err);
         auto.says("warning: the GPU failed");

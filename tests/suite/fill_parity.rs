@@ -101,6 +101,36 @@ fn cell_kernels_agree() {
     compare_fills("a few waves", &Gappy::of_waves(150, 4), fast_backends());
 }
 
+/// Enough rows for a tree, whose centres take two blocks.
+#[test]
+#[ignore = "slow"]
+fn slow_cell_kernels_and_searches_agree_among_many_rows() {
+    let (table, mut settings) = (Gappy::of_waves(6000, 4), FillOptions::default());
+    settings.order = matreg::RowOrder::None;
+    let imputer = matreg::Imputer::new(&table.given, 4, &settings, &on(Backend::Cpu)).unwrap();
+    compare("many rows", fast_backends(), true, |backend| {
+        let filled = imputer.fill(&table.given[..2000], &on(backend)).unwrap();
+        (filled.estimates, filled.report)
+    });
+}
+
+#[test]
+fn series_kernels_agree() {
+    let tables = [
+        ("countries", crate::panels::countries(8, 12)),
+        ("hours", crate::panels::hourly(2)),
+    ];
+    for (name, (table, settings)) in tables {
+        compare(name, fast_backends(), true, |backend| {
+            let filled = table.fill_with(&settings, &on(backend));
+            assert!(
+                filled.fit.time.is_some() && filled.fit.periods.is_empty() == (name == "countries")
+            );
+            (filled.estimates, filled.report)
+        });
+    }
+}
+
 #[test]
 fn categories_agree() {
     let (table, mut settings) = crate::mixed::arms(200);
@@ -121,6 +151,67 @@ fn categories_agree() {
                 "{backend}: {ours}, not {theirs}"
             );
         }
+    }
+}
+
+/// One rounding can send a chain another way, so only single steps agree number by number.
+#[test]
+fn steps_of_a_chain_agree() {
+    let mut unordered = FillOptions::default();
+    unordered.order = matreg::RowOrder::None;
+    for (table, settings) in [
+        (Gappy::of_waves(400, 4), unordered),
+        crate::draws::walk(400),
+    ] {
+        let draws =
+            matreg::draw(&table.given, table.columns, 1, &settings, &on(Backend::Cpu)).unwrap();
+        let (reference, _) = draws.steps(&on(Backend::Reference)).unwrap();
+        for backend in fast_backends() {
+            let (found, report) = draws.steps(&on(backend)).unwrap();
+            // The start solves a kernel for each row, and a visit one for each gap of a series.
+            let solved =
+                [report.solved_on_cpu, report.solved_on_gpu][usize::from(backend == Backend::Gpu)];
+            let in_series = table
+                .given
+                .iter()
+                .filter(|value| value.is_nan() && table.columns == 1)
+                .count();
+            assert_eq!(
+                (solved as usize, found.len()),
+                (400 + in_series, reference.len())
+            );
+            for (ours, theirs) in found.iter().zip(&reference) {
+                assert!(
+                    (ours - theirs).abs() < 1e-3,
+                    "{backend}: {ours}, not {theirs}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_whole_chains_agree_in_their_statistics() {
+    let (table, mut settings) = (Gappy::of_waves(300, 4), FillOptions::default());
+    settings.order = matreg::RowOrder::None;
+    let moments = |backend| {
+        let tables = table.draw(8, &settings, &on(backend));
+        let gaps = (0..table.given.len())
+            .filter(|&at| table.given[at].is_nan() && !tables[0][at].is_nan());
+        let errors = gaps.flat_map(|at| tables.iter().map(move |own| (own[at], at)));
+        let errors = Vec::from_iter(errors.map(|(value, at)| value - table.truth[at]));
+        [
+            mean(errors.iter().copied()),
+            mean(errors.iter().map(|error| error.abs())),
+        ]
+    };
+    let [bias, size] = moments(Backend::Reference);
+    for found in fast_backends().into_iter().map(moments) {
+        assert!(
+            (found[0] - bias).abs().max((found[1] - size).abs()) < 0.15 * size,
+            "{found:?}, not {bias} and {size}"
+        );
     }
 }
 

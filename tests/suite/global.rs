@@ -68,9 +68,46 @@ fn compare_with_exact(tolerance: f64) {
         let mut targets = case.targets(3000);
         targets.extend((0..200).map(|node| [node, node]));
         let exact = case.estimate(&targets, &settings(Method::Exact, 0.05));
-        let found = case.estimate(&targets, &settings(Method::Global, tolerance));
-        assert_near_exact(&found, &exact, tolerance);
+        let mut network = case.network(&settings(Method::Global, tolerance));
+        network.insist_on_probes();
+        assert_near_exact(&network.estimate(&targets).unwrap(), &exact, tolerance);
     }
+}
+
+#[test]
+fn uneven_noise_is_factored_where_its_probes_would_cost_more() {
+    for (decades, is_factored) in [(0.0, false), (3.0, true)] {
+        let mut case = random(Model::Potentials, [1500; 2], 15_000, decades);
+        let (targets, mut network) = (
+            case.targets(50),
+            case.network(&settings(Method::Global, 0.01)),
+        );
+        let exact = case.estimate(&targets, &settings(Method::Exact, 0.01));
+        let found = network.estimate(&targets).unwrap();
+        let apart = found.std_error.iter().zip(&exact.std_error);
+        let apart = apart.fold(0.0, |most, (a, b)| (a / b - 1.0).abs().max(most));
+        let report = network.report();
+        assert_eq!(apart < 1e-6, is_factored, "{apart}");
+        assert_eq!(report.notes.concat().contains("are exact"), is_factored);
+        assert!(report.warnings.is_empty());
+    }
+}
+
+#[test]
+fn auto_is_exact_on_a_matrix_with_a_short_side() {
+    let mut case = random(Model::Additive, [3000, 1200], 30_000, 0.0);
+    let targets = case.targets(50);
+    let [auto, exact, circuits] = [Method::Auto, Method::Exact, Method::Circuits]
+        .map(|method| case.estimate(&targets, &settings(method, 0.05)).std_error);
+    assert!(auto == exact && auto != circuits);
+    let sized = case.estimate(&targets, &options(Method::Auto, Backend::Cpu, Some(4)));
+    assert!(
+        sized
+            .std_error
+            .iter()
+            .zip(&exact)
+            .any(|(a, b)| *a > 1.2 * b)
+    );
 }
 
 #[test]

@@ -92,7 +92,12 @@ fn slow_a_lost_piece_of_any_stage_of_the_factors_is_noticed() {
         "gather",
         "solve_lines",
         "total",
+        "lift",
+        "predict",
+        "search",
+        "enlist",
         "solve_cells",
+        "solve_series",
     ];
     lose_in_turn(
         &folder,

@@ -79,9 +79,7 @@ fn rows_that_repeat_with_their_gaps() {
 
 #[test]
 fn a_table_of_a_few_rows() {
-    // Amounts, since a column without a negative value gets no negative interval.
-    let signal = gaussian(600, 3, 40) * gaussian(3, 40, 41) + gaussian(600, 40, 42) * 0.7;
-    cut_to_a_few_rows(&Gappy::of(&signal.add_scalar(20.0), 0.2));
+    cut_to_a_few_rows(&factors(600, 40));
 }
 
 #[test]
@@ -264,6 +262,22 @@ fn noise_gets_a_warning() {
 }
 
 #[test]
+fn a_row_with_few_values_is_as_doubtful_as_the_unlike_rows_around_it() {
+    let mut table = Gappy::of_factors(8000, &gaussian(2, 6, 49), 0.3);
+    let unlike = Gappy::of_factors(300, &(gaussian(2, 6, 50) * 2.0), 0.3);
+    let cells = table.truth[6 * 2000..].iter_mut().zip(&unlike.truth);
+    cells.for_each(|(value, unlike)| *value = unlike + 3.0);
+    let is_bare = |row: usize| (2000..2300).contains(&row) && row.is_multiple_of(10);
+    let table =
+        table.with_gaps(|row, column, is_gap| if is_bare(row) { column > 1 } else { is_gap });
+    let mut settings = FillOptions::default();
+    settings.order = RowOrder::Rows;
+    let filled = table.fill_with(&settings, &on(Backend::Cpu));
+    let held = table.scored(|row, _, _| is_bare(row)).held(&filled);
+    assert!(held >= 0.85, "{held}");
+}
+
+#[test]
 #[ignore = "slow"]
 fn slow_groups_of_unlike_rows_in_a_large_table() {
     let mut table = Gappy::of_factors(160_000, &gaussian(2, 6, 49), 0.3);
@@ -297,4 +311,16 @@ fn slow_groups_of_unlike_rows_in_a_large_table() {
     holds(&table, &filled);
     // Column means have 2.5.
     assert!(table.error(&filled) < 1.8, "{}", table.error(&filled));
+}
+
+#[test]
+fn a_few_small_values_beside_a_huge_column_keep_their_size() {
+    let noise = gaussian(40, 2, 60);
+    let cell =
+        |row: usize, column: usize| [1e12 * noise[row], 20.0 + 5.0 * noise[40 + row]][column];
+    let table = Gappy::of(&DMatrix::from_fn(40, 2, cell), 0.0)
+        .with_gaps(|row, column, _| column == 1 && row % 5 > 0);
+    let filled = table.fill();
+    assert!(table.error(&filled) < 10.0 && table.held(&filled) >= 0.9);
+    assert!(filled.estimates.std_error.iter().all(|&error| error < 50.0));
 }

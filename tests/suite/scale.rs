@@ -48,7 +48,7 @@ fn a_node_may_have_a_million_neighbours() {
     let mut network = Network::new(
         Model::Additive,
         &Observations::new(pairs, values),
-        &options(Method::Auto, Backend::Cpu, None),
+        &options(Method::Circuits, Backend::Cpu, None),
     )
     .unwrap();
     let targets: Vec<_> = (100..MILLION).step_by(97).map(|row| [row, 1]).collect();

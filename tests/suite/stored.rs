@@ -3,6 +3,7 @@
 use matreg::{Backend, FillOptions, Imputer};
 
 use crate::support::assert_close;
+use crate::support::shell::Folder;
 use crate::support::tables::{Gappy, mean, on};
 
 /// Six columns of employment, with every seventh cell hidden.
@@ -64,4 +65,16 @@ fn format_2_fills_as_it_did() {
         assert_close(value, expected, 0.5);
     }
     assert_eq!(filled.values.len(), 4);
+}
+
+/// It was saved from 90 rows in which `y` is near 0, 10 or 20 by `arm`, with `--below-limit trace`.
+#[test]
+fn format_2_keeps_its_names_its_levels_and_its_limits() {
+    let folder = Folder::with(&[("new.csv", "trace,y,arm\n2.7,20,\n1,,mid\n,0,low\n")]);
+    let model = include_bytes!("../data/model-2.matreg");
+    std::fs::write(folder.path("m.matreg"), model).unwrap();
+    let outcome = folder.run("fill new.csv --load m.matreg --complete");
+    assert_eq!(outcome.column("arm"), ["high", "mid", "low"]);
+    outcome.has("y", &[20.0, 10.0, 0.0], 0.5);
+    outcome.has("trace", &[2.7, 1.0, 0.28], 0.07);
 }

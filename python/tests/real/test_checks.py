@@ -62,6 +62,11 @@ def test_auto_stays_within_twice_the_least_variance(run, workload, power_network
     assert ratios.max() <= 2
 
 
+def test_auto_is_exact_on_every_missing_cell_of_insteval(run):
+    report = run("impute", DATA / "insteval.csv", "--model", "additive").report
+    assert report["solved_exactly"] == report["targets"] == 2972 * 1128 - 73_421
+
+
 def test_a_reference_node_gives_the_whole_grid(run, workload):
     result = run(*workload("grid", 0.1)[1], "--reference", 0)
     assert result.report["statuses"]["ok"] == len(pd.read_csv(result.path)) == 316**2 - 1
@@ -69,6 +74,7 @@ def test_a_reference_node_gives_the_whole_grid(run, workload):
 
 @pytest.mark.parametrize("name", ["insteval", "grid"])
 def test_efficiency_is_a_close_lower_bound(run, workload, name):
+    method = "auto" if name == "grid" else "circuits"
     if name == "grid":
         folder, command = workload(name)
         targets = pd.read_csv(folder / "targets.csv", nrows=2000)
@@ -76,7 +82,7 @@ def test_efficiency_is_a_close_lower_bound(run, workload, name):
         command = ["impute", DATA / "insteval.csv", "--model", "additive"]
         targets = random_pairs(pd.read_csv(command[1]), 2000)
     exact = pd.read_csv(run(*command, "--method", "exact", targets=targets).path)
-    result = pd.read_csv(run(*command, "--efficiency", targets=targets).path)
+    result = pd.read_csv(run(*command, "--method", method, "--efficiency", targets=targets).path)
     true = (exact.std_error / result.std_error) ** 2
     print(f"median efficiency: {result.efficiency.median():.3f}, truly {true.median():.3f}")
     assert (result.efficiency <= true * (1 + 1e-6)).all()

@@ -7,6 +7,8 @@ import pytest
 from support import DATA, random_pairs
 
 pytestmark = pytest.mark.shared
+# `auto` would solve the real matrices exactly.
+CIRCUITS = ["--method", "circuits"]
 
 
 def assert_ratios(ratios, median, high):
@@ -26,7 +28,7 @@ def test_insteval(run, reference, tmp_path, sigma, median, high):
     table = reference.read(DATA / "insteval.csv")
     table["variance"] = np.random.default_rng(1).lognormal(0, sigma, len(table))
     table.to_csv(tmp_path / "in.csv", index=False)
-    result = run("impute", tmp_path / "in.csv", "--model", "additive")
+    result = run("impute", tmp_path / "in.csv", "--model", "additive", *CIRCUITS)
     assert_ratios(
         reference.variance_ratio("additive", table, sample(result.path, 2000), 2000), median, high
     )
@@ -39,13 +41,14 @@ def test_insteval_with_heavily_repeated_cells(run, reference, tmp_path):
         table.index.repeat(np.minimum(np.random.default_rng(1).zipf(2, len(table)), 1000))
     ]
     table.to_csv(tmp_path / "in.csv", index=False)
-    result = run("impute", tmp_path / "in.csv", "--noise-sd", 1, targets=random_pairs(table, 1000))
+    job = ["impute", tmp_path / "in.csv", "--noise-sd", 1, *CIRCUITS]
+    result = run(*job, targets=random_pairs(table, 1000))
     ratios = reference.variance_ratio("multiplicative", table, reference.read(result.path), 1000)
     assert_ratios(ratios, 1.5, 2.3)
 
 
 def test_every_missing_cell_of_babynames(run, reference):
-    result = run("impute", DATA / "babynames.csv.gz", "--noise-sd", 1)
+    result = run("impute", DATA / "babynames.csv.gz", "--noise-sd", 1, *CIRCUITS)
     statuses = pl.scan_csv(result.path).group_by("status").len().collect()
     assert statuses.rows() == [("ok", 13_218_001)]
     table = reference.read(DATA / "babynames.csv.gz")

@@ -11,7 +11,7 @@ use crate::linear::model::{Noise, Whitening};
 use crate::memory;
 use crate::options::{Model, Options, Status};
 use crate::results::{Estimates, Report};
-use crate::tables::{FillModel, FillOptions, ListModel, Observed, RowOrder, Size};
+use crate::tables::{FillModel, FillOptions, ListModel, Observed, Size};
 
 /// The model of several factors, fitted to a list of cells and ready for any number of targets.
 ///
@@ -38,10 +38,13 @@ impl Factors {
     ) -> Result<Self> {
         settings.check_for_factors()?;
         options.check_for_factors()?;
-        if settings.order == RowOrder::Rows {
+        if settings.gives_order() || settings.max_gap.is_some() {
             return Err(Error::input(
-                "option `order` is for `fill`: a list of cells has no order of rows",
+                "option `order` is for `fill`: a list of cells has no order of rows, no time and no group",
             ));
+        }
+        if settings.has_limits() {
+            return Err(Error::input("detection limits are for `fill`"));
         }
         in_run(options, |run| {
             let (shape, precisions) = check(observations)?;

@@ -1,24 +1,25 @@
 //! A model of factors that is fitted once, and then fills any rows.
 
-use super::outcome::{self, ColumnFit, Filled, Fit, Probability, Wanted};
-use super::run::{in_run, on_cpu, report, sample_of, table_that_fits};
+use super::across::with_times_across;
+use super::arranged::Arranged;
+use super::outcome::{ColumnFit, Filled, Fit, Wanted};
+use super::parts::fill_parts;
+use super::run::{in_run, on_cpu, sample_of, table_that_fits};
 use crate::error::Result;
 use crate::linear::route::Run;
-use crate::options::{Options, Status};
+use crate::options::Options;
 use crate::tables::{
-    Doubt, Fence, FillModel, FillOptions, Losses, RowOrder, Rows, Table, TableModel, ValueScale,
-    open, store, train,
+    Clock, Fence, FillModel, FillOptions, Header, Losses, Panel, RowOrder, Rows, Table, TableModel,
+    ValueScale, open, store, train,
 };
-
-/// A column gets a warning if more than one in this many of its gaps lie in unlike rows.
-const OFTEN: usize = 10;
 
 /// The model of factors, fitted to a table, for filling further rows with the same columns.
 ///
-/// With [`RowOrder::None`], a row's result depends on no other new row.
+/// With [`RowOrder::None`] and neither a time nor a group, a row's result depends on no other new
+/// row. Otherwise the new rows are each other's neighbours in time.
 #[derive(Clone)]
 pub struct Imputer {
-    model: TableModel,
+    pub(super) model: TableModel,
     fit: Fit,
 }
 
@@ -35,15 +36,28 @@ impl Imputer {
     ) -> Result<Self> {
         settings.check_for_factors()?;
         in_run(options, |run| {
-            let table = table_that_fits(values, columns, settings, false)?;
-            let (sample, fences) = sample_of(&table, settings);
-            Ok(Self::train(run, (&sample, fences), settings, &vec![true; columns])?.0)
+            let mut table = table_that_fits(run, values, columns, settings, false)?;
+            let floors = table.floors(settings)?;
+            table.limit(settings, &floors, |_| true)?;
+            let panel = Panel::find(&table, settings)?;
+            let clock = with_times_across(&table, settings, &panel.clock);
+            let (sample, fences) = sample_of(&panel.table, &clock, settings);
+            let is_group = |column| {
+                settings
+                    .group
+                    .given()
+                    .is_some_and(|group| group.contains(&column))
+            };
+            let wanted = Vec::from_iter((0..columns).map(|column| !is_group(column)));
+            let mut imputer = Self::train(run, (&sample, fences, clock), settings, &wanted)?.0;
+            (imputer.model.floors, imputer.model.header) = (floors, Header::of(settings));
+            Ok(imputer)
         })
     }
 
     pub(super) fn train(
         run: &Run,
-        sample: (&Table, Vec<Fence>),
+        sample: (&Table, Vec<Fence>, Clock),
         settings: &FillOptions,
         wanted: &[bool],
     ) -> Result<(Self, Losses)> {
@@ -73,8 +87,13 @@ impl Imputer {
                 &model.verdict.columns[index],
             )
         };
+        let clock = &model.clock;
         let fit = Fit {
-            order: if model.uses_order() {
+            time: clock.time,
+            group: clock.group.clone(),
+            periods: clock.periods.clone(),
+            times_across: clock.across.iter().map(|own| own.0).collect(),
+            order: if model.uses_order() && clock.across.is_empty() {
                 RowOrder::Rows
             } else {
                 RowOrder::None
@@ -103,8 +122,9 @@ impl Imputer {
         self.fill_only(values, &FillOptions::default(), options)
     }
 
-    /// The same under `only`, `complete`, `probabilities` and `names` of the `settings`. A level
-    /// that the model has never seen is neither read nor changed.
+    /// The same under `only`, `complete`, `probabilities`, `names`, `max_gap`, `limits` and
+    /// `keys` of the `settings`. The keys are those of the fit, for these rows. A level that the model has never
+    /// seen is neither read nor changed.
     ///
     /// # Errors
     /// As for [`fill`](crate::fill).
@@ -114,78 +134,45 @@ impl Imputer {
         settings: &FillOptions,
         options: &Options,
     ) -> Result<Filled> {
+        self.fill_where(values, settings, options, &|_| true)
+    }
+
+    pub(super) fn fill_where(
+        &self,
+        values: &[f64],
+        settings: &FillOptions,
+        options: &Options,
+        is_gap: Wanted,
+    ) -> Result<Filled> {
         let wanted = settings.wanted(&self.model.kinds)?;
         in_run(options, |run| {
-            let rows = (&self.table(values)?, Rows::New);
-            self.fill_table(run, rows, settings, &|cell| wanted[cell[1] as usize])
+            let mut table = self.table(run, values)?;
+            table.limit(settings, &self.model.floors, is_gap)?;
+            let (panel, widened) = (Panel::by(&table, settings, &self.model.clock)?, None);
+            let rows = (&Arranged { panel, widened }, Rows::New);
+            self.fill_table(run, rows, settings, &|cell| {
+                wanted[cell[1] as usize] && is_gap(cell)
+            })
         })
     }
 
-    fn table<'a>(&self, values: &'a [f64]) -> Result<Table<'a>> {
+    fn table<'a>(&self, run: &Run, values: &'a [f64]) -> Result<Table<'a>> {
         let settings = FillOptions {
             rank: Some(self.model.most_rank),
             kinds: self.model.kinds.iter().copied().enumerate().collect(),
             ..FillOptions::default()
         };
-        table_that_fits(values, self.model.kinds.len(), &settings, true)
+        table_that_fits(run, values, self.model.kinds.len(), &settings, true)
     }
 
     pub(super) fn fill_table(
         &self,
         run: &Run,
-        (table, kind_of_rows): (&Table, Rows),
+        rows: (&Arranged, Rows),
         settings: &FillOptions,
         is_wanted: Wanted,
     ) -> Result<Filled> {
-        let (model, mut observations) = (&self.model, table.values.len());
-        let mut filled = Filled::new(self.fit.clone(), run.report());
-        let (mut gap_counts, mut unlike) = (vec![0; table.columns], vec![0; table.columns]);
-        for rows in table.partitions() {
-            let mut part = table.part(rows.clone());
-            let (mut gaps, blunders, is_empty) = (
-                part.cells(f64::is_nan),
-                Fence::blunders(&model.fences, &part),
-                Fit::empty_rows(&part),
-            );
-            let in_table = |[row, column]: [u32; 2]| [row + rows.start as u32, column];
-            observations -= gaps.len() + blunders.len();
-            gaps.iter().for_each(|gap| gap_counts[gap[1] as usize] += 1);
-            gaps.retain(|&gap| is_wanted(in_table(gap)));
-            part.hide(&blunders);
-            let fills = run.time("fill", || {
-                model.fill(&run.solver, (&part, kind_of_rows), &gaps, run.options.level)
-            })?;
-            let answers = Vec::from_iter(fills.into_iter().zip(&gaps).map(|(fill, &gap)| {
-                let fill = fill
-                    .filter(|_| !is_empty[gap[0] as usize])
-                    .ok_or(Status::NotEstimable)?;
-                unlike[gap[1] as usize] += usize::from(fill.is_unlike);
-                let listed = fill.levels.iter().filter(|_| settings.probabilities);
-                filled
-                    .probabilities
-                    .extend(listed.map(|&[level, probability]| Probability {
-                        cell: in_table(gap),
-                        level,
-                        probability,
-                    }));
-                Ok(fill.answer)
-            }));
-            outcome::extend(&mut filled.estimates, &answers);
-            filled.cells.extend(gaps.into_iter().map(in_table));
-            filled
-                .fit
-                .blunders
-                .extend(blunders.into_iter().map(in_table));
-            filled.fit.empty_rows += is_empty.into_iter().filter(|&is| is).count();
-        }
-        let mut doubts = model.doubts.clone();
-        for (index, column) in filled.fit.columns.iter_mut().enumerate() {
-            column.gaps = gap_counts[index];
-            doubts.extend((OFTEN * unlike[index] > column.gaps).then_some((index, Doubt::Unlike)));
-        }
-        let profiles = Vec::from_iter(model.encoding.columns.iter().map(|column| column.profile));
-        filled.report = report(run, observations, filled.cells.len());
-        Ok(filled.finish(settings, (&profiles, &model.limits), &doubts))
+        fill_parts(run, (&self.model, &self.fit), rows, settings, is_wanted)
     }
 
     /// What some rows add to the columns' kernels. For a table that fits on no one machine: fit a
@@ -194,8 +181,20 @@ impl Imputer {
     /// # Errors
     /// As for [`fill`](crate::fill).
     pub fn column_sums(&self, values: &[f64], options: &Options) -> Result<Vec<f64>> {
+        self.column_sums_under(values, &FillOptions::default(), options)
+    }
+
+    /// The same under the `limits` of some `settings`.
+    #[doc(hidden)]
+    pub fn column_sums_under(
+        &self,
+        values: &[f64],
+        settings: &FillOptions,
+        options: &Options,
+    ) -> Result<Vec<f64>> {
         in_run(options, |run| {
-            let table = self.table(values)?;
+            let mut table = self.table(run, values)?;
+            table.limit(settings, &self.model.floors, |_| true)?;
             let sums = |rows| {
                 let part = table.part(rows);
                 self.model.column_sums(
@@ -204,10 +203,10 @@ impl Imputer {
                 )
             };
             let mut total = sums(0..0)?;
-            for rows in table.partitions() {
+            for partition in table.partitions(None) {
                 total
                     .iter_mut()
-                    .zip(sums(rows)?)
+                    .zip(sums(partition.own)?)
                     .for_each(|(total, sum)| *total += sum);
             }
             Ok(total)
@@ -227,6 +226,7 @@ impl Imputer {
     }
 
     /// The whole model, with the rows that it was fitted to, in a form that later releases open.
+    /// It is the file of `matreg fill --save`.
     pub fn to_bytes(&self) -> Vec<u8> {
         store(&self.model)
     }

@@ -1,24 +1,37 @@
-//! The public faces of the model of several factors: [`fill`] for a table with gaps, [`Imputer`]
-//! for new rows of one, and [`Factors`] for a list of cells.
+//! The public faces of the model of several factors: [`fill`] for a table with gaps, [`draw`] for many
+//! completions of it, [`Imputer`] for new rows of one, and [`Factors`] for a list of cells.
 
+mod across;
+mod arranged;
+mod by_name;
+mod draws;
 mod factors;
 mod imputer;
+mod lacking;
 mod outcome;
+mod parts;
 mod rank_one;
 mod run;
+mod whole;
 
 use crate::error::Result;
 use crate::options::Options;
-use crate::tables::{FillModel, FillOptions, Rows};
+use crate::tables::FillOptions;
+#[cfg(feature = "cli")]
+pub(crate) use draws::draw_where;
+pub use draws::{Draws, draw};
 pub use factors::Factors;
 pub use imputer::Imputer;
+pub use lacking::{Lacking, lacking_rows};
 use outcome::Wanted;
 pub use outcome::{ColumnFit, Filled, Fit, Probability};
 pub use rank_one::rank_one_advice;
-use run::{in_run, sample_of, table_that_fits};
+use run::in_run;
+use whole::fill_whole;
 
 /// Fills the gaps of a table, which `values` holds row by row with NaN for a gap. A category is a
-/// column of codes, which [`FillOptions::kinds`] declares.
+/// column of codes, which [`FillOptions::kinds`] declares. The time and the group of the rows are
+/// sought among the columns and the [`keys`](FillOptions::keys), unless they are given.
 ///
 /// Under the model of factors, the errors and intervals are calibrated on held-out cells. They are
 /// not exact, and assume that the gaps are like those cells. Of `options`, it uses `backend`,
@@ -53,37 +66,6 @@ pub(crate) fn fill_where(
     options: &Options,
     is_gap: Wanted,
 ) -> Result<Filled> {
-    settings.check()?;
-    in_run(options, |run| {
-        let table = table_that_fits(values, columns, settings, false)?;
-        let wanted = settings.wanted(&table.kinds)?;
-        let is_wanted = &|cell: [u32; 2]| wanted[cell[1] as usize] && is_gap(cell);
-        let (sample, fences) = sample_of(&table, settings);
-        let only_factors = rank_one::needs_factors(&table, &wanted, settings.model)?;
-        let model = match settings.model {
-            FillModel::Auto | FillModel::Factors => {
-                let (imputer, losses) =
-                    Imputer::train(run, (&sample, fences.clone()), settings, &wanted)?;
-                let challenge = || rank_one::challenge(&sample, &losses, settings, options);
-                match if only_factors {
-                    None
-                } else {
-                    run.time("rank_one", challenge)?
-                } {
-                    Some(model) => model,
-                    None => {
-                        let is_whole = table.partitions().len() == 1;
-                        let rows = if is_whole {
-                            Rows::Fitted
-                        } else {
-                            Rows::Partition
-                        };
-                        return imputer.fill_table(run, (&table, rows), settings, is_wanted);
-                    }
-                }
-            }
-            named => named,
-        };
-        rank_one::fill(&table, &fences, model, settings, options, is_wanted)
-    })
+    let work = |run: &_| fill_whole(run, (values, columns), settings, is_gap, |_, _, _| Ok(()));
+    in_run(options, work).map(|both| both.0)
 }

@@ -11,6 +11,9 @@ use crate::tables::{
     ValueScale, completed,
 };
 
+/// Fills of pure noise may beat the means by chance, but not by this share of the error.
+const LEAST_GAIN: f64 = 0.005;
+
 /// Whether the gap at a `[row, column]` is to be filled.
 pub type Wanted<'a> = &'a (dyn Fn([u32; 2]) -> bool + Sync);
 
@@ -24,9 +27,10 @@ pub struct Filled {
     /// For each gap, what goes into the table; NaN leaves it empty. It is the estimate, or under
     /// `complete` the nearest value that the column could hold. Only then does a category get one.
     pub values: Vec<f64>,
-    /// For each gap, the value that would have been observed, in its column's units. A gap in a row
-    /// or column with no value at all is not estimable. In a category the estimate is the likeliest
-    /// level, and the error and the interval are NaN.
+    /// For each gap, the value that would have been observed, in its column's units. A gap in a
+    /// column with no value at all is not estimable, nor is one in such a row unless its series
+    /// tells of it. In a category the estimate is the likeliest level, and the error and the
+    /// interval are NaN.
     pub estimates: Estimates,
     /// Under `probabilities`: gap by gap, the likeliest level and then every other from 1% up.
     pub probabilities: Vec<Probability>,
@@ -48,13 +52,42 @@ impl Filled {
         }
     }
 
-    /// Adds the values and the warnings, given each column's profile and limits.
-    pub(super) fn finish(
-        mut self,
+    /// Puts the `origin` of each cell in its place, and sorts the results by those.
+    pub(super) fn renumber(&mut self, origin: impl Fn([u32; 2]) -> [u32; 2] + Sync) {
+        let back = |cell: &mut [u32; 2]| *cell = origin(*cell);
+        self.fit.blunders.iter_mut().for_each(back);
+        self.fit.blunders.sort_unstable();
+        self.probabilities
+            .iter_mut()
+            .for_each(|own| back(&mut own.cell));
+        self.probabilities.sort_by_key(|own| own.cell);
+        self.cells.par_iter_mut().for_each(back);
+        let mut order = Vec::from_iter(0..self.cells.len() as u32);
+        order.par_sort_unstable_by_key(|&k| self.cells[k as usize]);
+        fn reorder<T: Copy + Send + Sync>(items: &mut Vec<T>, order: &[u32]) {
+            *items = order.par_iter().map(|&k| items[k as usize]).collect();
+        }
+        let found = &mut self.estimates;
+        for numbers in [
+            &mut self.values,
+            &mut found.estimate,
+            &mut found.std_error,
+            &mut found.lower,
+            &mut found.upper,
+        ] {
+            reorder(numbers, &order);
+        }
+        reorder(&mut found.status, &order);
+        reorder(&mut self.cells, &order);
+    }
+
+    /// Adds the values, given each column's profile and limits.
+    pub(super) fn add_values(
+        &mut self,
         settings: &FillOptions,
-        (profiles, limits): (&[Profile], &[[f64; 2]]),
-        doubts: &[(usize, Doubt)],
-    ) -> Self {
+        profiles: &[Profile],
+        limits: &[[f64; 2]],
+    ) {
         let columns = &self.fit.columns;
         let value = |(cell, &estimate): (&[u32; 2], &f64)| {
             let index = cell[1] as usize;
@@ -72,14 +105,22 @@ impl Filled {
             .zip(&self.estimates.estimate)
             .map(value)
             .collect();
+    }
+
+    pub(super) fn with_warnings(
+        mut self,
+        settings: &FillOptions,
+        doubts: &[(usize, Doubt)],
+    ) -> Self {
         self.fit.warn(&mut self.report);
-        let mut is_filled = vec![false; columns.len()];
+        let mut is_filled = vec![false; self.fit.columns.len()];
         self.cells
             .iter()
             .for_each(|cell| is_filled[cell[1] as usize] = !self.fit.is_flat);
         for doubt in Doubt::WORDS.iter().flat_map(|word| word.parse::<Doubt>()) {
             let mut columns = doubt.columns(doubts);
             columns.retain(|&column| is_filled[column]);
+            columns.dedup();
             if !columns.is_empty() {
                 let noun = if columns.len() == 1 {
                     "column"
@@ -161,8 +202,19 @@ pub struct Fit {
     pub rank: usize,
     /// Never `Auto`. It is `Log` if any column is on that scale.
     pub scale: ValueScale,
-    /// Never `Auto`.
+    /// Never `Auto`. It is `Rows` if neighbouring rows were used, be it by a time or a group.
     pub order: RowOrder,
+    /// The column that was taken for the time, as [`FillOptions::time`] numbers it.
+    pub time: Option<usize>,
+    /// The columns that were taken for the group, likewise.
+    pub group: Vec<usize>,
+    /// The lengths of the seasons that were taken, in steps of the time, the shortest first.
+    pub periods: Vec<f64>,
+    /// The columns whose [`names`](FillOptions::names) were taken for times, as in a table with
+    /// one for each year, in the order of those times.
+    pub times_across: Vec<usize>,
+    /// The column of the group whose levels were taken for different quantities, as in a long table.
+    pub indicator: Option<usize>,
     /// How many numbers were held out. If none was, the next three are NaN.
     pub held_out_cells: usize,
     /// The root mean square of their errors, each in standard deviations of its column.
@@ -173,7 +225,7 @@ pub struct Fit {
     pub held_out_coverage: f64,
     /// Each column of a table on its own. A list of cells has none.
     pub columns: Vec<ColumnFit>,
-    /// Rows with no value at all.
+    /// Rows with no value at all, and no series to tell of them.
     pub empty_rows: usize,
     /// Columns with no value at all.
     pub empty_columns: usize,
@@ -195,6 +247,11 @@ impl Fit {
             rank,
             scale,
             order: RowOrder::None,
+            time: None,
+            group: Vec::new(),
+            periods: Vec::new(),
+            times_across: Vec::new(),
+            indicator: None,
             held_out_cells: held_out.cells,
             held_out_error: held_out.error,
             column_means_error: held_out.baseline,
@@ -228,7 +285,10 @@ impl Fit {
         table
             .values
             .par_chunks(table.columns)
-            .map(|row| row.iter().all(|value| value.is_nan()))
+            .map(|row| {
+                row.iter()
+                    .all(|&value| value.is_nan() && table.span(value).is_none())
+            })
             .collect()
     }
 
@@ -249,7 +309,7 @@ impl Fit {
         }
         if self.model == FillModel::Factors
             && self.held_out_cells >= TOO_FEW
-            && self.held_out_error >= self.column_means_error
+            && self.held_out_error >= (1.0 - LEAST_GAIN) * self.column_means_error
             && report.targets > 0
         {
             report.warnings.push(

@@ -6,8 +6,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Backend, Interval, Method, Model, Options, Status};
 use crate::results::Report;
 use crate::tables::{
-    Answer, Excess, Fence, FillModel, FillOptions, HeldOut, Kind, Losses, Miss, Profile, Table,
-    ValueScale, loss,
+    Answer, Excess, Fence, FillModel, FillOptions, HeldOut, Kind, Losses, Miss, Profile, RowOrder,
+    Table, ValueScale, loss,
 };
 
 /// A table with fewer values is too small to tell the models apart.
@@ -158,11 +158,17 @@ fn thinned(table: &Table) -> (Table<'static>, usize) {
 /// The rank-one model that `auto` takes in place of the factors, whose losses are in `folds`.
 pub fn challenge(
     table: &Table,
-    folds: &Losses,
+    (folds, factors): (&Losses, &Fit),
     settings: &FillOptions,
     options: &Options,
 ) -> Result<Option<FillModel>> {
     if settings.model == FillModel::Factors || settings.asks_for_factors() {
+        return Ok(None);
+    }
+    // One column has no rank, and only its series tells of an empty row.
+    if table.kinds.iter().filter(|kind| kind.is_amount()).count() < 2
+        || factors.order == RowOrder::Rows && Fit::empty_rows(table).contains(&true)
+    {
         return Ok(None);
     }
     let (profiles, (thin, step)) = (table.profiles(), thinned(table));
@@ -184,16 +190,18 @@ pub fn challenge(
     let better = |rivals: &[Vec<f64>; 2]| usize::from(total(&rivals[1]) < total(&rivals[0]));
     if observed.len() < TOO_SMALL {
         // Columns in unlike units are no rank-one table. Judged on its own cells, such a model must
-        // therefore halve the loss of column means. If it would ignore a category, it must be all but
-        // exact, on more cells than it has effects.
+        // therefore halve the loss of column means. If it would ignore a category or a time, it must be
+        // all but exact, on more cells than it has effects.
         let means = losses(
             &thin,
             &profiles,
             &observed,
             Some(vec![None; observed.len()]),
         );
-        let has_spare_cells = observed.len() > thin.rows() + thin.columns;
-        let share = match table.kinds.contains(&Kind::Category) {
+        let has_spare_cells = observed.len() >= thin.rows() + thin.columns;
+        let has_keys =
+            factors.time.is_some() || !factors.group.is_empty() || !factors.times_across.is_empty();
+        let share = match has_keys || table.kinds.contains(&Kind::Category) {
             true => 1e-3 * f64::from(has_spare_cells),
             false => 0.5,
         };
@@ -278,7 +286,7 @@ pub fn fill(
     let blunders = Fence::blunders(fences, table);
     let (mut cells, mut kept) = (table.cells(f64::is_nan), table.without(&blunders));
     let profiles = kept.profiles();
-    let limits = settings.limits(profiles.iter().map(|profile| profile.range[0]))?;
+    let limits = settings.ends(profiles.iter().map(|own| (own.range[0], own.count)))?;
     cells.retain(|&cell| is_wanted(cell));
     kept.blank(|kind| !kind.is_amount());
     let (mut answers, mut report) = predict(&kept, &cells, model, options)?;
@@ -325,5 +333,6 @@ pub fn fill(
         ..Filled::new(fit.with_columns(columns, &profiles), report)
     };
     outcome::extend(&mut filled.estimates, &answers);
-    Ok(filled.finish(settings, (&profiles, &limits), &[]))
+    filled.add_values(settings, &profiles, &limits);
+    Ok(filled.with_warnings(settings, &[]))
 }

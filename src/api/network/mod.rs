@@ -229,6 +229,19 @@ impl Network {
         }
     }
 
+    /// Says that so many cells of a matrix will be asked for, which may repay a larger factorisation.
+    #[doc(hidden)]
+    pub fn expect_cells(&mut self, count: u64) {
+        let Pipeline { problem, run, .. } = &mut self.pipeline;
+        problem.take_cheap_parts(count, || run.solver.accelerator.is_at_hand());
+    }
+
+    /// Keeps [`Method::Global`](crate::Method::Global) from factoring where that costs less.
+    #[cfg(feature = "unstable")]
+    pub fn insist_on_probes(&mut self) {
+        self.pipeline.problem.exact.global.insists = true;
+    }
+
     /// Whether [`Method::Exact`](crate::Method::Exact) would take about a second at most.
     #[doc(hidden)]
     pub fn exact_is_cheap(&self) -> bool {

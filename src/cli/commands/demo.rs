@@ -65,7 +65,7 @@ impl Demo {
             .for_each(|value| *value = f64::NAN);
         let filled = api::fill(&grid.values, width, &FillOptions::default(), &options)?;
         if let Some(path) = &self.plot {
-            draw(path, &grid, &filled)?;
+            draw(path, &grid, &filled, &[])?;
         }
         let truth = Vec::from_iter(
             filled

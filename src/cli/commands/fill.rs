@@ -3,25 +3,27 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use indicatif::HumanCount;
 use serde_json::json;
 
-use crate::api::{self, FillModel, FillOptions, Filled, Kind, RowOrder, ValueScale};
+use crate::api::{
+    self, FillModel, FillOptions, Filled, Imputer, Kind, Limit, RowOrder, ValueScale,
+};
+use crate::cli::account::{describe, locate, long_table_warning, unfilled_warning};
 use crate::cli::args::{DialectArguments, FactorArguments, Machine, Outputs, word};
 use crate::cli::by_column;
-use crate::cli::filled::{FilledWriter, column_label, column_labels};
+use crate::cli::filled::{FilledWriter, STACK_COLUMNS, column_labels};
 use crate::cli::gap_lists::GapLists;
+use crate::cli::panel::{self, Keys, PanelArguments};
 use crate::cli::rounding::rounded_fills;
+use crate::cli::saved::{self, SavedArguments};
 use crate::cli::summary::Summary;
-use crate::cli::terminal::{blunder_warning, counted};
+use crate::cli::terminal::counted;
 use crate::error::{Error, Result};
-use crate::files::plot::{self, FilledColumn, FilledTable};
-use crate::files::read::{self, Fills, Grid, LabelColumns, Source};
+use crate::files::plot::{self, FilledColumn, FilledTable, Series};
+use crate::files::read::{self, Fills, Grid, LabelColumns, Original, Source};
 use crate::files::write::{Format, Output};
-use crate::labels::{
-    Heading, Pairing, Texts, column_name, find_columns, list_columns, list_counts, quote,
-};
-use crate::options::{Options, Status};
+use crate::labels::{Texts, find_columns, limit_warning, quote};
+use crate::options::Options;
 
 #[derive(Args)]
 pub struct Fill {
@@ -30,6 +32,21 @@ pub struct Fill {
     /// Fill categories too, and give each gap a value that its column could hold, such as a whole number
     #[arg(long)]
     complete: bool,
+    /// Write M completed tables for multiple imputation, one below the other, with the columns
+    /// `.imp` and `.id` in front; implies --complete
+    #[arg(long, value_name = "M")]
+    draws: Option<usize>,
+    /// Put the table as given first, with `.imp` 0, as R's `mice::as.mids` wants it
+    #[arg(long, requires = "draws")]
+    with_original: bool,
+    /// Every gap in these columns lies below a detection limit, which is the column's least value
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        conflicts_with = "add_rows"
+    )]
+    below_limit: Vec<String>,
     /// Also write a line for each gap among numbers, with its estimate, standard error and interval
     #[arg(long, value_name = "FILE")]
     errors: Option<PathBuf>,
@@ -56,14 +73,18 @@ pub struct Fill {
     /// `auto` takes the one that predicts held-out cells best
     #[arg(long, default_value = "auto", value_parser = word::<FillModel>(FillModel::WORDS))]
     model: FillModel,
-    /// Chooses the cells that are held out
+    /// Chooses the cells that are held out, and the draws
     #[arg(long)]
     seed: Option<u64>,
     #[command(flatten)]
     factors: FactorArguments,
-    /// Whether rows that stand close together are alike, as in a time series
+    /// Whether rows that stand close together are alike; `none` also ends the search for a time
     #[arg(long, default_value = "auto", value_parser = word::<RowOrder>(RowOrder::WORDS), help_heading = "The model of several factors")]
     order: RowOrder,
+    #[command(flatten)]
+    panel: PanelArguments,
+    #[command(flatten)]
+    saved: SavedArguments,
     #[command(flatten)]
     outputs: Outputs,
     #[command(flatten)]
@@ -83,8 +104,13 @@ impl Fill {
             self.errors.as_deref().map(Output::Table),
             self.probabilities.as_deref().map(Output::Table),
             self.plot.as_deref().map(Output::Plot),
+            self.saved.save.as_deref().map(Output::Model),
         ];
-        let mut summary = Summary::new(&self.outputs, &[Some(&self.table)], &others)?;
+        let mut summary = Summary::new(
+            &self.outputs,
+            &[Some(&self.table), self.saved.load.as_deref()],
+            &others,
+        )?;
         let is_standard = |path: &Path| path == Path::new("-");
         let is_taken = self.outputs.output.as_deref().is_none_or(is_standard);
         let clash = match [&self.errors, &self.probabilities]
@@ -102,15 +128,18 @@ impl Fill {
         }
 
         summary.progress.stage("reading");
+        let model = self.saved.load.as_deref().map(saved::open).transpose()?;
         let labels = LabelColumns {
+            known: model.as_ref().map_or(Vec::new(), saved::known),
             id: self.id.clone(),
             ignore: self.ignore.clone(),
             kinds: self.kind.clone(),
         };
-        let (mut grid, original) = summary.time("read", || {
+        let (mut grid, mut original) = summary.time("read", || {
             read::grid(Source::open(&self.table)?, &self.dialect.dialect(), &labels)
         })?;
-        let (width, how) = (grid.modelled.len(), self.settings(&grid)?);
+        let (width, mut how) = (grid.modelled.len(), self.settings(&grid)?);
+        self.saved.check(how.model)?;
         let categories = grid.levels.iter().flatten().count();
         if how.complete || how.probabilities {
             grid.warnings.append(&mut grid.level_doubts);
@@ -123,12 +152,28 @@ impl Fill {
         }));
         summary.notes.append(&mut grid.notes);
         summary.notes.append(&mut grid.level_doubts);
-        summary.warnings.extend(
-            grid.warnings
-                .drain(..)
-                .chain(long_table_warning(&grid.names)),
-        );
-        let writer = FilledWriter::new(&grid, &original, &self.outputs)?;
+        summary.warnings.append(&mut grid.warnings);
+        let (keys, added) = summary.time("read", || {
+            self.read_keys(&mut grid, &mut original, &mut how, model.as_ref())
+        })?;
+        summary.warnings.extend_from_slice(&keys.warnings);
+        if self.below_limit.is_empty() {
+            summary
+                .warnings
+                .extend(limit_warning(&self.dialect.dialect().missing));
+        }
+        let limit = |(cell, is_below, value)| Limit {
+            cell,
+            value,
+            is_below,
+        };
+        how.limits = original.limits(&grid)?.into_iter().map(limit).collect();
+        let explain =
+            |error, grid: &Grid| self.panel.with_doubts(locate(error, grid), &keys.warnings);
+        // A saved model may bring levels, which the writer must know.
+        let loaded = model.map(|model| saved::fill(&model, &mut grid, &how, &options));
+        let loaded = loaded.transpose().map_err(|error| explain(error, &grid))?;
+        let writer = FilledWriter::new(&grid, &original, &self.outputs, self.stack(&grid)?)?;
         if let Some(path) = &self.errors {
             let cells = grid.values.iter().zip(grid.levels.iter().cycle());
             let gaps = cells
@@ -138,10 +183,19 @@ impl Fill {
         }
 
         summary.progress.stage("filling");
-        let mut filled = api::fill_where(&grid.values, width, &how, &options, &|cell| {
-            grid.is_gap(cell)
-        })
-        .map_err(|error| locate(error, &grid))?;
+        let is_gap = &|cell| grid.is_gap(cell);
+        let draws = self
+            .draws
+            .map(|count| api::draw_where((&grid.values, width), count, &how, &options, is_gap));
+        let mut draws = draws.transpose().map_err(|error| explain(error, &grid))?;
+        let mut filled = match loaded.or_else(|| Some(draws.as_ref()?.filled().clone())) {
+            Some(filled) => filled,
+            None => api::fill_where(&grid.values, width, &how, &options, is_gap)
+                .map_err(|error| explain(error, &grid))?,
+        };
+        if let Some(path) = &self.saved.save {
+            summary.time("save", || saved::save(path, &grid, &how, &options))?;
+        }
         summary.count(&filled.estimates);
 
         summary.progress.stage("writing");
@@ -155,20 +209,92 @@ impl Fill {
             summary.time("write", || lists().errors(path, &filled))?;
         }
         if let Some(path) = &self.plot {
-            summary.time("plot", || draw(path, &grid, &filled))?;
+            summary.time("plot", || {
+                draw(
+                    path,
+                    &grid,
+                    &filled,
+                    &panel::series((&grid, &original), &keys, &how, &filled)?,
+                )
+            })?;
         }
         let fills = Fills {
             cells: &filled.cells,
             values: &rounded_fills(&filled.values, &filled.estimates),
-            keeps_integers: self.complete,
+            keeps_integers: how.complete,
         };
         summary.warnings.extend(writer.losses(fills));
         summary
             .warnings
-            .extend(unfilled_warning(&grid, self.complete, &filled));
-        summary.time("write", || writer.write(fills))?;
-        let lines = describe(&grid, self.complete, &mut filled, &mut summary);
+            .extend(unfilled_warning(&grid, how.complete, &filled));
+        match &mut draws {
+            Some(draws) => {
+                summary.progress.stage("drawing");
+                writer.stack(fills, draws.by_ref(), self.with_original)?;
+                filled.report = draws.report();
+            }
+            None => summary.time("write", || writer.write(fills))?,
+        }
+        summary
+            .warnings
+            .extend(long_table_warning(&grid.names).filter(|_| filled.fit.indicator.is_none()));
+        let mut lines = describe(&grid, how.complete, &mut filled, &mut summary);
+        summary.extra.insert("added_rows".into(), json!(added));
+        let added = self.panel.add_rows.then(|| match added {
+            0 => "no row was added, since no series lacks a step".into(),
+            _ => format!(
+                "added {}; lines and rows are counted as in the output",
+                counted(added, "row")
+            ),
+        });
+        summary.extra.insert("draws".into(), json!(self.draws));
+        let drawn = self.draws.map(|count| {
+            format!("wrote {}, to be analysed one by one and pooled; the figures below are those of the single best fill", counted(count, "draw"))
+        });
+        let taken = panel::describe(&grid, &keys, &filled.fit, &mut summary);
+        lines.splice(
+            1..1,
+            [drawn, added, taken, panel::too_long(&grid, &how, &filled)]
+                .into_iter()
+                .flatten(),
+        );
         summary.end(filled.report, lines, options.backend)
+    }
+
+    /// The number of tables that are written one below the other, if they are.
+    fn stack(&self, grid: &Grid) -> Result<Option<usize>> {
+        let taken = grid
+            .names
+            .iter()
+            .find(|name| STACK_COLUMNS.contains(&name.as_str()));
+        match (self.draws, taken) {
+            (Some(_), Some(name)) => Err(Error::input(format!(
+                "--draws adds a column {}, which it has already; rename that",
+                quote(name)
+            ))
+            .in_file(&grid.name)),
+            (draws, _) => Ok(draws.map(|count| count.saturating_add(self.with_original.into()))),
+        }
+    }
+
+    /// Gives `how` its keys, after adding any rows, which it counts.
+    fn read_keys(
+        &self,
+        grid: &mut Grid,
+        original: &mut Original,
+        how: &mut FillOptions,
+        model: Option<&Imputer>,
+    ) -> Result<(Keys, usize)> {
+        let mut wanted = self.panel.wanted(grid)?;
+        model.inspect(|model| saved::want_keys(model, grid, &mut wanted));
+        let keys = Keys::read(grid, original, &wanted, how)?;
+        if !self.panel.add_rows {
+            return Ok((keys, 0));
+        }
+        let added = panel::add_rows((grid, original), &keys, &mut wanted, how);
+        let added =
+            added.map_err(|error| self.panel.with_doubts(locate(error, grid), &keys.warnings))?;
+        Ok((Keys::read(grid, original, &wanted, how)?, added))
     }
 
     fn settings(&self, grid: &Grid) -> Result<FillOptions> {
@@ -182,13 +308,28 @@ impl Fill {
                 read.partition(|&column| takes_categories || !grid.is_category(column));
             let cause = match (&taken[..], &categories[..]) {
                 ([_, ..], _) => return Ok(taken),
-                (_, [_, ..]) => "is a category, which has no bounds",
+                (_, [_, ..]) => "is a category, which has no bounds or limits",
                 _ if takes_categories => "names no column of numbers or category that is read",
                 _ => "names no column of numbers that is read",
             };
             Err(Error::input(format!("{} {cause}", quote(wanted))).in_file(&grid.name))
         };
         let only = self.only.iter().map(|name| find(name, true));
+        let below_limit = self.below_limit.iter().map(|name| find(name, false));
+        let levels = grid
+            .levels
+            .iter()
+            .enumerate()
+            .filter_map(|(column, levels)| {
+                Some((
+                    column,
+                    levels
+                        .as_ref()?
+                        .iter()
+                        .map(|level| level.text.clone())
+                        .collect(),
+                ))
+            });
         let kind = |(column, &position): (usize, &usize)| match &grid.kinds[position] {
             _ if grid.is_category(column) => Some(Ok((column, Kind::Category))),
             word => Some(word.as_ref()?.parse().map(|kind| (column, kind))),
@@ -196,6 +337,8 @@ impl Fill {
         Ok(FillOptions {
             model: self.model,
             order: self.order,
+            period: self.panel.period.clone().unwrap_or_default(),
+            max_gap: self.panel.max_gap,
             only: Some(only.collect::<Result<Vec<_>>>()?.concat()).filter(|only| !only.is_empty()),
             kinds: grid
                 .modelled
@@ -203,7 +346,9 @@ impl Fill {
                 .enumerate()
                 .filter_map(kind)
                 .collect::<Result<_>>()?,
-            complete: self.complete,
+            below_limit: below_limit.collect::<Result<Vec<_>>>()?.concat(),
+            levels: levels.collect(),
+            complete: self.complete || self.draws.is_some(),
             probabilities: self.probabilities.is_some(),
             names: column_labels(grid).iter().map(String::from).collect(),
             ..self.factors.options(self.seed, |name| find(name, false))?
@@ -211,51 +356,8 @@ impl Fill {
     }
 }
 
-fn unfilled_warning(grid: &Grid, is_complete: bool, filled: &Filled) -> Option<String> {
-    let cells = filled.cells.iter().zip(&filled.estimates.status);
-    let left = cells
-        .filter_map(|(cell, &status)| (status != Status::Ok).then_some(cell.map(|at| at as usize)));
-    let left = left.filter(|cell| is_complete || !grid.is_category(cell[1]));
-    let first = grid.place(left.clone().next()?[0]);
-    let counts = list_counts(&grid.names, left.map(|cell| grid.modelled[cell[1]]), 5)?;
-    Some(format!(
-        "gaps that are not estimable stay: {counts}; the first is on {first}"
-    ))
-}
-
-fn long_table_warning(names: &[String]) -> Option<String> {
-    let names = &Vec::from_iter(names.iter().map(String::as_str));
-    Heading {
-        names,
-        ..Heading::default()
-    }
-    .find_both(Pairing::Cell.names())?;
-    Some("this looks like a long table, with one cell on each line; `matreg impute --model factors` is for those".into())
-}
-
-/// Where a modelled cell is, as in "line 7, column `mass`".
-fn place(grid: &Grid, [row, column]: [usize; 2]) -> String {
-    format!(
-        "{}, column {}",
-        grid.place(row),
-        column_name(&grid.names, grid.modelled[column])
-    )
-}
-
-fn locate(error: Error, grid: &Grid) -> Error {
-    let width = grid.modelled.len();
-    match error.observation() {
-        Some(at) => error.in_file(format_args!(
-            "{}, {}",
-            grid.name,
-            place(grid, [at / width, at % width])
-        )),
-        None => error,
-    }
-}
-
 /// Draws `grid` before and after it was `filled`.
-pub fn draw(path: &Path, grid: &Grid, filled: &Filled) -> Result<()> {
+pub fn draw(path: &Path, grid: &Grid, filled: &Filled, series: &[Series]) -> Result<()> {
     let numbers = || (1..=grid.rows()).map(|row| row.to_string()).collect();
     let rows: Texts = grid
         .row_ids
@@ -287,104 +389,7 @@ pub fn draw(path: &Path, grid: &Grid, filled: &Filled) -> Result<()> {
         cells: &filled.cells,
         fills: &filled.values,
         std_errors: &filled.estimates.std_error,
+        series,
     };
     plot::fill(path, &table)
-}
-
-/// The lines of the summary. It adds the same to the report, and warns of blunders.
-fn describe(
-    grid: &Grid,
-    is_complete: bool,
-    filled: &mut Filled,
-    summary: &mut Summary,
-) -> Vec<String> {
-    let (fit, width) = (&filled.fit, grid.modelled.len());
-    let is_wanted = |cell: &&[u32; 2]| is_complete || !grid.is_category(cell[1] as usize);
-    let gaps = filled.cells.iter().filter(is_wanted).count();
-    let done = filled.values.iter().filter(|value| !value.is_nan()).count();
-    let share = match done == gaps {
-        true => counted(gaps, "gap"),
-        false => format!("{} of {}", HumanCount(done as u64), counted(gaps, "gap")),
-    };
-    let categories = grid.levels.iter().flatten().count();
-    let columns = match (counted(width - categories, "numeric column"), categories) {
-        (numeric, 0) => format!(" and {numeric}"),
-        (numeric, 1) => format!(", {numeric} and 1 category"),
-        (numeric, _) => format!(
-            ", {numeric} and {} categories",
-            HumanCount(categories as u64)
-        ),
-    };
-    let mut lines = vec![format!(
-        "filled {share} in {}{columns}, in {:.2} s",
-        counted(grid.rows(), "row"),
-        summary.elapsed()
-    )];
-    let is_left = |&at: &usize| {
-        let cell = [at / width, at % width].map(|index| index as u32);
-        grid.values[at].is_nan() && grid.is_category(at % width) && grid.is_gap(cell)
-    };
-    if categories > 0 && !is_complete {
-        let left = (0..grid.values.len()).filter(is_left);
-        let counts = list_counts(&grid.names, left.map(|at| grid.modelled[at % width]), 5);
-        lines.extend(
-            counts.map(|counts| {
-                format!("gaps in categories stay, and --complete fills them: {counts}")
-            }),
-        );
-    }
-    let empty = [(fit.empty_rows, "row"), (fit.empty_columns, "column")]
-        .into_iter()
-        .filter(|empty| empty.0 > 0);
-    let empty = Vec::from_iter(empty.map(|(count, noun)| counted(count, noun))).join(" and ");
-    lines.extend(
-        (!empty.is_empty() && done < gaps)
-            .then(|| format!("left empty for having no value at all: {empty}")),
-    );
-    let passed = Vec::from_iter(
-        (0..grid.names.len()).filter(|column| grid.modelled.binary_search(column).is_err()),
-    );
-    lines.extend((!passed.is_empty()).then(|| {
-        format!(
-            "passed through: {}",
-            list_columns(&grid.names, passed.iter().copied())
-        )
-    }));
-    let fit_lines = summary.describe_fit(fit);
-    if !filled.cells.is_empty() {
-        lines.extend(
-            fit_lines
-                .into_iter()
-                .chain(by_column::lines(grid, &fit.columns)),
-        );
-    }
-
-    let blunders = fit
-        .blunders
-        .iter()
-        .map(|cell| cell.map(|index| index as usize));
-    let value = |[row, column]: [usize; 2]| grid.values[row * width + column];
-    filled.report.warnings.extend(blunder_warning(
-        blunders
-            .clone()
-            .map(|cell| format!("{} ({:?})", place(grid, cell), value(cell))),
-    ));
-    let blunder = |cell @ [row, column]: [usize; 2]| {
-        let line = grid.lines.as_ref().map(|lines| lines.of(row));
-        json!({ "row": row + 1, "line": line, "column": column_label(grid, grid.modelled[column]), "value": value(cell) })
-    };
-    summary.extra.extend([
-        ("rows".into(), json!(grid.rows())),
-        ("numeric_columns".into(), json!(width - categories)),
-        ("columns".into(), by_column::report(grid, &fit.columns)),
-        (
-            "passed_through".into(),
-            passed
-                .into_iter()
-                .map(|position| column_label(grid, position))
-                .collect(),
-        ),
-        ("blunders".into(), blunders.map(blunder).collect()),
-    ]);
-    lines
 }

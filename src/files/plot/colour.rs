@@ -7,6 +7,8 @@ pub(super) const GUIDE: RGBColor = RGBColor(0x99, 0x99, 0x99);
 pub(super) const ACCENT: RGBColor = RGBColor(0x00, 0x72, 0xb2);
 /// Told from [`ACCENT`] and [`INK`] with any kind of colour vision.
 pub(super) const FILL: RGBColor = RGBColor(0xd5, 0x5e, 0x00);
+/// Behind a dot of [`FILL`].
+pub(super) const INTERVAL: RGBColor = RGBColor(0xf5, 0xcf, 0xb0);
 /// Lighter than any colour of the maps.
 pub(super) const MISSING: RGBColor = RGBColor(0xf2, 0xf2, 0xf2);
 

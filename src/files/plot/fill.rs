@@ -1,5 +1,5 @@
-//! A table with its gaps, the same table filled, how sure the fills are, and how they are spread
-//! in the columns that have the most.
+//! A table with its gaps, the same table filled, how sure the fills are, some series over time,
+//! and how the fills are spread in the columns that have the most.
 //!
 //! The columns may be in any units, so a colour shows (value − column's mean) / column's SD.
 
@@ -10,6 +10,7 @@ use indicatif::HumanCount;
 use super::bins::MOST_SINGLE;
 use super::chart::{BORDER, Figure, PANEL, TITLE};
 use super::render;
+use super::series::Series;
 use super::spread::FilledColumn;
 use super::table::{BETWEEN_PANELS, Captions, TablePlot};
 use super::text::size_text;
@@ -20,6 +21,7 @@ const WIDEST_SCORE: f64 = 2.5;
 /// The distributions that stand side by side, and in all.
 const ACROSS: usize = 3;
 const MOST_SPREADS: usize = 6;
+const SERIES_KEY: &str = "Over time, black: observed. Orange dots: filled, with their intervals.";
 const KEY: &str = "Grey bars: observed. Orange: filled. Fills scatter less; a shift means that the rows with gaps differ.";
 
 /// A table and the fills of its gaps.
@@ -36,6 +38,8 @@ pub struct FilledTable<'a> {
     pub fills: &'a [f64],
     /// Likewise.
     pub std_errors: &'a [f64],
+    /// Those to show over time.
+    pub series: &'a [Series],
 }
 
 /// Writes the picture as PNG or SVG, by the extension of `path`.
@@ -66,6 +70,14 @@ impl FilledTable<'_> {
             .charts
             .first()
             .map_or(3 * BORDER, |chart| chart.corner.0);
+        for series in self.series {
+            let width = ACROSS as i32 * (PANEL + BETWEEN_PANELS) - BETWEEN_PANELS;
+            let chart = series.chart((left, figure.bottom() + BORDER + TITLE), width);
+            figure.charts.push(chart);
+        }
+        figure
+            .notes
+            .extend((!self.series.is_empty()).then(|| SERIES_KEY.into()));
         for line in most.chunks(ACROSS).take(MOST_SPREADS / ACROSS) {
             let top = figure.bottom() + BORDER + TITLE;
             for (place, &column) in (0..).zip(line) {
@@ -188,6 +200,7 @@ mod tests {
             cells: &cells,
             fills: &vec![guess; cells.len()],
             std_errors: &vec![guess / 4.0; cells.len()],
+            series: &[],
         };
         table.figure()
     }

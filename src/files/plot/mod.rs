@@ -10,12 +10,14 @@ mod colour;
 mod fill;
 mod render;
 mod scale;
+mod series;
 mod spread;
 mod table;
 mod text;
 mod validation;
 
 pub use fill::{FilledTable, fill};
+pub use series::{Series, Step};
 pub use spread::FilledColumn;
 pub use table::TablePlot;
 pub use validation::validation;

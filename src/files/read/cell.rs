@@ -6,6 +6,8 @@ use jiff::civil::{DateTime, datetime};
 
 use crate::labels::is_code;
 
+/// 1 January 1970, as workbooks count days.
+pub const EPOCH_DAY: f64 = 25_569.0;
 /// A workbook keeps nothing finer than a millisecond.
 const FINEST_NANOS: i128 = 1_000_000;
 const DAY_NANOS: f64 = 86_400e9;
@@ -37,19 +39,21 @@ pub enum CellKind {
 }
 
 /// What goes into a gap.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Fill {
     Number(f64),
     /// What its column has in this row. So a level keeps its spelling and its type in any format.
     Like(usize),
+    /// A level that only a saved model has.
+    Text(String),
 }
 
 impl Fill {
     /// The row that it copies.
-    pub(super) fn source(self) -> Option<usize> {
+    pub(super) fn source(&self) -> Option<usize> {
         match self {
-            Self::Number(_) => None,
-            Self::Like(row) => Some(row),
+            Self::Like(row) => Some(*row),
+            _ => None,
         }
     }
 }

@@ -7,7 +7,9 @@ use super::options::LabelColumns;
 use super::sample::Sample;
 use super::subheaders::{self, Leniency};
 use crate::error::{Error, Result};
-use crate::labels::{Content, Roles, RowIds, is_id_name, quote, rules, select};
+use crate::labels::{
+    Content, Roles, RowIds, is_id_name, list_columns, match_names, quote, rules, select,
+};
 
 /// A table of any number of columns, which count from the first after the margin.
 pub(super) struct Columnar {
@@ -97,6 +99,30 @@ impl Declared {
             for column in select(names, &rule.columns)? {
                 contents[column] = Some(Content::of_kind(kind)?);
                 kinds[column] = Some(kind.trim().to_owned());
+            }
+        }
+        if !labels.known.is_empty() {
+            let label = |(number, name): (usize, &&str)| {
+                if name.is_empty() {
+                    number.to_string()
+                } else {
+                    (*name).into()
+                }
+            };
+            let known = Vec::from_iter(labels.known.iter().map(|own| &own.0));
+            let places = match_names(&known, &Vec::from_iter((1..).zip(names).map(label)));
+            if places.iter().all(Option::is_none) {
+                let all = list_columns(&known, 0..known.len());
+                return Err(Error::input(format!(
+                    "it has none of the model's columns, which are {all}"
+                )));
+            }
+            contents.fill(Some(Content::Other));
+            for (place, (_, kind)) in places.into_iter().zip(&labels.known) {
+                if let Some(column) = place {
+                    (contents[column], kinds[column]) =
+                        (Some(Content::of_kind(kind)?), Some((*kind).into()));
+                }
             }
         }
         let with = |kind| Vec::from_iter((0..names.len()).filter(|&at| contents[at] == Some(kind)));

@@ -2,7 +2,7 @@
 
 use super::fields::{Separator, trim};
 use crate::error::{Error, Result};
-use crate::labels::{Marks, Missing, quote};
+use crate::labels::{LIMITED, Marks, Missing, quote, split_limit};
 
 /// Marks between thousands that can be nothing else.
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
@@ -32,6 +32,8 @@ pub(super) enum Fault {
 pub(super) struct Numbers {
     pub decimal: Decimal,
     pub marks: Marks,
+    /// Whether a cell such as `<0.5` is read.
+    pub takes_limits: bool,
 }
 
 impl Decimal {
@@ -41,11 +43,12 @@ impl Decimal {
         separator: Separator,
         mut cells: impl Iterator<Item = &'a str>,
     ) -> Result<Self> {
-        let shown = |cell: &str| match readings(trim(cell)) {
-            (Some(_), None) if cell.contains(['.', ',']) => Some(Self::Point),
-            (None, Some(_)) => Some(Self::Comma),
-            _ => None,
-        };
+        let shown =
+            |cell: &str| match readings(split_limit(cell).map_or(trim(cell), |limit| limit.1)) {
+                (Some(_), None) if cell.contains(['.', ',']) => Some(Self::Point),
+                (None, Some(_)) => Some(Self::Comma),
+                _ => None,
+            };
         // Semicolons are what spreadsheets write where the comma is the decimal mark.
         let unshown = match separator {
             Separator::Byte(b';') => Self::Unknown,
@@ -109,6 +112,7 @@ impl Numbers {
         Ok(Self {
             decimal: Decimal::detect(dialect.decimal, Separator::Blanks, std::iter::empty())?,
             marks: Marks::new(&dialect.missing, names)?,
+            takes_limits: false,
         })
     }
 
@@ -118,8 +122,13 @@ impl Numbers {
         let missing = self.marks.of(column);
         let number = match self.decimal.read_plain(cell) {
             Some(number) => number,
-            None => (missing.gap(trim(cell)))
-                .map_or_else(|| self.decimal.read_with_care(trim(cell)), Ok)?,
+            None => match (missing.gap(trim(cell)), split_limit(cell)) {
+                (Some(gap), _) => gap,
+                (_, Some((_, limit))) if self.takes_limits => {
+                    self.decimal.read(limit).and(Ok(LIMITED))?
+                }
+                _ => self.decimal.read_with_care(trim(cell))?,
+            },
         };
         Ok(missing.screen(number))
     }
@@ -135,6 +144,12 @@ impl Fault {
                  if the whole cell marks a gap, name it with --missing",
                 quote(flag)
             ),
+            (Self::Word, None) if split_limit(cell).is_some_and(|limit| !is_number(limit.1)) => {
+                "is not a number; if it marks a value below a detection limit, name it with --missing and the column with --below-limit of `matreg fill`"
+            }
+            (Self::Word, None) if split_limit(cell).is_some() => {
+                "is a detection limit, which only `matreg fill` reads"
+            }
             (Self::Word, None) => "is not a number; if it marks a gap, name it with --missing",
             (Self::Infinite, _) => "is infinite, or too large for a 64-bit float",
             (Self::OtherMark, _) => {
@@ -169,7 +184,7 @@ pub(super) fn is_number(cell: &str) -> bool {
 
 /// Whether `cell` could stand in a column of values.
 pub(super) fn is_value(cell: &str) -> bool {
-    is_missing(trim(cell)) || is_number(trim(cell))
+    is_missing(trim(cell)) || is_number(split_limit(cell).map_or(trim(cell), |limit| limit.1))
 }
 
 /// The value of `cell` with a decimal point, and with a decimal comma.

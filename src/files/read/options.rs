@@ -33,6 +33,8 @@ pub struct LabelColumns {
     pub ignore: Vec<String>,
     /// Each `--kind`, such as `zip=number`.
     pub kinds: Vec<String>,
+    /// The names and kinds of a saved model's columns. If there are any, no other column is read.
+    pub known: Vec<(String, &'static str)>,
 }
 
 /// How to find the observations in a table.

@@ -124,6 +124,7 @@ impl<'a> Sample<'a> {
         Ok(Numbers {
             decimal: Decimal::detect(self.dialect.decimal, self.separator, cells)?,
             marks: marks.map_err(|error| self.locate(error))?,
+            takes_limits: false,
         })
     }
 

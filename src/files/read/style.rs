@@ -45,6 +45,15 @@ impl Style {
         }
     }
 
+    /// Makes room for new lines. `shifts` has, in order, each old line that follows some, and their
+    /// number down to there. A last line without an end hands that on to the new last.
+    pub fn shift_lines(&mut self, shifts: &[(u64, u64)]) {
+        for (line, end) in &mut self.ends {
+            let above = shifts.partition_point(|shift| shift.0 < *line || end.is_empty());
+            *line += shifts[..above].last().map_or(0, |shift| shift.1);
+        }
+    }
+
     /// The bytes of the file for `text`, which starts at `line` and ends its lines in LF.
     pub fn restore(&self, mut text: String, line: u64) -> Vec<u8> {
         if !self.ends.is_empty() {

@@ -22,11 +22,17 @@ pub enum Output<'a> {
     Report(&'a Path),
     /// A picture.
     Plot(&'a Path),
+    /// A saved model, under any name but that of a table.
+    Model(&'a Path),
 }
 
 impl<'a> Output<'a> {
     fn path(&self) -> &'a Path {
-        let (Self::Table(path) | Self::Text(path) | Self::Report(path) | Self::Plot(path)) = self;
+        let (Self::Table(path)
+        | Self::Text(path)
+        | Self::Report(path)
+        | Self::Plot(path)
+        | Self::Model(path)) = self;
         path
     }
 
@@ -38,6 +44,7 @@ impl<'a> Output<'a> {
             Self::Text(path) if matches!(Format::of(Some(path)), Ok(Format::Csv)) => Ok(()),
             Self::Text(path) => name::check_text(path, "txt", "plain text"),
             Self::Report(path) => name::check_text(path, "json", "JSON"),
+            Self::Model(path) => name::check_model(path),
             Self::Plot(path) => PlotFormat::of(path).map(drop),
         }
     }

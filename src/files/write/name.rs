@@ -116,6 +116,16 @@ pub(super) fn check_text(path: &Path, own: &str, kind: &str) -> Result<()> {
     }
 }
 
+/// A saved model is the same file in every language, and so is never packed.
+pub(super) fn check_model(path: &Path) -> Result<()> {
+    match split(path).1 {
+        Packing::None => check_text(path, "matreg", "a model"),
+        _ => Err(
+            Error::input("a model is not packed; end its name in .matreg").in_file(path.display()),
+        ),
+    }
+}
+
 /// The extension that stands for the contents, in lower case, and the packing that follows it.
 fn split(path: &Path) -> (String, Packing) {
     let extension = |path: &Path| {

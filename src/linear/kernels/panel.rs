@@ -13,9 +13,8 @@ use crate::linear::batch::{Half, Shape};
 
 /// A panel may be large, since a half that is not in it costs a second pass over the others.
 const PANEL_BYTES: usize = 1 << 30;
-/// Opening a device and compiling for it take some tenths of a second. `auto` spares itself that
-/// until a run has had this many kernels, which the CPU solves sooner.
-const WORTH_A_DEVICE: u64 = 1 << 16;
+/// The least that a target takes one core, from its circuits to its result.
+const TARGET_SECONDS: f64 = 7e-7;
 
 /// Shared halves, loaded for a back end. The last one is empty, for targets that need no second.
 pub struct Panel {
@@ -71,9 +70,9 @@ impl Solver {
 
     fn load(&self, shape: Shape, targets: usize, halves: Vec<Half>) -> Result<Panel> {
         let started = Instant::now();
-        let so_far = self.tally.on_cpu.get() + self.tally.on_gpu.get() + targets as u64;
+        self.accelerator.expect(TARGET_SECONDS * targets as f64);
         let mut on_device = None;
-        if targets > 0 && (so_far >= WORTH_A_DEVICE || self.accelerator.is_asked_for()) {
+        if targets > 0 && self.accelerator.is_worth_opening() {
             on_device = self.accelerator.attempt(|device| {
                 gpu::verify(device, shape)?;
                 gpu::Panel::new(device, shape, &halves)

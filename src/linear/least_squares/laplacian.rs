@@ -14,6 +14,7 @@ use super::conjugate::{
     Progress, Quadratic, Round, add_lanes, conjugate_gradients, dot_lanes, most_rounds,
 };
 use crate::context::Interrupt;
+use crate::device::Counter;
 use crate::device::prefetch::{AHEAD, prefetch_at};
 use crate::device::simd::vectorised;
 use crate::error::Result;
@@ -31,6 +32,10 @@ const RESOLUTION: f64 = 1e-26;
 const FIT_ERROR: f64 = 1e-4;
 /// Nodes in one parallel task: enough to hide the cost of starting it.
 const NODES_PER_TASK: usize = 1024;
+/// A round of probes takes as long as so many flops of a factorisation: for each arc, and for each
+/// node on each level.
+const ARC_FLOPS: f64 = 60.0;
+const NODE_FLOPS: f64 = 600.0;
 
 /// When a fit is good enough.
 #[derive(Clone, Copy)]
@@ -54,6 +59,7 @@ pub struct Laplacian<'a> {
     /// About the least eigenvalue that M⁻¹L could have: that of two halves of the graph joined by
     /// its longest edge alone. An error in such a direction shows this faintly in the residual.
     faintest: f64,
+    rounds: Counter,
 }
 
 /// Clusters of nodes, and for each the resistance to the rest.
@@ -89,13 +95,21 @@ impl<'a> Laplacian<'a> {
         let conductance: f64 = resistances.map(|resistance| resistance.recip()).sum();
         // A cluster would have to move outer nodes too.
         let has_clusters = levels.iter().any(|level| !level.clusters.is_empty());
-        let outer = if has_clusters { 0 } else { first_side(graph) };
+        let outer = if has_clusters { 0 } else { graph.first_side() };
         Self {
             graph,
             outer: levels[0].resistances.drain(..outer).collect(),
             levels,
             faintest: (conductance * f64::from(most.max(1.0))).recip(),
+            rounds: Counter::default(),
         }
+    }
+
+    /// What the rounds so far have cost, if each was for a batch of probes.
+    pub fn flops(&self) -> f64 {
+        let places = self.levels.len() * self.graph.nodes();
+        self.rounds.get() as f64
+            * (ARC_FLOPS * self.graph.neighbours.len() as f64 + NODE_FLOPS * places as f64)
     }
 
     /// The least-squares potentials of the nodes where `is_wanted` holds, which must be whole
@@ -213,14 +227,6 @@ impl<'a> Laplacian<'a> {
     }
 }
 
-/// The number of first nodes that hold exactly one end of every edge, or 0 if there is no such split.
-fn first_side(graph: &Graph) -> usize {
-    let looks_back = |&node: &u32| graph.around(node).next().is_some_and(|arc| arc.0 < node);
-    let first = (0..graph.nodes() as u32).find(looks_back);
-    let split = first.filter(|&first| 2 * graph.arcs(first).start == graph.neighbours.len());
-    split.unwrap_or(0) as usize
-}
-
 /// Per node, the least one that exact observations tie it to. Empty if there are none.
 pub fn exact_clusters(graph: &Graph) -> Vec<u32> {
     let mut arcs = 0..graph.neighbours.len();
@@ -294,6 +300,7 @@ impl<const N: usize, F: FnMut([Round; N]) -> bool> Quadratic<N> for Descent<'_, 
     }
 
     fn curvature(&mut self, p: &[[f64; N]]) -> [f64; N] {
+        self.laplacian.rounds.add(1);
         self.image = self.laplacian.currents(p, &self.laplacian.means(p));
         dot_lanes(p, &self.image)
     }

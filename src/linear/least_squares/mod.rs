@@ -10,6 +10,7 @@
 mod budget;
 mod cholesky;
 pub mod conjugate;
+mod forecast;
 mod fronts;
 mod general;
 pub mod iterative;
@@ -23,6 +24,7 @@ mod store;
 mod whitened;
 
 pub use budget::{Budget, Cost, Exactly};
+pub use forecast::Forecast;
 pub use general::LeastSquares;
 pub use laplacian::{Laplacian, Until, exact_clusters};
 pub use probes::Probes;

@@ -52,12 +52,13 @@ pub struct Probes {
 
 impl Probes {
     /// Probes the parts that `nodes` make up, until 95% of the standard errors should be within
-    /// `tolerance`. Their number depends on the graph alone. `None` if the iteration is too slow.
+    /// `tolerance`. Their number depends on the graph alone. `None` if the iteration is too slow, or
+    /// if the flops that are still to come are not worth it.
     pub fn new(
         (graph, parts): (&Graph, &Parts),
         nodes: &[u32],
         tolerance: f64,
-        budget: Budget,
+        (budget, mut is_worth): (Budget, impl FnMut(f64) -> bool),
         interrupt: &Interrupt,
     ) -> Result<Option<Self>> {
         let diagonal = |node| {
@@ -85,6 +86,10 @@ impl Probes {
             .for_each(|&node| is_wanted[node as usize] = true);
         let mut needed = LEAST_PROBES;
         while probes.count() < needed {
+            let coming = (needed - probes.count()) as f64 / probes.count().max(1) as f64;
+            if !is_worth(coming * laplacian.flops()) {
+                return Ok(None);
+            }
             check_memory(needed, graph.nodes(), budget)?;
             let r = random_currents(graph, &is_wanted, probes.batches.len() as u64);
             let error = (PROBE_ERROR * tolerance).powi(2);

@@ -19,6 +19,7 @@ const ROUNDS: usize = 3;
 const ROUNDING: f64 = 1e-14;
 /// Bounds the memory of the targets' vectors, beside that of the factor.
 const TARGETS_AT_ONCE: usize = 1 << 19;
+const ROWS_AT_ONCE: usize = 1 << 13;
 
 /// A part as a network of resistors, and the cheaper way to solve it.
 pub struct Plan<'a> {
@@ -181,13 +182,16 @@ fn contract(graph: &Graph, parts: &Parts, part: &Part) -> (Vec<u32>, CsMat<f64>)
         merge(&mut entries);
         entries
     };
-    let rows: Vec<_> = groups
-        .par_iter()
-        .enumerate()
-        .with_min_len(256)
-        .map(row)
-        .collect();
-    let conductances = stack(rows.len(), rows);
+    // A few at a time, so that they are never all held twice.
+    let some = |first: usize| {
+        let own = (first..groups.len().min(first + ROWS_AT_ONCE)).into_par_iter();
+        let own = own
+            .with_min_len(256)
+            .map(|unknown| row((unknown, &groups[unknown])));
+        own.collect::<Vec<Vec<_>>>()
+    };
+    let rows = (0..groups.len()).step_by(ROWS_AT_ONCE).flat_map(some);
+    let conductances = stack(groups.len(), rows);
     (unknowns, conductances)
 }
 

@@ -19,6 +19,8 @@ use crate::linear::model::{line, merge};
 const STRIP: usize = 64;
 /// A variance this far below the terms that it was summed from is computed again from the root.
 pub const CANCELLED: f64 = 1e-5;
+/// A scattered addition takes as long as so many flops of a matrix product.
+pub const SCATTERED: f64 = 20.0;
 
 pub struct Schur {
     /// Per node, the core nodes where a unit of flow from it arrives, and their shares.
@@ -36,8 +38,7 @@ pub struct Schur {
 pub fn cost(core: usize, squares: f64) -> Cost {
     let core = core as f64;
     Cost {
-        // Scattered additions run far slower than a matrix product.
-        flops: core.powi(3) + 20.0 * squares,
+        flops: core.powi(3) + SCATTERED * squares,
         bytes: 16.0 * core * core,
     }
 }

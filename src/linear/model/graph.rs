@@ -257,6 +257,15 @@ impl Graph {
         link.sign() * self.rows.values[link.row() * self.rows.signals + signal]
     }
 
+    /// The number of first nodes that hold exactly one end of every edge, as a matrix's rows do, or
+    /// 0 if there is no such split.
+    pub fn first_side(&self) -> usize {
+        let looks_back = |&node: &u32| self.around(node).next().is_some_and(|arc| arc.0 < node);
+        let first = (0..self.nodes() as u32).find(looks_back);
+        let split = first.filter(|&first| 2 * self.arcs(first).start == self.neighbours.len());
+        split.unwrap_or(0) as usize
+    }
+
     /// On a double cover, makes `potentials` (by node and signal) opposite on mirror images.
     pub fn symmetrise(&self, potentials: &mut [f64]) {
         let signals = self.rows.signals;

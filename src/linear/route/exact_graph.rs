@@ -22,6 +22,8 @@ pub struct ExactGraph {
     pub correlated: Option<Correlated>,
     /// Under `auto`, every part that is cheap to factor is solved exactly, not only the small ones.
     pub is_preferred: bool,
+    /// Per part, whether `auto` solves it exactly in any case: it is small, or circuits cost as much.
+    pub is_taken: Vec<bool>,
 }
 
 /// Under correlated noise a graph is no network of resistors, so it is solved as any other system.
@@ -149,7 +151,11 @@ impl ExactGraph {
             ));
         }
         let left = job.run.time("exact", || self.global.answer(job, slots))?;
-        match self.factor(job, &left, Exactly::Cheap)?.is_empty() {
+        let exactly = match self.global.is_outdone {
+            true => Exactly::IfItFits,
+            false => Exactly::Cheap,
+        };
+        match self.factor(job, &left, exactly)?.is_empty() {
             true => Ok(Vec::new()),
             false => Err(too_slow()),
         }

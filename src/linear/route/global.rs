@@ -8,7 +8,7 @@ use super::run::Run;
 use crate::device::prefetch::AHEAD;
 use crate::error::{Error, ErrorKind, Result};
 use crate::linear::batch::Route;
-use crate::linear::least_squares::{Budget, Laplacian, Probes, SMALL_PART, Until};
+use crate::linear::least_squares::{Budget, Forecast, Laplacian, Probes, SMALL_PART, Until};
 use crate::linear::model::{Graph, Part, Parts};
 
 /// A part with at most this many edges per node is mostly chains and trees.
@@ -16,8 +16,7 @@ const THIN: f64 = 1.05;
 /// The error allowed in a target's flows, as a share of its variance.
 const FLOW_ERROR: f64 = 1e-12;
 
-pub const SLOW: &str =
-    "option `method = global` converges slowly on a mesh, and on any network with long paths";
+pub const SLOW: &str = "option `method = global` converges slowly on a mesh, on any network with long paths, and under very uneven noise";
 
 /// Whether a part is better factored than iterated on: it is small, or its paths are long, which
 /// slows an iteration and leaves a factor sparse.
@@ -55,6 +54,22 @@ pub fn iterate(
 pub struct Global {
     fit: Option<Option<Vec<f64>>>,
     probes: Option<Option<Probes>>,
+    /// The probes were given up, since a factorisation fits in memory and costs less.
+    pub is_outdone: bool,
+    /// They are never given up, so that tests can judge them on small graphs.
+    pub insists: bool,
+}
+
+/// The flops that a factorisation of the large parts would take, unless it does not fit.
+fn rival_flops(graph: &Graph, parts: &Parts, budget: Budget) -> f64 {
+    let all = Forecast::of_parts(graph, parts).zip(&parts.list);
+    let flops = |(Forecast { cost, .. }, _)| match budget.allows(cost) {
+        true => cost.flops,
+        false => f64::INFINITY,
+    };
+    all.filter(|own| !is_quick_to_factor(own.1))
+        .map(flops)
+        .sum()
 }
 
 fn large_nodes(parts: &Parts) -> Vec<u32> {
@@ -89,13 +104,21 @@ impl Global {
         if self.fit(graph, parts, run)?.is_some() && self.probes.is_none() {
             let (options, budget) = (&run.options, run.budget(Budget::ANY));
             let nodes = large_nodes(parts);
+            let most = rival_flops(graph, parts, budget).max(Budget::TRIFLING);
+            let is_worth = |flops: f64| {
+                self.is_outdone = flops > most && !self.insists;
+                !self.is_outdone
+            };
             let probes = Probes::new(
                 (graph, parts),
                 &nodes,
                 options.error_tolerance,
-                budget,
+                (budget, is_worth),
                 &options.interrupt,
             )?;
+            if self.is_outdone {
+                run.log().note("the standard errors are exact: a factorisation costs less here than the probes of option `method = global`, as it often does under uneven noise");
+            }
             if let Some(probes) = &probes {
                 run.log().note(&format!(
                     "the standard errors are partly sampled, with {} probes: 95% of them should be within {}% of the exact ones",
@@ -130,7 +153,7 @@ impl Global {
                 });
                 job.run.log().solved_exactly += large.len() as u64;
             } else {
-                is_slow = true;
+                is_slow |= !self.is_outdone;
                 left.extend(large);
             }
         }

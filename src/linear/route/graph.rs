@@ -29,7 +29,7 @@ pub struct GraphProblem {
     rough: Vec<f64>,
     far: Far,
     patches: Patches,
-    pub(super) exact: ExactGraph,
+    pub exact: ExactGraph,
 }
 
 impl GraphProblem {
@@ -37,14 +37,16 @@ impl GraphProblem {
         let mut graph = Graph::new(edges)?;
         let (parts, rough) = rayon::join(|| Parts::new(&graph), || rough_solution(&graph));
         subtract_rough_solution(&mut graph, &rough)?;
-        Ok(Self {
+        let mut problem = Self {
             exact: ExactGraph::new(&graph, &parts),
             graph,
             parts,
             rough,
             far: Far::default(),
             patches: Patches::default(),
-        })
+        };
+        problem.take_cheap_parts(0, || false);
+        Ok(problem)
     }
 
     /// The rough solution's value for a target.
@@ -78,9 +80,14 @@ impl GraphProblem {
             _ => Exactly::Small,
         };
         let is_auto = method == Method::Auto;
-        let [whole, mut near, mut far] = run.time("batch", || route(job, exactly));
+        let [whole, mut near, mut far] =
+            run.time("batch", || route(job, exactly, &self.exact.is_taken));
 
         // Least squares on whole parts.
+        let exactly = match exactly {
+            Exactly::Small if self.exact.correlated.is_none() => Exactly::IfItFits,
+            other => other,
+        };
         let too_costly = self.exact.answer(job, &whole, exactly)?;
         if effort.is_last_resort {
             return Ok(());
@@ -111,9 +118,15 @@ impl GraphProblem {
 }
 
 /// The slots for least squares, for near circuits and for far ones. The rest need no solving.
-fn route(job: Job, exactly: Exactly) -> [Vec<u32>; 3] {
+fn route(job: Job, exactly: Exactly, is_taken: &[bool]) -> [Vec<u32>; 3] {
     let [whole, near, far, done] = [0, 1, 2, 3];
-    let is_auto = job.run.options.method == Method::Auto;
+    let options = &job.run.options;
+    // Whoever sizes the circuits means to have some.
+    let goes_by_cost = options.circuits.is_none() && options.spread.is_none();
+    let is_whole = |part: usize| {
+        let is_small = job.parts.list[part].unknowns() <= SMALL_PART;
+        options.method == Method::Auto && (is_small || goes_by_cost && is_taken[part])
+    };
     job.sort(&Vec::from_iter(0..job.targets.len() as u32), |slot| {
         let ends = job.targets[slot as usize];
         if let Some(route) = obvious_route(job.parts, ends) {
@@ -121,7 +134,7 @@ fn route(job: Job, exactly: Exactly) -> [Vec<u32>; 3] {
             return done;
         }
         match job.parts.of(ends[0]) {
-            part if exactly != Exactly::Small || is_auto && part.unknowns() <= SMALL_PART => whole,
+            _ if exactly != Exactly::Small || is_whole(job.parts.number(ends[0])) => whole,
             part if near::suits(part) => near,
             _ => far,
         }

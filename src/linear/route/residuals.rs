@@ -135,8 +135,12 @@ impl GraphProblem {
         };
         // The rough solution fits a tree already.
         let with_cycles = (0..list.len()).filter(|&part| list[part].cycles() > 0);
-        let (whole, mut large): (Vec<_>, Vec<_>) = with_cycles
-            .partition(|&part| method == Method::Exact || is_quick_to_factor(&list[part]));
+        let is_factored = |&part: &usize| match method {
+            Method::Exact => true,
+            Method::Auto if self.exact.is_taken[part] => true,
+            _ => is_quick_to_factor(&list[part]),
+        };
+        let (whole, mut large): (Vec<_>, Vec<_>) = with_cycles.partition(is_factored);
         let mut potentials = vec![0.0; self.graph.nodes() * self.graph.rows.signals];
         if method == Method::Global
             && !large.is_empty()

@@ -6,18 +6,18 @@ use crate::linear::model::mix;
 use crate::linear::model::tests::{mesh, with_edges};
 use crate::options::{Backend, Method, Options};
 
-/// A mesh on the nodes below 1,600, a small world on the next 1,200, and one more edge.
+/// A mesh on the nodes below 1,600, a small world on the next 3,000, and one more edge.
 fn problem() -> GraphProblem {
     let shortcut = |k: u32| {
         (
-            [1600 + k % 1200, 1600 + (mix(k.into()) % 1200) as u32],
+            [1600 + k % 3000, 1600 + (mix(k.into()) % 3000) as u32],
             0.0,
             1.0,
         )
     };
     let mut edges = mesh(40, 0.1);
-    edges.extend((0..6000).map(shortcut).chain([([2800, 2801], 0.0, 1.0)]));
-    with_edges(2802, false, &edges, GraphProblem::new).unwrap()
+    edges.extend((0..9000).map(shortcut).chain([([4600, 4601], 0.0, 1.0)]));
+    with_edges(4602, false, &edges, GraphProblem::new).unwrap()
 }
 
 fn routes<const N: usize>(
@@ -34,7 +34,7 @@ fn routes<const N: usize>(
         .answer(
             &Run::new(&options).unwrap(),
             &targets,
-            Effort::usual(&options, 2802),
+            Effort::usual(&options, 4602),
         )
         .unwrap();
     std::array::from_fn(|slot| answers.route(slot as u32))
@@ -45,7 +45,7 @@ fn a_route_follows_from_the_method_the_part_and_the_distance() {
     use Route::{Exact, Far, Near, NotEstimable, Trivial, UnknownId};
     let (mut problem, targets) = (
         problem(),
-        [[820, 821], [0, 1599], [1600, 2700], [2800, 2801]],
+        [[820, 821], [0, 1599], [1600, 2700], [4600, 4601]],
     );
     assert_eq!(
         routes(&mut problem, Method::Auto, targets),
@@ -64,6 +64,20 @@ fn a_route_follows_from_the_method_the_part_and_the_distance() {
     assert_eq!(obvious, [Trivial, NotEstimable, UnknownId]);
     problem.prefer_exact();
     assert_eq!(routes(&mut problem, Method::Auto, targets), [Exact; 4]);
+}
+
+#[test]
+fn enough_targets_repay_a_factorisation_and_a_device_makes_them_more() {
+    let mut problem = problem();
+    let mut is_taken = |targets: u64, has_device: bool| {
+        problem.take_cheap_parts(targets, || has_device);
+        [0, 1600].map(|node| problem.exact.is_taken[problem.parts.number(node)])
+    };
+    let least = |is_taken: &mut dyn FnMut(u64) -> bool| (1..100).find(|k| is_taken(k * 100_000));
+    let on_cpu = least(&mut |targets| is_taken(targets, false)[1]).unwrap();
+    let on_device = least(&mut |targets| is_taken(targets, true)[1]).unwrap();
+    assert!(1 < on_cpu && on_cpu < on_device, "{on_cpu}, {on_device}");
+    assert_eq!(is_taken(1 << 40, false), [false, true]);
 }
 
 #[test]

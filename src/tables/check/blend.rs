@@ -7,12 +7,14 @@ use super::calibration::{Blended, Signs};
 use super::regression::{self, Coefficients};
 use super::trial::{Evidence, Trial};
 use crate::tables::data::{Coding, Column, Unit};
-use crate::tables::guesses::{GUESSES, Guesses, Name, Plan};
+use crate::tables::guesses::{FLOOR, GUESSES, Guesses, Name, Plan};
 
 /// A column's trusts, and the rest, depart from the others' as if so many cells had shown no departure.
-const RIDGES: [f64; 2] = [2.0, 4.0];
+const RIDGES: [f64; 2] = [4.0, 4.0];
 /// Beyond so many typical errors the loss is linear, so that a few cells do not decide the trusts.
 const LARGE_ERROR: f64 = 3.0;
+/// Few rows have a larger misfit by chance. Below it a misfit tells little, and above it much.
+const USUAL_MISFIT: f64 = 1.5;
 
 /// The trust in each guess by [`Name`], then [`POWER`] and [`LIFT`].
 pub type Trusts = Coefficients<{ GUESSES + 2 }>;
@@ -150,22 +152,54 @@ pub fn fit(trials: &[Vec<Trial>], plan: Plan, half: usize) -> Vec<Trusts> {
     })
 }
 
+/// How the guesses' variances make the model's own.
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+pub enum Pooling {
+    /// They may differ by many powers of ten, so that a plain mean would turn on the least weights.
+    Geometric,
+    /// Stored models that do not name another were calibrated with this.
+    #[default]
+    Arithmetic,
+}
+
 /// The estimate of a number or an angle, and the signs of its error.
-pub fn blend(evidence: Evidence, plan: Plan, trusts: &Trusts) -> Blended {
+pub fn blend(evidence: Evidence, (plan, pooling): (Plan, Pooling), trusts: &Trusts) -> Blended {
+    let misfit = f64::from(evidence.misfit);
+    let excess = (misfit / USUAL_MISFIT).max(1.0).ln();
     let of = |guesses: &Guesses, unit: Unit| {
         let made = made(guesses, plan, unit);
         let weights = weigh(&made, trusts);
         let centre = mean(&made, &weights, |guess| guess.mean);
-        let variance = mean(&made, &weights, |guess| guess.variance);
-        let apart = mean(&made, &weights, |guess| (guess.mean - centre).powi(2));
         let plain = f64::from(guesses[Name::Factors as usize].variance);
-        let ratios = [variance, plain / variance, 1.0 + 10.0 * apart / variance];
+        let square = |guess: &Made| (guess.mean - centre).powi(2);
+        let (variance, apart) = match pooling {
+            Pooling::Geometric => {
+                let variance = plain * mean(&made, &weights, |guess| guess.log).exp();
+                (
+                    variance,
+                    mean(&made, &weights, |guess| {
+                        square(guess) / guess.variance.max(variance)
+                    }),
+                )
+            }
+            Pooling::Arithmetic => {
+                let variance = mean(&made, &weights, |guess| guess.variance);
+                (variance, mean(&made, &weights, square) / variance)
+            }
+        };
+        let ratios = [variance, plain / variance, 1.0 + 10.0 * apart];
         let [sd, gain, disagreement] = ratios.map(|ratio| ratio.ln() / 2.0);
         Blended {
             centre,
             estimate: centre + trusts[LIFT] * mean(&made, &weights, |guess| guess.lift),
-            signs: Signs::new(1.0, sd, gain, disagreement, evidence.misfit.ln().into()),
+            signs: Signs::new(1.0, sd, gain, disagreement, misfit.ln(), excess),
             unit,
+            least_sd: match guesses[FLOOR] {
+                floor if floor.variance.is_finite() => f64::from(floor.variance)
+                    .sqrt()
+                    .hypot(centre - f64::from(floor.mean)),
+                _ => 0.0,
+            },
         }
     };
     if let Coding::Number(unit) = evidence.column.coding {
@@ -184,5 +218,6 @@ pub fn blend(evidence: Evidence, plan: Plan, trusts: &Trusts) -> Blended {
         estimate: radians,
         signs,
         unit: Unit::RADIAN,
+        least_sd: cosine.least_sd,
     }
 }

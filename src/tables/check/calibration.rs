@@ -10,8 +10,8 @@ use crate::results::quantile;
 use crate::tables::data::{Profile, Unit};
 
 /// 1, and the logarithms of: the model's own SD; the factors' SD over that; how far the guesses
-/// disagree; and the row's misfit.
-pub const SIGNS: [&str; 5] = ["constant", "sd", "gain", "disagreement", "misfit"];
+/// disagree; the row's misfit; and the part of that which is more than chance.
+pub const SIGNS: [&str; 6] = ["constant", "sd", "gain", "disagreement", "misfit", "excess"];
 pub type Signs = Coefficients<{ SIGNS.len() }>;
 
 /// Fewer held-out cells cannot set an interval, and the model's own variance has to do.
@@ -22,7 +22,7 @@ const BAND_CELLS: usize = 400;
 /// A column's widths depart from the others' as if this many of its cells had shown no departure.
 const COLUMN_RIDGE: f64 = 10.0;
 /// The coefficients that take the model's own SD for the width.
-const OWN_SD: Signs = Signs::new(0.0, 1.0, 0.0, 0.0, 0.0);
+const OWN_SD: Signs = Signs::new(0.0, 1.0, 0.0, 0.0, 0.0, 0.0);
 /// A larger error / width moves the regression no further.
 const LARGEST_RATIO: f64 = 10.0;
 /// In the model's units, f32 resolves nothing finer, and a column's whole spread is about 1.
@@ -36,9 +36,19 @@ pub struct Blended {
     pub estimate: f64,
     pub signs: Signs,
     pub unit: Unit,
+    /// Its interval covers a normal one of this SD, whatever the calibration says.
+    pub least_sd: f64,
 }
 
 impl Blended {
+    pub fn least_half(&self, level: f64) -> f64 {
+        if self.least_sd > 0.0 {
+            self.least_sd * quantile(level, None)
+        } else {
+            0.0
+        }
+    }
+
     /// Half an interval that covers Student's for one more value of the column, which rests on
     /// nothing but its own values. If those show no spread, its unit stands in for that.
     pub fn half_by_own_values(&self, profile: &Profile, level: f64) -> f64 {
@@ -96,14 +106,29 @@ pub struct Calibration {
     pub coefficients: Vec<Signs>,
     /// The width and error / width of each held-out cell, narrowest first.
     pub scores: Vec<[f32; 2]>,
+    /// At the standard level.
+    standard: Stretch,
 }
 
 impl Calibration {
+    pub fn new(coefficients: Vec<Signs>, scores: Vec<[f32; 2]>) -> Self {
+        let standard = Stretch::new(&scores, Answer::STANDARD_LEVEL);
+        Self {
+            coefficients,
+            scores,
+            standard,
+        }
+    }
+
     pub fn intervals(&self, level: f64) -> Intervals<'_> {
         Intervals {
             coefficients: &self.coefficients,
-            stretches: [level, Answer::STANDARD_LEVEL]
-                .map(|level| Stretch::new(&self.scores, level)),
+            stretches: [level, Answer::STANDARD_LEVEL].map(|level| {
+                match level == Answer::STANDARD_LEVEL {
+                    true => self.standard.clone(),
+                    false => Stretch::new(&self.scores, level),
+                }
+            }),
         }
     }
 }
@@ -113,6 +138,7 @@ fn width(signs: &Signs, coefficients: &Signs) -> f64 {
 }
 
 /// The logarithm of each band's median width, and its quantile of error / width.
+#[derive(Clone)]
 struct Stretch(Vec<[f64; 2]>);
 
 impl Stretch {
@@ -209,7 +235,7 @@ fn regress<'a>(cells: impl Iterator<Item = &'a Prediction>, groups: usize) -> Ve
         sums = [sums[0] + ratio(&cell, &OWN_SD), sums[1] + 1.0];
     }
     let start = OWN_SD + Signs::x() * (sums[0] / sums[1]).max(1e-3).ln();
-    let ridge = Signs::new(COLUMN_RIDGE, 1e9, 1e9, 1e9, 1e9);
+    let ridge = Signs::new(COLUMN_RIDGE, 1e9, 1e9, 1e9, 1e9, 1e9);
     // The likelihood of Laplace errors, whose information is that of least squares.
     regression::fit(&grouped, start, ridge, |cell, at, sums| {
         sums.add(ratio(cell, at) - 1.0, cell.1);
@@ -275,14 +301,14 @@ pub fn calibrate(
         Miss::of(cell.actual, answer.estimate, answer.ends, &cell.profile)
     };
     let mean = |(a, b): (&Signs, &Signs)| (a + b) / 2.0;
-    let calibration = Calibration {
-        coefficients: coefficients[0]
+    let calibration = Calibration::new(
+        coefficients[0]
             .iter()
             .zip(&coefficients[1])
             .map(mean)
             .collect(),
-        scores: scores.iter().map(|score| score.1).collect(),
-    };
+        scores.iter().map(|score| score.1).collect(),
+    );
     (calibration, cells.iter().map(judge).collect())
 }
 

@@ -4,7 +4,7 @@ use super::held_out::HeldOut;
 use crate::options::words;
 use crate::tables::data::{Column, Encoding, Table};
 use crate::tables::factors::Placed;
-use crate::tables::settings::{Kind, RowOrder};
+use crate::tables::settings::Kind;
 
 /// Fewer values say little of a column's own spread, or of its order.
 const FEW: usize = 10;
@@ -20,6 +20,8 @@ words! {
         Sorted = "sorted",
         /// Its gaps lie in rows unlike those that have it.
         Unlike = "unlike",
+        /// Most of its cells lie beyond a detection limit.
+        Beyond = "beyond",
         /// Its intervals held too few of its held-out cells.
         Unheld = "unheld",
         /// Its mean came closer to its held-out cells.
@@ -51,6 +53,9 @@ impl Doubt {
             ),
             Self::Unlike => format!(
                 "the gaps of {columns} lie in rows unlike those that have a value there, so the table cannot tell how far off the fills are; their intervals are widened"
+            ),
+            Self::Beyond => format!(
+                "most cells of {columns} lie beyond a limit, so the table cannot tell how far; their fills and intervals rest on the shape of the few values"
             ),
             Self::Unheld => {
                 format!("the intervals held far too few of the held-out cells of {columns}")
@@ -104,7 +109,7 @@ pub fn doubts_about(
     table: &Table,
     encoding: &Encoding,
     placed: &Placed,
-    order: RowOrder,
+    may_be_sorted: bool,
 ) -> Vec<(usize, Doubt)> {
     let mut doubts = Vec::new();
     for ((index, column), is_scarce) in encoding.columns.iter().enumerate().zip(is_scarce(encoding))
@@ -118,7 +123,7 @@ pub fn doubts_about(
         } else {
             (is_scarce && is_amount).then_some((index, Doubt::Scarce))
         });
-        if order == RowOrder::Auto && is_sorted(table, index, column, placed) {
+        if may_be_sorted && is_sorted(table, index, column, placed) {
             doubts.push((index, Doubt::Sorted));
         }
     }

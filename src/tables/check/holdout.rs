@@ -2,19 +2,21 @@
 //! that are calibrated on them will not hold: so rows borrow the gaps of other rows.
 
 use rand::rngs::StdRng;
-use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
+use super::runs::Runs;
 use super::twins::Twins;
+use crate::device::Solver;
 use crate::error::Result;
-use crate::tables::data::{Cells, Coding, Encoded, Encoding, Table, run_length};
-use crate::tables::factors::{Judge, Predictor};
+use crate::tables::data::{Clock, Coding, Encoded, Encoding, Entries, Table, run_length};
+use crate::tables::factors::{Judge, Loadings};
+use crate::tables::series::Window;
 
 /// Folds are added until they hold out this many cells, which fixes a 95% quantile to about 0.5%.
 pub const ENOUGH: usize = 2000;
 pub const MOST_FOLDS: usize = 10;
 /// A small table gets more folds, while all of them together have fewer cells than this.
-const CHEAP_CELLS: usize = 80_000;
+const CHEAP_CELLS: usize = 30_000;
 /// The quarters take turns in so many stretches of rows, since errors in nearby rows go together.
 const STRETCHES: usize = 16;
 
@@ -30,15 +32,19 @@ pub struct Fold<'a> {
     pub rest: Encoded,
     /// Per column, the rows of the hidden cells that no earlier fold has had, in order.
     pub held_out: Vec<Vec<u32>>,
+    /// Per column, the hidden cells that stand for the first or last of a series.
+    pub ends: Vec<Vec<Window>>,
 }
 
 impl Fold<'_> {
-    /// Saves the guesses at categories that are not `wanted`. Their cells stay hidden.
-    pub fn spare_categories(&mut self, wanted: &[bool]) {
+    /// Saves the guesses at categories that are not `wanted`, and at cells that are limited in the
+    /// `given` table, whose values are only draws. They stay hidden.
+    pub fn spare(&mut self, wanted: &[bool], given: &Table) {
         for (index, rows) in self.held_out.iter_mut().enumerate() {
             if self.encoding.columns[index].levels().is_some() && !wanted[index] {
                 rows.clear();
             }
+            rows.retain(|&row| given.span(given.at([row, index as u32])).is_none());
         }
     }
 }
@@ -46,18 +52,23 @@ impl Fold<'_> {
 impl Judge for Fold<'_> {
     type Found = ();
 
-    fn with_cells<T>(&self, work: impl FnOnce(&Cells) -> Result<T>) -> Result<T> {
-        work(&self.rest.grid.cells())
+    fn entries(&self) -> Entries<'_> {
+        Entries::Grid(&self.rest.grid)
     }
 
-    fn judge(&self, predictor: Predictor) -> (Vec<f64>, ()) {
+    fn judge(&self, solver: &Solver, loadings: &Loadings) -> Result<(Vec<f64>, ())> {
+        let mut placed = self.held_out.concat();
+        placed.sort_unstable();
+        placed.dedup();
+        let guesses = solver.predict(&self.rest.grid.pick(&placed), &loadings.placing())?;
         let ((table, encoding, encoded), mut errors) = (self.whole, Vec::new());
         for (index, (column, rows)) in self.encoding.columns.iter().zip(&self.held_out).enumerate()
         {
             for coordinate in column.coordinates.clone() {
                 errors.extend(rows.iter().map(|&row| {
+                    let at = placed.partition_point(|&own| own < row);
+                    let mean = guesses[at * encoding.coordinates() + coordinate].mean;
                     let (row, profile) = (row as usize, encoding.columns[index].profile);
-                    let mean = predictor.guess(row, coordinate, 1.0).mean;
                     match column.coding {
                         Coding::Number(unit) => {
                             profile.error(unit.to_value(mean.into()), table.row(row)[index])
@@ -67,25 +78,61 @@ impl Judge for Fold<'_> {
                 }));
             }
         }
-        (errors, ())
+        Ok((errors, ()))
     }
 }
 
 /// The folds of a table, and the quarter of each row. Runs of gaps in `unordered` columns are not copied.
 pub fn folds<'a>(
     whole @ (table, encoding, _): (&'a Table<'a>, &'a Encoding, &'a Encoded),
-    unordered: &[usize],
+    (clock, unordered): (&Clock, &[usize]),
+    wanted: &[bool],
     seed: u64,
 ) -> (Vec<Fold<'a>>, Vec<u8>) {
     let read =
         Vec::from_iter((0..table.columns).filter(|&index| encoding.columns[index].is_read()));
-    let (twins, run) = rayon::join(|| Twins::find(table), || run_length(table, unordered));
+    let runs = || {
+        let has_runs =
+            clock.has_keys() || read.len() == 1 || run_length(table, unordered).is_some();
+        let columns = read
+            .iter()
+            .copied()
+            .filter(|column| !unordered.contains(column));
+        has_runs.then(|| Runs::of(table, columns)).flatten()
+    };
+    let (twins, runs) = rayon::join(|| Twins::find(table), runs);
+    let size = fold_size(
+        read.iter()
+            .map(|&index| encoding.columns[index].profile.count)
+            .sum(),
+    );
     let (mut random, mut folds, mut count) = (StdRng::seed_from_u64(seed), Vec::new(), 0);
     let mut is_taken = vec![false; table.values.len()];
     while folds.len() < MOST_FOLDS
         && (count < ENOUGH || folds.len() * table.rows() * encoding.coordinates() < CHEAP_CELLS)
     {
-        let (mut held_out, mut cells) = (hide(table, &read, run, &mut random), Vec::new());
+        let mut ends = runs
+            .as_ref()
+            .map_or(Vec::new(), |runs| runs.copy(size, &mut random));
+        let mut held_out = match runs {
+            Some(_) => ends
+                .iter()
+                .map(|own| own.iter().map(|cell| cell.row).collect())
+                .collect(),
+            None => hide(table, &read, size, &mut random),
+        };
+        ends.iter_mut()
+            .for_each(|own| own.retain(|cell| cell.reach != [1, 1]));
+        // A column without gaps has none to copy, but new rows may have some there.
+        for &column in read.iter().filter(|&&column| wanted[column]) {
+            if held_out[column].is_empty() && encoding.columns[column].profile.count == table.rows()
+            {
+                let chance = (size as f64 / (read.len() * table.rows()) as f64).min(1.0);
+                held_out[column]
+                    .extend((0..table.rows() as u32).filter(|_| random.random_bool(chance)));
+            }
+        }
+        let mut cells = Vec::new();
         for (column, rows) in held_out.iter_mut().enumerate() {
             let twins = twins.as_ref().filter(|twins| twins.share_gaps[column]);
             if let Some(Twins { leaders, .. }) = twins {
@@ -111,6 +158,7 @@ pub fn folds<'a>(
             rest: own.encode(&rest),
             encoding: own,
             held_out,
+            ends,
         });
     }
     let quarter = |row: usize| {
@@ -122,18 +170,14 @@ pub fn folds<'a>(
     (folds, (0..table.rows()).map(quarter).collect())
 }
 
-/// Per column, the rows that one fold hides, in order. Only the columns that are `read` count.
-fn hide(table: &Table, read: &[usize], run: Option<usize>, random: &mut StdRng) -> Vec<Vec<u32>> {
+/// Per column, the rows that one fold hides, in order: `left` cells in the columns that are `read`.
+fn hide(table: &Table, read: &[usize], mut left: usize, random: &mut StdRng) -> Vec<Vec<u32>> {
     let (rows, is_gap) = (table.rows(), |row: usize, column: usize| {
         table.row(row)[column].is_nan()
     });
     let gaps = |row: usize| read.iter().filter(|&&column| is_gap(row, column)).count();
     let gaps = Vec::from_iter((0..rows).map(gaps));
-    let mut left = fold_size(rows * read.len() - gaps.iter().sum::<usize>());
-    let loans = match run {
-        Some(length) => stretches(&gaps, length, random),
-        None => single_rows(&gaps, read.len(), random),
-    };
+    let loans = single_rows(&gaps, read.len(), random);
     let mut hidden = vec![Vec::new(); table.columns];
     for (row, lender) in loans {
         let mut lent = |column| {
@@ -152,24 +196,6 @@ fn hide(table: &Table, read: &[usize], run: Option<usize>, random: &mut StdRng) 
     }
     hidden.iter_mut().for_each(|rows| rows.sort_unstable());
     hidden
-}
-
-/// A third of the rows, in stretches that hold several runs, each with another stretch to lend.
-fn stretches(gaps: &[usize], run: usize, random: &mut StdRng) -> Vec<(usize, Option<usize>)> {
-    let rows = gaps.len();
-    let count = (rows / (8 * run)).max(3);
-    let (length, origin) = ((rows / count).max(1), random.random_range(0..rows));
-    let mut chosen: Vec<usize> = (0..count / 3).map(|k| origin + 3 * k * length).collect();
-    chosen.shuffle(random);
-    let loans = |first: usize| {
-        // Where runs are rare, most stretches would have nothing to lend.
-        let lends =
-            |shift: &usize| (first..first + length).any(|row| gaps[(row + shift) % rows] > 0);
-        let shifts = (0..MOST_FOLDS).map(|_| random.random_range(rows / 4..=3 * rows / 4));
-        let shift = shifts.into_iter().find(lends).unwrap_or(rows / 2);
-        (first..first + length).map(move |row| (row % rows, Some((row + shift) % rows)))
-    };
-    chosen.into_iter().flat_map(loans).collect()
 }
 
 /// A quarter of the rows, from among the fullest, each with a row that has gaps if there is one.

@@ -8,11 +8,12 @@ mod holdout;
 mod odds;
 mod reach;
 mod regression;
+mod runs;
 mod trial;
 mod twins;
 mod verdict;
 
-pub use blend::{LIFT, POWER, Trusts, blend};
+pub use blend::{LIFT, POWER, Pooling, Trusts, blend};
 pub use calibration::{
     Answer, Blended, Calibration, Intervals, Prediction, SIGNS, Signs, TOO_FEW, calibrate,
 };

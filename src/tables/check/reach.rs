@@ -26,7 +26,11 @@ struct Edge {
 pub struct Reach(Vec<Vec<Edge>>);
 
 impl Reach {
-    pub fn of(encoding: &Encoding, grid: &Grid) -> Self {
+    /// The end of a series is no edge in its `time`, since held-out cells copy it.
+    pub fn of(encoding: &Encoding, grid: &Grid, time: Option<usize>) -> Self {
+        let time = time
+            .and_then(|time| encoding.columns.get(time))
+            .map_or(0..0, |time| time.coordinates.clone());
         let ascending = |coordinate: usize| {
             let cells = grid.column(coordinate).iter().copied().zip(0..);
             let mut cells: Vec<(f32, u32)> = cells.filter(|cell| !cell.0.is_nan()).collect();
@@ -45,7 +49,10 @@ impl Reach {
             let least = ((FALSE_ALARM / tests).ln() / gaps.ln()).max(2.0) as usize;
             let has = |cell: &(f32, u32)| !grid.at(cell.1 as usize, own.start).is_nan();
             let near = sorted.iter().enumerate().take(own.end + EACH_SIDE);
-            for (coordinate, cells) in near.skip(own.start.saturating_sub(EACH_SIDE)) {
+            for (coordinate, cells) in near
+                .skip(own.start.saturating_sub(EACH_SIDE))
+                .filter(|near| !time.contains(&near.0))
+            {
                 let low = cells.iter().position(has).map(|first| (-1.0, first, first));
                 let high = cells
                     .iter()

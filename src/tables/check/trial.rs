@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::tables::data::{Column, Profile};
-use crate::tables::guesses::{self, Batch, Forest, Guesses, Question, Votes};
+use crate::tables::guesses::{self, Batch, Guesses, Memo, Name, Question, Votes};
 
 /// What is known at a gap.
 #[derive(Clone, Copy)]
@@ -17,24 +17,19 @@ pub struct Evidence<'a> {
 
 /// The evidence at some gaps of a table.
 pub struct Guessed<'a> {
-    columns: &'a [Column],
+    columns: Vec<Column>,
     batch: Batch<'a>,
     votes: Vec<Vec<Votes>>,
     misfits: Vec<f32>,
 }
 
 impl<'a> Guessed<'a> {
-    pub fn new(
-        question: Question,
-        columns: &'a [Column],
-        forest: &Forest,
-        gaps: &'a [Vec<u32>],
-    ) -> Result<Self> {
+    pub fn new(question: Question, memo: &Memo, gaps: &'a [Vec<u32>]) -> Result<Self> {
         Ok(Self {
-            columns,
-            batch: guesses::guess(question, forest, gaps)?,
-            votes: guesses::votes(question, gaps),
-            misfits: question.asked.misfits(),
+            columns: question.encoding.columns.clone(),
+            batch: guesses::guess(question, memo, gaps)?,
+            votes: guesses::votes(question, memo, gaps)?,
+            misfits: question.asked.misfits(question.plan.has(Name::FROM_ORDER)),
         })
     }
 

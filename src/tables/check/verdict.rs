@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::blend::{self, Trusts};
+use super::blend::{self, Pooling, Trusts};
 use super::calibration::{Calibration, Prediction, calibrate};
 use super::doubts::is_scarce;
 use super::held_out::HeldOut;
@@ -11,7 +11,7 @@ use super::odds;
 use super::trial::Trial;
 use crate::tables::data::{Coding, Encoding, turn_towards};
 use crate::tables::guesses::{Name, Plan};
-use crate::tables::loss::{Excess, loss};
+use crate::tables::loss::{Excess, fine_loss, loss};
 
 /// A source of guesses is not worth its time if it is shown to save less than this share of the loss.
 const WORTHLESS: f64 = 0.005;
@@ -22,6 +22,7 @@ pub type Losses = Vec<Vec<([u32; 2], f64)>>;
 #[derive(Clone)]
 pub struct Verdict {
     pub plan: Plan,
+    pub pooling: Pooling,
     /// By column, as are the next two.
     pub trusts: Vec<Trusts>,
     pub vote_trusts: Vec<f64>,
@@ -43,7 +44,7 @@ fn choose_plan(
 ) -> (Plan, [Vec<Trusts>; 2]) {
     let fit = |plan| by_half(|half| blend::fit(trials, plan, half));
     let (tried, trusts) = (plan, fit(plan));
-    let losses = |plan: Plan| {
+    let losses = |plan: Plan, loss: fn(f64) -> f64| {
         let column = |column: usize| {
             let (trials, trusts) = (trials[column].iter(), &trusts);
             trials.flat_map(move |trial| {
@@ -56,11 +57,14 @@ fn choose_plan(
             .map(loss)
             .collect::<Vec<_>>()
     };
-    let all = losses(plan);
+    let all = losses(plan, loss);
     if !keeps_order && plan.has(Name::FROM_ORDER) {
         // Order is the rare case, so it has to prove itself.
         let fewer = plan.without(Name::FROM_ORDER);
-        if !Excess::of(&losses(fewer), &all).is_real() {
+        let excess = Excess::of(&losses(fewer, loss), &all);
+        let shows_finely =
+            || Excess::of(&losses(fewer, fine_loss), &losses(plan, fine_loss)).is_real();
+        if !(excess.is_real() || excess.share > excess.chance && shows_finely()) {
             plan = fewer;
         }
     }
@@ -69,7 +73,7 @@ fn choose_plan(
         let fewer = plan.without(source);
         if fewer != plan
             && all.len() > 2 * ENOUGH
-            && Excess::of(&losses(fewer), &all).is_below(WORTHLESS)
+            && Excess::of(&losses(fewer, loss), &all).is_below(WORTHLESS)
         {
             plan = fewer;
         }
@@ -98,8 +102,11 @@ impl Verdict {
                 continue;
             }
             for trial in trials {
-                let mut blended =
-                    blend::blend(trial.evidence, plan, &trusts[1 - trial.half()][index]);
+                let mut blended = blend::blend(
+                    trial.evidence,
+                    (plan, Pooling::Geometric),
+                    &trusts[1 - trial.half()][index],
+                );
                 let mut actual = trial.actual;
                 if matches!(column.coding, Coding::Angle) {
                     actual = turn_towards(actual, column.profile.mean);
@@ -115,7 +122,7 @@ impl Verdict {
                     group: index,
                     least_half: match is_scarce[index] {
                         true => blended.half_by_own_values(&trial.evidence.column.profile, level),
-                        false => 0.0,
+                        false => blended.least_half(level),
                     },
                     quarter: trial.quarter,
                     blended,
@@ -142,6 +149,7 @@ impl Verdict {
             }),
         };
         let verdict = Self {
+            pooling: Pooling::Geometric,
             plan,
             columns: own.into_par_iter().enumerate().map(held_out).collect(),
             trusts: trusts[0]

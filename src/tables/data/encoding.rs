@@ -7,10 +7,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::grid::Grid;
+use super::clock::Stamp;
 use super::levels::{Levels, NO_LEVEL};
 use super::table::Table;
 use super::units::{Profile, Unit};
+use crate::tables::kernels::Grid;
 use crate::tables::settings::Kind;
 
 /// A new value equals a constant that has been seen this often with a chance of 95% or more.
@@ -20,7 +21,7 @@ const ALIKE: f64 = 2.0;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Coding {
-    /// Text, or a column that is empty or constant.
+    /// Text, the names of many groups, or a column that is empty or constant.
     Unread,
     Number(Unit),
     /// The cosine and the sine, each times √2.
@@ -98,11 +99,14 @@ pub struct Encoded {
     pub grid: Grid,
     /// Per column, the number of each row's level. It is empty but for a category.
     pub levels: Vec<Vec<u32>>,
+    #[serde(default)]
+    pub stamps: Vec<Stamp>,
 }
 
 impl Encoding {
-    /// With every number on the linear scale.
-    pub fn new(table: &Table) -> Self {
+    /// With every number on the linear scale. A column that only `names_groups` is read if it is a
+    /// category of few levels.
+    pub fn new(table: &Table, names_groups: impl Fn(usize) -> bool + Sync) -> Self {
         let coding = |(index, profile): (usize, Profile)| {
             let varies = profile.sd > 0.0 || (1..CONSTANT_FROM).contains(&profile.count);
             let coding = match table.kinds[index] {
@@ -115,7 +119,11 @@ impl Encoding {
                 Kind::Number | Kind::Whole if varies => Coding::Number(Unit::PLAIN),
                 _ => Coding::Unread,
             };
-            (profile, coding)
+            match coding {
+                Coding::Category(ref levels) if !levels.has_rare() => (profile, coding),
+                _ if names_groups(index) => (profile, Coding::Unread),
+                _ => (profile, coding),
+            }
         };
         let profiles = table.profiles().into_par_iter().enumerate();
         Self::of(profiles.map(coding).collect()).with_logs(table, |_| false)
@@ -169,6 +177,14 @@ impl Encoding {
         self.columns.last().map_or(0, |last| last.coordinates.end)
     }
 
+    /// Each coordinate, after the number of its column.
+    pub fn coordinates_by_column(&self) -> Vec<(usize, usize)> {
+        let columns = self.columns.iter().enumerate();
+        Vec::from_iter(
+            columns.flat_map(|(index, own)| own.coordinates.clone().map(move |k| (index, k))),
+        )
+    }
+
     pub fn encode(&self, table: &Table) -> Encoded {
         let rows = table.rows();
         let mut values = vec![f32::NAN; rows * self.coordinates()];
@@ -197,8 +213,9 @@ impl Encoding {
         };
         let levels = parts.into_par_iter().enumerate().map(encode).collect();
         Encoded {
-            grid: Grid { rows, values },
+            grid: Grid::new(rows, values),
             levels,
+            stamps: table.stamps.to_vec(),
         }
     }
 }

@@ -1,10 +1,11 @@
 //! The rows of a large table that a model is fitted to.
 
-use super::table::{PARTITION_ROWS, Table};
+use super::clock::Clock;
+use super::partitions::PARTITION_ROWS;
+use super::table::Table;
 
 /// A sample is made of stretches of consecutive rows. Many short ones miss no group of rows, but
-/// each end of one is a false neighbour. These are their lengths without an order, and the least
-/// and most with one.
+/// show no season. These are their lengths without an order, and the least and most with one.
 const STRETCHES: [usize; 3] = [32, 256, 2048];
 /// A sample has at least this many values of each column that has them.
 const LEAST_SAMPLED: usize = 1000;
@@ -17,7 +18,7 @@ pub fn run_length(table: &Table, unordered: &[usize]) -> Option<usize> {
         let cells = table.row(row).iter().zip(table.row(row.saturating_sub(1)));
         for ([gaps, followed], (value, above)) in counts.iter_mut().zip(cells) {
             *gaps += usize::from(value.is_nan());
-            *followed += usize::from(value.is_nan() && above.is_nan() && row > 0);
+            *followed += usize::from(value.is_nan() & above.is_nan() & (row > 0));
         }
     }
     unordered.iter().for_each(|&column| counts[column] = [0; 2]);
@@ -31,12 +32,13 @@ pub fn run_length(table: &Table, unordered: &[usize]) -> Option<usize> {
 impl Table<'_> {
     /// All rows of a single partition, and else as many, with the extremes and enough values of
     /// every column.
-    pub fn sample(&self, may_have_order: bool) -> Table<'_> {
+    pub fn sample(&self, clock: &Clock, may_have_order: bool) -> Table<'_> {
         let rows = self.rows();
         if rows <= PARTITION_ROWS {
             return self.part(0..rows);
         }
         let length = match may_have_order {
+            _ if clock.time.is_some() => STRETCHES[2],
             true => (8 * run_length(self, &[]).unwrap_or(1)).clamp(STRETCHES[1], STRETCHES[2]),
             false => STRETCHES[0],
         };
@@ -46,7 +48,7 @@ impl Table<'_> {
         for (row, taken) in taken.iter_mut().enumerate() {
             for (&value, (count, least, most)) in self.row(row).iter().zip(&mut seen) {
                 *count += usize::from(!value.is_nan());
-                *taken |= *count <= LEAST_SAMPLED && !value.is_nan();
+                *taken |= (*count <= LEAST_SAMPLED) & !value.is_nan();
                 if value < least.0 {
                     *least = (value, row);
                 }
@@ -69,7 +71,7 @@ mod tests {
     fn a_sample_meets_every_group_of_a_hundredth_of_the_rows() {
         let values = Vec::from_iter((0..160_000).map(|row| f64::from(row / 1600)));
         let table = Table::new(&values, 1, &[]).unwrap();
-        let mut groups = table.sample(true).observed(0);
+        let mut groups = table.sample(&Clock::default(), true).observed(0);
         assert!(groups.len() < PARTITION_ROWS + LEAST_SAMPLED + 2);
         groups.dedup();
         assert_eq!(groups.len(), 100);

@@ -6,12 +6,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::clock::Stamp;
 use super::units::Profile;
 use crate::error::{Error, Result};
 use crate::tables::settings::{Kind, per_column};
-
-/// Rows that are modelled together. More would improve no loading by a noticeable share of the noise.
-pub const PARTITION_ROWS: usize = 1 << 15;
 
 /// Values row by row, with NaN for a gap. A column of text has nothing but NaN.
 #[derive(Clone)]
@@ -19,6 +17,9 @@ pub struct Table<'a> {
     pub values: Cow<'a, [f64]>,
     pub columns: usize,
     pub kinds: Arc<[Kind]>,
+    pub stamps: Cow<'a, [Stamp]>,
+    /// Those of its limited cells.
+    pub spans: Arc<[[f64; 2]]>,
 }
 
 impl<'a> Table<'a> {
@@ -41,6 +42,8 @@ impl<'a> Table<'a> {
             values: values.into(),
             columns,
             kinds: Arc::default(),
+            spans: Arc::default(),
+            stamps: Stamp::of_order(values.len() / columns).into(),
         };
         let declared = declared.iter().map(|&(column, kind)| (column, Some(kind)));
         let kind = |(column, declared): (usize, Option<Kind>)| match declared {
@@ -84,6 +87,11 @@ impl<'a> Table<'a> {
         self.values.len() / self.columns
     }
 
+    /// The rows of each series.
+    pub fn series(&self) -> impl Iterator<Item = Range<usize>> {
+        Stamp::series(&self.stamps)
+    }
+
     pub fn row(&self, row: usize) -> &[f64] {
         &self.values[row * self.columns..][..self.columns]
     }
@@ -93,17 +101,19 @@ impl<'a> Table<'a> {
     }
 
     pub fn column(&self, column: usize) -> impl Iterator<Item = f64> {
-        self.values
-            .iter()
-            .skip(column)
-            .step_by(self.columns)
-            .copied()
+        let rows = self.values.chunks_exact(self.columns);
+        rows.map(move |row| row[column])
     }
 
     pub fn observed(&self, column: usize) -> Vec<f64> {
-        self.column(column)
-            .filter(|value| !value.is_nan())
-            .collect()
+        // Every value is written and only some count, since a branch would be a coin toss.
+        let (mut values, mut count) = (vec![0.0; self.rows()], 0);
+        for row in self.values.chunks_exact(self.columns) {
+            values[count] = row[column];
+            count += usize::from(!row[column].is_nan());
+        }
+        values.truncate(count);
+        values
     }
 
     pub fn profiles(&self) -> Vec<Profile> {
@@ -144,22 +154,21 @@ impl<'a> Table<'a> {
             values: values.into(),
             columns: self.columns,
             kinds: self.kinds.clone(),
+            stamps: self.stamps[rows].into(),
+            spans: self.spans.clone(),
         }
     }
 
-    pub fn pick(&self, rows: impl Iterator<Item = usize>) -> Table<'static> {
+    pub fn pick(&self, rows: impl Iterator<Item = usize> + Clone) -> Table<'static> {
+        let stamps = Vec::from_iter(rows.clone().map(|row| self.stamps[row]));
+        let mut values = Vec::with_capacity(stamps.len() * self.columns);
+        rows.for_each(|row| values.extend_from_slice(self.row(row)));
         Table {
-            values: rows.flat_map(|row| self.row(row)).copied().collect(),
+            values: values.into(),
             columns: self.columns,
             kinds: self.kinds.clone(),
+            stamps: stamps.into(),
+            spans: self.spans.clone(),
         }
-    }
-
-    /// Ranges of rows, of nearly equal length, that are filled one at a time.
-    pub fn partitions(&self) -> Vec<Range<usize>> {
-        let (rows, count) = (self.rows(), self.rows().div_ceil(PARTITION_ROWS));
-        (0..count)
-            .map(|k| k * rows / count..(k + 1) * rows / count)
-            .collect()
     }
 }

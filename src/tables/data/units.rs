@@ -108,6 +108,18 @@ impl Unit {
     /// Columns that look alike share one, which lets a column with few values learn from the rest.
     /// They look alike if their spreads, but for a tenth at each end, are within `alike` of each other.
     pub fn of_columns(profiles: &[(bool, Profile)], alike: f64) -> Vec<Self> {
+        let on_scale =
+            |is_log: bool| Vec::from_iter(profiles.iter().copied().filter(|own| own.0 == is_log));
+        let mut units =
+            [false, true].map(|is_log| Self::on_one_scale(&on_scale(is_log), alike).into_iter());
+        Vec::from_iter(
+            profiles
+                .iter()
+                .filter_map(|own| units[usize::from(own.0)].next()),
+        )
+    }
+
+    fn on_one_scale(profiles: &[(bool, Profile)], alike: f64) -> Vec<Self> {
         let sorted = |least: usize, number: &dyn Fn(&Profile) -> f64| {
             let varied = profiles
                 .iter()
@@ -145,7 +157,8 @@ impl Unit {
                 ..
             },
         ): &(bool, Profile)| {
-            let is_tiny = count >= ENOUGH && sd > 0.0 && sd < typical / 8.0;
+            // A few values may lie close together by chance, but not hundreds of times closer.
+            let is_tiny = sd > 0.0 && sd < typical / if count >= ENOUGH { 8.0 } else { 300.0 };
             if are_alike
                 && !is_tiny
                 && ((mean - centre).abs() <= 8.0 * scale && sd <= 8.0 * scale || count == 0)
@@ -177,6 +190,11 @@ impl Unit {
             false => value,
         };
         (value / self.scale - self.centre / self.scale).clamp(-LARGEST, LARGEST) as f32
+    }
+
+    /// A span of values in these units. An end that has no logarithm is open.
+    pub fn span(self, span: [f64; 2]) -> [f64; 2] {
+        span.map(|end| f64::from(self.to_model(end)).max(-LARGEST))
     }
 
     /// The mean and the SD of a column in these units. For logarithms they are those of a log-normal.

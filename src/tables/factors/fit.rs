@@ -10,9 +10,9 @@ use super::start;
 use crate::device::Solver;
 use crate::device::cholesky::{factor, invert};
 use crate::error::Result;
-use crate::tables::data::{Cells, used};
+use crate::tables::data::{Cells, Entries, is_dense};
 use crate::tables::kernels::{
-    Beliefs, Prior, Side, Sweeper, Totals, packed, symmetric, triangle, vector,
+    Beliefs, Placing, Prior, Sweeper, Totals, packed, symmetric, triangle, vector,
 };
 
 /// The noise starts low: from a high noise, factors are switched off before they have formed.
@@ -187,24 +187,17 @@ impl Loadings {
         cut
     }
 
-    /// The beliefs about the rows of `cells`. Each depends on its own entries alone.
-    pub fn place(&self, solver: &Solver, cells: &Cells) -> Result<Beliefs> {
-        let mut sweeper = Sweeper::new(
-            solver,
-            [&cells.rows, &cells.columns],
-            Side::Columns,
-            self.columns.clone(),
-        )?;
-        self.settle(&mut sweeper)
+    pub fn placing(&self) -> Placing<'_> {
+        Placing {
+            columns: &self.columns,
+            prior: self.row_prior(&Normal::standard(self.columns.size).with_constant()),
+            passes: 1 + usize::from(!self.is_dense),
+        }
     }
 
-    fn settle(&self, sweeper: &mut Sweeper) -> Result<Beliefs> {
-        let prior = self.row_prior(&Normal::standard(self.columns.size).with_constant());
-        // A row that has its own noise needs a second pass to be weighed by it.
-        for _ in 0..1 + usize::from(!self.is_dense) {
-            sweeper.update(Side::Rows, &prior)?;
-        }
-        sweeper.take(Side::Rows)
+    /// The beliefs about the rows of `cells`. Each depends on its own entries alone.
+    pub fn place(&self, solver: &Solver, cells: &Cells) -> Result<Beliefs> {
+        solver.place(cells, &self.placing())
     }
 }
 
@@ -218,19 +211,12 @@ pub enum Start<'a> {
 }
 
 /// Runs at most `sweeps` sweeps. In the result, the row factors are white and none is off.
-pub fn fit(
-    solver: &Solver,
-    cells: &Cells,
-    start: Start,
-    sweeps: usize,
-) -> Result<(Loadings, Beliefs)> {
-    let (lines, counts) = (
-        [&cells.rows, &cells.columns],
-        [used(&cells.rows), used(&cells.columns)],
-    );
+pub fn fit(solver: &Solver, entries: Entries, start: Start, sweeps: usize) -> Result<Loadings> {
+    let counts = entries.counts();
     let (mut loadings, mut sweeper, mut slack) = match start {
         Start::From(earlier) => {
-            let sweeper = Sweeper::new(solver, lines, Side::Columns, earlier.columns.clone())?;
+            let mut sweeper = Sweeper::new(solver, entries, earlier.columns.size)?;
+            sweeper.restart(&earlier.columns)?;
             (earlier.clone(), sweeper, 0.0)
         }
         Start::Fresh { rank, seed } => {
@@ -239,14 +225,11 @@ pub fn fit(
                 columns: Beliefs::blank(rank + 1, 0),
                 column_prior: Normal::standard(rank + 1),
                 noise: FIRST_NOISE,
-                is_dense: cells.is_dense(),
+                is_dense: is_dense(counts[2], counts[0], counts[1]),
             };
-            let mut sweeper =
-                Sweeper::new(solver, lines, Side::Rows, start::rows(cells, rank, seed))?;
-            loadings.learn(
-                &sweeper.update(Side::Columns, &loadings.prior())?,
-                counts[1],
-            );
+            let mut sweeper = Sweeper::new(solver, entries, rank + 1)?;
+            let rows = start::rows(&mut sweeper, [rank, entries.shape()[1], counts[0]], seed)?;
+            loadings.learn(&sweeper.begin(&rows, &loadings.prior())?, counts[1]);
             (loadings, sweeper, FIRST_SLACK)
         }
     };
@@ -257,31 +240,28 @@ pub fn fit(
         let spread = &mut loadings.column_prior.covariance;
         spread.set_diagonal(&spread.diagonal().add_scalar(slack));
         let size = loadings.columns.size;
-        let totals = sweeper.update(Side::Rows, &loadings.row_prior(&rows))?;
+        let [totals, of_columns] =
+            sweeper.sweep([&loadings.row_prior(&rows), &loadings.prior()])?;
         rows = Normal::of(&totals, size, counts[0]).with_constant();
-        loadings.learn(
-            &sweeper.update(Side::Columns, &loadings.prior())?,
-            counts[1],
-        );
+        loadings.learn(&of_columns, counts[1]);
         let basis = white_basis(&rows, symmetric(size, &totals.spreads) / counts[0] as f64);
         // While the prior tightens, the noise turns round, and would seem to have settled.
         let is_last = left == 0 || slack == 0.0 && (loadings.noise / noise).ln().abs() < SETTLED;
         // A change of basis fetches the columns from the device, so it must save a fair share.
         if is_last || 4 * Beliefs::strides(basis.ncols())[0] <= 3 * Beliefs::strides(size)[0] {
-            loadings.columns = sweeper.take(Side::Columns)?;
+            loadings.columns = sweeper.take()?;
             loadings.rebase(&basis);
-            if is_last && loadings.is_dense {
-                loadings.keep_some_noise();
+            if is_last {
+                break;
             }
             rows = Normal::standard(basis.ncols()).with_constant();
-            sweeper.restart(Side::Columns, loadings.columns.clone())?;
-        }
-        if is_last {
-            break;
+            sweeper.restart(&loadings.columns)?;
         }
     }
-    let rows = loadings.settle(&mut sweeper)?;
-    Ok((loadings, rows))
+    if loadings.is_dense {
+        loadings.keep_some_noise();
+    }
+    Ok(loadings)
 }
 
 /// The basis in which the row factors are white, best known first, without those that are off.

@@ -3,43 +3,39 @@
 use rayon::prelude::*;
 
 use super::fit::Loadings;
-use super::predict::{Guess, Predictor};
 use crate::device::Solver;
 use crate::error::Result;
-use crate::tables::data::{Encoded, Grid};
-use crate::tables::kernels::Beliefs;
+use crate::tables::data::{Encoded, Grid, PARTITION_ROWS, Stamp};
+use crate::tables::kernels::{Guess, Placing};
 
 /// A row's misfit starts from this many imagined cells that fit as usual.
 const USUAL_CELLS: f32 = 2.0;
-const UNKNOWN: Guess = Guess {
-    mean: f32::NAN,
-    variance: f32::NAN,
-};
+/// The rows on either side of one that make its stretch.
+const STRETCH: usize = 8;
+/// Rows that stay in the cache while they are turned from columns.
+const TASK: usize = 64;
 
-/// Guesses at a column in some `rows`, which are placed again without it.
-fn guesses_as_gaps(
+/// Mends the `guesses` that their cells' own values leave unknown, by placing each row again without one.
+fn guess_as_gaps(
     solver: &Solver,
-    grid: &Grid,
-    loadings: &Loadings,
-    column: usize,
-    rows: &[usize],
-) -> Result<Vec<Guess>> {
-    let cell = |j: usize, row: usize| {
-        if j == column {
-            f32::NAN
-        } else {
-            grid.at(row, j)
+    (grid, placing): (&Grid, &Placing),
+    guesses: &mut [Guess],
+) -> Result<()> {
+    let width = grid.columns();
+    let unknown = Vec::from_iter((0..guesses.len()).filter(|&at| guesses[at].variance == 0.0));
+    for cells in unknown.chunks(PARTITION_ROWS) {
+        let mut rest = grid.pick(&Vec::from_iter(cells.iter().map(|at| (at / width) as u32)));
+        for (row, at) in cells.iter().enumerate() {
+            rest.values[at % width * cells.len() + row] = f32::NAN;
         }
-    };
-    let values = (0..grid.columns()).flat_map(|j| rows.iter().map(move |&row| cell(j, row)));
-    let rest = Grid {
-        rows: rows.len(),
-        values: values.collect(),
-    };
-    let predictor = Predictor::new(loadings.place(solver, &rest.cells())?, &loadings.columns);
-    Ok((0..rows.len())
-        .map(|row| predictor.guess(row, column, 1.0))
-        .collect())
+        for (&at, row) in cells
+            .iter()
+            .zip(solver.predict(&rest, placing)?.chunks(width))
+        {
+            guesses[at] = row[at % width];
+        }
+    }
+    Ok(())
 }
 
 /// A table, with a guess at every cell that does not use the cell's own value.
@@ -53,51 +49,35 @@ pub struct Placed {
 }
 
 impl Placed {
-    /// `rows` are the beliefs about the rows of `table` under `loadings`.
-    pub fn of(solver: &Solver, table: Encoded, loadings: &Loadings, rows: Beliefs) -> Result<Self> {
-        let grid = &table.grid;
-        let (predictor, width) = (Predictor::new(rows, &loadings.columns), grid.columns());
-        let cell = |at: usize| match (grid.at(at / width, at % width), at / width, at % width) {
-            (value, row, column) if value.is_nan() => predictor.guess(row, column, 1.0),
-            (value, row, column) => predictor
-                .guess_without(row, column, value)
-                .unwrap_or(UNKNOWN),
-        };
-        let mut guesses: Vec<_> = (0..grid.values.len()).into_par_iter().map(cell).collect();
-        drop(predictor);
-        let mut unknown = vec![Vec::new(); width];
-        for at in (0..guesses.len()).filter(|&at| guesses[at].mean.is_nan()) {
-            unknown[at % width].push(at / width);
-        }
-        for (column, rows) in unknown.iter().enumerate().filter(|rows| !rows.1.is_empty()) {
-            for (row, guess) in rows
-                .iter()
-                .zip(guesses_as_gaps(solver, grid, loadings, column, rows)?)
-            {
-                guesses[row * width + column] = guess;
+    /// The `loadings` need not have been fitted to these rows.
+    pub fn new(solver: &Solver, mut table: Encoded, loadings: &Loadings) -> Result<Self> {
+        let (grid, placing) = (&table.grid, loadings.placing());
+        let (mut guesses, width) = (solver.predict(grid, &placing)?, grid.columns().max(1));
+        guess_as_gaps(solver, (grid, &placing), &mut guesses)?;
+        let mut completed = vec![0.0; guesses.len()];
+        let tasks = (
+            completed.par_chunks_mut(TASK * width),
+            guesses.par_chunks(TASK * width),
+        );
+        let tasks = tasks.into_par_iter().enumerate();
+        tasks.for_each(|(task, (completed, guesses))| {
+            for (k, column) in grid.values.chunks(grid.rows).enumerate() {
+                let rows = completed
+                    .chunks_exact_mut(width)
+                    .zip(guesses.chunks_exact(width));
+                for ((row, guesses), &value) in rows.zip(&column[task * TASK..]) {
+                    row[k] =
+                        std::hint::select_unpredictable(value.is_nan(), guesses[k].mean, value);
+                }
             }
-        }
-        let complete = |(row, guesses): (usize, &[Guess])| {
-            let values = (0..guesses.len()).map(|column| grid.at(row, column));
-            Vec::from_iter(
-                values
-                    .zip(guesses)
-                    .map(|(value, guess)| if value.is_nan() { guess.mean } else { value }),
-            )
-        };
-        let rows = guesses.par_chunks(grid.columns().max(1)).enumerate();
-        let completed = rows.flat_map_iter(complete).collect();
+        });
+        // It may outlive the run, and its device.
+        table.grid.on_device.take();
         Ok(Self {
             table,
             guesses,
             completed,
         })
-    }
-
-    /// Guesses at rows that `loadings` need not have been fitted to.
-    pub fn new(solver: &Solver, table: Encoded, loadings: &Loadings) -> Result<Self> {
-        let rows = loadings.place(solver, &table.grid.cells())?;
-        Self::of(solver, table, loadings, rows)
     }
 
     pub fn guess(&self, row: usize, column: usize) -> Guess {
@@ -119,9 +99,24 @@ impl Placed {
     }
 
     /// How far each row's values lie from their guesses, where 1 is as far as the factors expect.
-    pub fn misfits(&self) -> Vec<f32> {
+    /// A row with few values hardly shows that. So if the rows `are_ordered`, one in a stretch that
+    /// fits badly is taken to fit no better than the stretch.
+    pub fn misfits(&self, are_ordered: bool) -> Vec<f32> {
         let rows = (0..self.table.grid.rows).into_par_iter();
-        rows.map(|row| self.misfit(row)).collect()
+        let mut misfits: Vec<f32> = rows
+            .with_min_len(TASK)
+            .map(|row| self.misfit(row))
+            .collect();
+        for rows in Stamp::series(&self.table.stamps).filter(|_| are_ordered) {
+            let logs = Vec::from_iter(misfits[rows.clone()].iter().map(|misfit| misfit.ln()));
+            for (at, misfit) in misfits[rows].iter_mut().enumerate() {
+                let near = &logs[at.saturating_sub(STRETCH)..logs.len().min(at + STRETCH + 1)];
+                let usual = (near.iter().sum::<f32>() / (2 * STRETCH + 1) as f32).exp();
+                // It fades out below 1.5, which stretches seldom reach by chance.
+                *misfit = misfit.max(usual.min(3.0 * (usual - 1.0)));
+            }
+        }
+        misfits
     }
 
     fn misfit(&self, row: usize) -> f32 {

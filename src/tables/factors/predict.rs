@@ -2,23 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::tables::kernels::{Beliefs, dot, packed, triangle};
-
-/// A cell's *freedom* is 1 less its leverage. In f32 it is off by some 1e-7 times the cell's noise
-/// precision, so it is trusted only above this times that precision.
-const TRUSTED_FREEDOM: f32 = 1e-4;
-/// It is never trusted below the first of these, and always above the second.
-const LEAST_FREEDOM: f32 = 1e-3;
-const AMPLE_FREEDOM: f32 = 0.25;
-/// The leverage on the column's vector is only a first-order correction, so it is kept small.
-const COLUMN_FREEDOM: f32 = 0.5;
-
-/// An estimate of a cell, with its uncalibrated variance.
-#[derive(Clone, Copy, Default)]
-pub struct Guess {
-    pub mean: f32,
-    pub variance: f32,
-}
+use crate::tables::kernels::{Beliefs, Guess, dot, packed, triangle};
 
 pub struct Predictor {
     pub rows: Beliefs,
@@ -68,6 +52,12 @@ impl Predictor {
         )
     }
 
+    /// The variance of a cell that its row's vector leaves.
+    pub(super) fn beyond_row(&self, row: usize, column: usize) -> f32 {
+        let (_, [_, of_column, noise]) = self.parts(row, column);
+        of_column + noise
+    }
+
     /// A new observation of a cell, whose noise precision is `weight` times the usual.
     pub fn guess(&self, row: usize, column: usize, weight: f32) -> Guess {
         let (mean, [of_row, of_column, noise]) = self.parts(row, column);
@@ -75,17 +65,5 @@ impl Predictor {
             mean,
             variance: of_row + of_column + noise / weight,
         }
-    }
-
-    /// An observed cell, as it would have been guessed had it been a gap. `None` if it all but
-    /// fixes its row's vector, since the result would be mostly magnified rounding.
-    pub(super) fn guess_without(&self, row: usize, column: usize, value: f32) -> Option<Guess> {
-        let (mean, [of_row, of_column, noise]) = self.parts(row, column);
-        let [row, column] = [of_row, of_column].map(|variance| 1.0 - variance / noise);
-        let freedom = row * column.max(COLUMN_FREEDOM);
-        (row > (TRUSTED_FREEDOM / noise).clamp(LEAST_FREEDOM, AMPLE_FREEDOM)).then(|| Guess {
-            mean: value - (value - mean) / freedom,
-            variance: noise / freedom,
-        })
     }
 }

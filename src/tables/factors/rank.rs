@@ -7,24 +7,23 @@
 use rayon::prelude::*;
 
 use super::fit::{Loadings, Start, fit};
-use super::predict::Predictor;
 use crate::device::Solver;
 use crate::error::Result;
-use crate::tables::data::Cells;
-use crate::tables::loss::{Excess, loss};
+use crate::tables::data::Entries;
+use crate::tables::loss::{Excess, fine_loss, loss};
 
 /// The ratio of two strengths that makes a step. Those of noise lie closer together.
 const STEP: f64 = 2.0;
 /// A cut may cost this share of the loss, which is about half as much of the error.
-const HARMLESS: f64 = 0.02;
+const HARMLESS: f64 = 0.01;
 /// The factors that stay have formed already, and only the noise has to settle.
 const SWEEPS: usize = 4;
 
 /// The cells that a fold leaves, and the errors of a fit at those that it holds out, in column SDs.
 pub trait Judge: Sync {
     type Found: Send;
-    fn with_cells<T>(&self, work: impl FnOnce(&Cells) -> Result<T>) -> Result<T>;
-    fn judge(&self, predictor: Predictor) -> (Vec<f64>, Self::Found);
+    fn entries(&self) -> Entries<'_>;
+    fn judge(&self, solver: &Solver, loadings: &Loadings) -> Result<(Vec<f64>, Self::Found)>;
 }
 
 /// A fit for each fold, their errors at the held-out cells, and what else was found there.
@@ -42,12 +41,8 @@ impl<J: Judge> Judged<J> {
         sweeps: usize,
     ) -> Result<Self> {
         let try_fold = |(index, fold): (usize, &J)| {
-            let (loadings, rows) =
-                fold.with_cells(|cells| fit(solver, cells, start(index), sweeps))?;
-            Ok((
-                fold.judge(Predictor::new(rows, &loadings.columns)),
-                loadings,
-            ))
+            let loadings = fit(solver, fold.entries(), start(index), sweeps)?;
+            Ok((fold.judge(solver, &loadings)?, loadings))
         };
         let tried = folds.par_iter().enumerate().map(try_fold);
         let ((errors, found), fits): ((Vec<_>, _), _) = tried.collect::<Result<_>>()?;
@@ -68,9 +63,8 @@ impl<J: Judge> Judged<J> {
                     [&rival, &self].map(|fit| Vec::from_iter(fit.errors.iter().copied().map(loss)));
                 Excess::of(&simpler, &richer)
             };
-            // Weak factors show in the many small errors, which a few large ones hide.
-            let fine = |error: f64| error.abs().sqrt();
-            if excess(loss).is_below(HARMLESS) && excess(fine).is_below(HARMLESS / 2.0) {
+            // Weak factors show only in the small errors.
+            if excess(loss).is_below(HARMLESS) && excess(fine_loss).is_below(HARMLESS / 2.0) {
                 return rival.leanest(solver, folds);
             }
         }

@@ -6,58 +6,28 @@ use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
 use crate::device::cholesky::{factor, invert};
-use crate::device::prefetch::{AHEAD, prefetch_all};
-use crate::device::simd::vectorised;
-use crate::tables::data::{Cells, used};
-use crate::tables::kernels::{Beliefs, Entry, Lines};
+use crate::error::Result;
+use crate::tables::kernels::{Side, Sweeper};
 
 /// Rounds of subspace iteration. The sweeps do the rest.
 const ROUNDS: usize = 3;
 /// A fixed number, so that no sum depends on the threads.
 const LINES_PER_TASK: usize = 1024;
 
-pub fn rows(cells: &Cells, rank: usize, seed: u64) -> Beliefs {
+/// A column for each row, which starts with the constant. So many rows are `used`.
+pub fn rows(
+    sweeper: &mut Sweeper,
+    [rank, columns, used]: [usize; 3],
+    seed: u64,
+) -> Result<DMatrix<f32>> {
     let mut random = StdRng::seed_from_u64(seed);
-    let mut across = DMatrix::from_fn(rank, cells.columns.count(), |_, _| {
-        random.random_range(-1.0..1.0)
-    });
+    let across = DMatrix::from_fn(rank, columns, |_, _| random.random_range(-1.0..1.0));
+    let mut down = whitened(sweeper.project(Side::Rows, &across)?);
     for _ in 1..ROUNDS {
-        across = whitened(product(
-            &cells.columns,
-            &whitened(product(&cells.rows, &across)),
-        ));
+        let across = whitened(sweeper.project(Side::Columns, &down)?);
+        down = whitened(sweeper.project(Side::Rows, &across)?);
     }
-    let down = whitened(product(&cells.rows, &across)) * (used(&cells.rows) as f32).sqrt();
-    Beliefs::from_fn(rank + 1, cells.rows.count(), |row, belief| {
-        let mean = down.column(row).map(f64::from).insert_row(0, 1.0);
-        belief.set(mean.as_slice(), |_, _| 0.0, 1.0);
-    })
-}
-
-/// Each line's sum of value times its partner's vector.
-fn product(lines: &Lines, partners: &DMatrix<f32>) -> DMatrix<f32> {
-    let rank = partners.nrows();
-    let (mut sums, partners) = (DMatrix::zeros(rank, lines.count()), partners.as_slice());
-    let vector = |entry: &Entry| &partners[entry.partner as usize * rank..][..rank];
-    sums.as_mut_slice()
-        .par_chunks_mut(rank.max(1))
-        .enumerate()
-        .for_each(|(line, sums)| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    let first = lines.starts[line] as usize;
-                    for (at, entry) in (first..).zip(lines.of(line)) {
-                        if let Some(later) = lines.entries.get(at + AHEAD) {
-                            prefetch_all(vector(later));
-                        }
-                        let terms = sums.iter_mut().zip(vector(entry));
-                        terms.for_each(|(sum, term)| *sum += entry.value * term);
-                    }
-                },
-            )
-        });
-    sums
+    Ok((down * (used as f32).sqrt()).insert_row(0, 1.0))
 }
 
 /// Orthonormal rows with the same span. A row that adds nothing to it comes out near zero.

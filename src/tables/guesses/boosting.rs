@@ -6,6 +6,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 
+use crate::device::simd::vectorised;
 use crate::tables::data::MOST_CLASSES;
 
 /// A set of bins is one word.
@@ -15,8 +16,8 @@ pub const GAP: u8 = 0;
 /// The features that are kept, of those that split the rows best alone.
 const MOST_FEATURES: usize = 16;
 /// The most trees, the share of Newton's step that each takes, and its depth.
-const TREES: usize = 40;
-const RATE: f32 = 0.2;
+const TREES: usize = 24;
+const RATE: f32 = 0.3;
 const DEPTH: usize = 5;
 const LEAST_ROWS: f32 = 5.0;
 /// A split must explain about so many standard errors more than one at random does.
@@ -42,6 +43,8 @@ enum Node {
 pub struct Booster {
     /// The mean square that the trees leave in their rows, and so what a split explains by chance.
     pub noise: f32,
+    /// Per feature, the sum of squares that its splits explain beyond chance.
+    pub gains: Vec<f32>,
     outputs: usize,
     are_classes: bool,
     start: [f32; MOST_CLASSES],
@@ -61,6 +64,7 @@ impl Booster {
     ) -> Self {
         let mut booster = Self {
             noise: 0.0,
+            gains: vec![0.0; features.len()],
             outputs,
             are_classes,
             start: [0.0; MOST_CLASSES],
@@ -126,6 +130,53 @@ fn explained<const W: usize>(sums: &[f32; W]) -> f32 {
         squares += sum * sum;
     }
     squares / (sums[W - 1] + 1.0)
+}
+
+/// The most that a cut of the bins in `order` explains, the bins before it, and whether the gaps join those.
+#[inline(always)]
+fn best_cut<const W: usize>(
+    histogram: &Histogram<W>,
+    order: &[usize],
+    total: &[f32; W],
+) -> (f32, usize, bool) {
+    /// The cuts that are tried side by side.
+    const CUTS: usize = 16;
+    let (gaps, mut sum) = (histogram[usize::from(GAP)], [0.0; W]);
+    let (has_gaps, mut best) = (gaps[W - 1] > 0.5, (0.0, 0, false));
+    for (chunk, bins) in order.chunks(CUTS).enumerate() {
+        let mut below = [[0.0; CUTS]; W];
+        for (at, &bin) in bins.iter().enumerate() {
+            add(&mut sum, &histogram[bin], 1.0);
+            for lane in 0..W {
+                below[lane][at] = sum[lane];
+            }
+        }
+        for &takes_gaps in &[false, true][..1 + usize::from(has_gaps)] {
+            let (taken, mut squares) = (f32::from(takes_gaps), [[0.0; CUTS]; 2]);
+            for lane in 0..W - 1 {
+                for (at, below) in below[lane].iter().enumerate() {
+                    let left = below + taken * gaps[lane];
+                    squares[0][at] += left * left;
+                    squares[1][at] += (total[lane] - left) * (total[lane] - left);
+                }
+            }
+            let mut gains = [0.0; CUTS];
+            for at in 0..CUTS {
+                let left = below[W - 1][at] + taken * gaps[W - 1];
+                let right = total[W - 1] - left;
+                let gain = squares[0][at] / (left + 1.0) + squares[1][at] / (right + 1.0);
+                gains[at] = gain * f32::from((left >= LEAST_ROWS) & (right >= LEAST_ROWS));
+            }
+            for at in 0..bins.len() {
+                if gains[at] > best.0 {
+                    // Where the rows show no gap, a later one goes with the most of them.
+                    let is_larger = !has_gaps && 2.0 * below[W - 1][at] > total[W - 1];
+                    best = (gains[at], CUTS * chunk + at + 1, takes_gaps || is_larger);
+                }
+            }
+        }
+    }
+    best
 }
 
 struct Grower<'a, const W: usize> {
@@ -208,16 +259,18 @@ impl<'a, const W: usize> Grower<'a, W> {
 
     fn histograms(&self, rows: &[u32]) -> Vec<Histogram<W>> {
         let mut histograms = vec![[[0.0; W]; BINS]; self.chosen.len()];
-        for &row in rows {
-            let residual = self.residuals[row as usize];
-            for (histogram, (_, bins)) in histograms.iter_mut().zip(&self.chosen) {
-                add(
-                    &mut histogram[usize::from(bins[row as usize]) % BINS],
-                    &residual,
-                    1.0,
-                );
-            }
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for &row in rows {
+                    let residual = self.residuals[row as usize];
+                    for (histogram, (_, bins)) in histograms.iter_mut().zip(&self.chosen) {
+                        let bin = usize::from(bins[row as usize]) % BINS;
+                        add(&mut histogram[bin], &residual, 1.0);
+                    }
+                }
+            },
+        );
         histograms
     }
 
@@ -250,23 +303,10 @@ impl<'a, const W: usize> Grower<'a, W> {
             // That choice explains some noise for each level.
             handicap = 0.5 * (used - 2) as f32 * self.booster.noise / self.booster.outputs as f32;
         }
-        let (gaps, mut best) = (histogram[usize::from(GAP)], (0.0, 0, false));
-        let mut below = [0.0; W];
-        for (at, &bin) in order.iter().enumerate() {
-            add(&mut below, &histogram[bin], 1.0);
-            for takes_gaps in [false, true] {
-                let (mut left, mut right) = (below, total);
-                add(&mut left, &gaps, f32::from(takes_gaps));
-                add(&mut right, &left, -1.0);
-                let gain = explained(&left) + explained(&right);
-                let is_larger = left[W - 1] > right[W - 1];
-                // Where the rows show no gap, a later one goes with the most of them.
-                let is_open = gaps[W - 1] > 0.5 || takes_gaps == is_larger;
-                if gain > best.0 && is_open && left[W - 1].min(right[W - 1]) >= LEAST_ROWS {
-                    best = (gain, at + 1, takes_gaps);
-                }
-            }
-        }
+        let best = vectorised(
+            #[inline(always)]
+            || best_cut(histogram, order, &total),
+        );
         let left = match (feature.is_ordered, order[..best.1].last()) {
             (true, Some(last)) => u64::MAX >> (BINS - 1 - last) & !1,
             _ => order[..best.1].iter().map(|bin| 1 << bin).sum(),
@@ -283,10 +323,14 @@ impl<'a, const W: usize> Grower<'a, W> {
             (self.best_split(histogram, self.features[chosen.0]), chosen)
         });
         let best = splits.max_by(|a, b| a.0.0.total_cmp(&b.0.0));
-        let Some(((_, left), (feature, bins))) = best.filter(|best| best.0.0 > self.least_gain)
+        let Some(((gain, left), (feature, bins))) = best.filter(|best| best.0.0 > self.least_gain)
         else {
-            return self.leaf(rows);
+            return vectorised(
+                #[inline(always)]
+                || self.leaf(rows),
+            );
         };
+        self.booster.gains[feature] += gain - self.least_gain;
         let mut middle = 0;
         for at in 0..rows.len() {
             rows.swap(middle, at);
@@ -317,6 +361,7 @@ impl<'a, const W: usize> Grower<'a, W> {
     }
 
     /// Takes a share of Newton's step for these rows.
+    #[inline(always)]
     fn leaf(&mut self, rows: &[u32]) {
         let Booster {
             outputs,

@@ -3,14 +3,18 @@
 //! A *source* takes a [`Question`] and a [`Batch`] of gaps. For each coordinate of each gap, it
 //! writes a mean and an uncalibrated variance under its own names, or leaves [`NO_GUESS`] there.
 
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
 
 use crate::device::prefetch::prefetch_all;
 use crate::device::{Solver, variable};
 use crate::error::Result;
 use crate::options::words;
-use crate::tables::data::{Column, Encoding};
+use crate::tables::data::{Clock, Column, Encoding};
 use crate::tables::factors::{Guess, Placed};
+use crate::tables::series::{Process, Window};
+use crate::tables::settings::RowOrder;
 
 words! {
     /// A way to guess a gap.
@@ -19,19 +23,19 @@ words! {
         Factors = "factors",
         /// That guess, with its residuals in similar rows.
         Similar = "similar",
-        /// The values in those rows.
+        /// The values in those rows. Only stored models use it, since `Donors` does its job.
         SimilarValues = "similar-values",
         /// The values in the rows that are nearest in the columns which this row has.
         Donors = "donors",
         /// Boosted trees over the other columns.
         Trees = "trees",
-        /// The factors' guess, with its residuals in the rows just above and below.
+        /// The factors' guess, with its residuals before and after in the series.
         Drift = "drift",
         /// `Similar`, with the same.
         SimilarDrift = "similar-drift",
-        /// The values in the rows just above and below.
+        /// The values before and after in the series.
         Series = "series",
-        /// That guess, with factors of what it leaves in the other columns.
+        /// That guess, with what it leaves in the other columns and groups.
         SeriesFactors = "series-factors",
     }
 }
@@ -39,15 +43,28 @@ words! {
 /// Among more columns of numbers, trees would double the time and gain almost nothing.
 const MOST_FOR_TREES: usize = 10;
 
+pub fn suits_trees(encoding: &Encoding) -> bool {
+    let mut columns = encoding.columns.iter();
+    encoding.coordinates() <= MOST_FOR_TREES || columns.any(|column| column.levels().is_some())
+}
+
 pub const GUESSES: usize = Name::WORDS.len();
 /// By [`Name`].
-pub type Guesses = [Guess; GUESSES];
+/// Then comes the [`FLOOR`].
+pub type Guesses = [Guess; GUESSES + 1];
+/// Where held-out cells are a poor guide, a guess whose own interval the fill's must cover.
+pub const FLOOR: usize = GUESSES;
 pub const NO_GUESS: Guess = Guess {
     mean: 0.0,
     variance: f32::INFINITY,
 };
 
+/// Per coordinate, the process of its values and that of the factors' residuals, where the order tells anything.
+/// It is empty in a model that was stored without them.
+pub type Processes = Vec<[Option<Process>; 2]>;
+
 impl Name {
+    pub const FROM_DRIFT: &[Self] = &[Self::Drift, Self::SimilarDrift];
     pub const FROM_SIMILAR: &[Self] = &[Self::Similar, Self::SimilarValues, Self::SimilarDrift];
     pub const FROM_ORDER: &[Self] = &[
         Self::Drift,
@@ -73,14 +90,20 @@ impl Plan {
         Self(plan)
     };
 
-    /// Every guess that may suit the table. The benchmark leaves some out by `MATREG_WITHOUT`.
-    pub fn all(encoding: &Encoding) -> Self {
+    /// Every guess that may suit a table, which perhaps `has_similar` rows. The benchmark leaves
+    /// some out by `MATREG_WITHOUT`.
+    pub fn new(encoding: &Encoding, clock: &Clock, has_similar: bool, order: RowOrder) -> Self {
         let mut plan = Self([true; GUESSES]);
-        let has_category = encoding
-            .columns
-            .iter()
-            .any(|column| column.levels().is_some());
-        plan.0[Name::Trees as usize] = has_category || encoding.coordinates() <= MOST_FOR_TREES;
+        plan.0[Name::Trees as usize] = suits_trees(encoding);
+        plan.0[Name::SimilarValues as usize] = false;
+        // In a lone column only rounding would tell one row from another.
+        let read = encoding.columns.iter().filter(|column| column.is_read());
+        if !has_similar || read.count() < 2 {
+            plan = plan.without(Name::FROM_SIMILAR).without(Name::FROM_VALUES);
+        }
+        if !clock.has_times() && (order == RowOrder::None || !has_similar) {
+            plan = plan.without(Name::FROM_ORDER);
+        }
         let names = variable("MATREG_WITHOUT").unwrap_or_default();
         plan.without(&Vec::from_iter(names.split(',').flat_map(str::parse)))
     }
@@ -113,15 +136,26 @@ pub struct Question<'a> {
     /// Whether those may lend each other values. If not, only the fitted rows do.
     pub are_lenders: bool,
     pub plan: Plan,
-    /// The columns of which the order tells nothing, though it seems to.
-    pub unordered: &'a [usize],
+    pub processes: &'a Processes,
     pub most_rank: usize,
+    pub clock: &'a Clock,
+    /// Per column, the gaps that are to be taken for the first or last of their series. It may be empty.
+    pub ends: &'a [Vec<Window>],
 }
 
-impl Question<'_> {
-    pub fn uses_order(self, column: usize) -> bool {
-        self.plan.has(Name::FROM_ORDER) && !self.unordered.contains(&column)
+impl<'a> Question<'a> {
+    pub fn ends(self, column: usize) -> &'a [Window] {
+        self.ends.get(column).map_or(&[], Vec::as_slice)
     }
+}
+
+/// What `cell` holds, or else what `make` gives. Unlike `get_or_init` it never waits, so `make` may
+/// use all threads even if one of them comes to ask for the same.
+pub fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let made = make();
+        cell.get_or_init(|| made)
+    })
 }
 
 /// Gaps, column by column.
@@ -150,7 +184,7 @@ impl<'a> Batch<'a> {
         }
         Self {
             rows,
-            guesses: vec![[NO_GUESS; GUESSES]; starts[rows.len()]],
+            guesses: vec![[NO_GUESS; GUESSES + 1]; starts[rows.len()]],
             starts,
         }
     }

@@ -3,21 +3,21 @@
 //! Each column has its own *metric* for "like": the other columns that tell most about it, and the
 //! factors' guess at the column itself. No guess in it has seen the value that it stands for.
 
+use std::sync::OnceLock;
+
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::contract::{Batch, Name, Question};
-use super::search::{Distance, Index, READ, Scratch};
-use super::series::likeness;
-use crate::device::Solver;
+use super::contract::{Batch, Name, Question, once};
 use crate::device::cholesky::{factor, invert};
 use crate::error::Result;
 use crate::tables::data::rows_where;
 use crate::tables::factors::{Guess, Placed};
-use crate::tables::kernels::{BLANK_NUGGET, Covariance, Kriged, Neighbourhoods, POINT_HEADER};
+use crate::tables::kernels::{
+    BLANK_NUGGET, Covariance, Distance, Index, Kriged, Nearby, POINT_HEADER,
+};
+use crate::tables::series::{Timeline, Track};
 
-/// The points of a kernel: the cell and its neighbours.
-const SIZE: usize = 32;
 /// The other columns in a metric.
 const DIMENSIONS: usize = 31;
 /// A metric is drawn from a block of so many columns, since the cost grows as their cube.
@@ -48,42 +48,109 @@ const TABLE_LENGTH: f32 = 10.0;
 /// Coordinates with their weights. The last is the one to be guessed.
 type Metric = Vec<(usize, f32)>;
 
-pub fn guess(question: Question, batch: &mut Batch) -> Result<()> {
-    let Question {
-        solver,
-        fitted,
-        asked,
-        ..
-    } = question;
-    let metrics = metrics(fitted);
-    batch.each(question.encoding, |mut part| {
-        let is_number = part.column.levels().is_none();
-        for coordinate in part.column.coordinates.clone().filter(|_| is_number) {
-            // A part of a table may hardly have a column, whose similar rows are then the fitted ones.
-            let values = asked.table.grid.column(coordinate).iter();
-            let are_lenders = question.are_lenders
-                && values
-                    .filter(|value| !value.is_nan())
-                    .nth(SIZE / 2)
-                    .is_some();
-            let pace = match are_lenders && question.uses_order(part.index) {
-                true => {
-                    TABLE_LENGTH * likeness(&asked.residuals(coordinate))
-                        / asked.table.grid.rows as f32
-                }
-                false => 0.0,
-            };
-            let tables = [if are_lenders { asked } else { fitted }, asked];
-            let kriged = krige(solver, tables, &metrics[coordinate], pace, part.rows)?;
-            for (guesses, kriged) in part.at(coordinate).zip(kriged) {
+/// Per coordinate of the fitted rows, its metric and the rows that have it.
+pub type Memo = OnceLock<Vec<(Metric, OnceLock<Known>)>>;
+
+/// The rows that have a coordinate, as points of a kernel.
+pub struct Known {
+    points: Vec<f32>,
+    index: Index,
+    /// The factors' usual variance there.
+    typical: f32,
+}
+
+/// The gaps of one coordinate, and the rows that lend to them.
+struct Asked<'a> {
+    rows: &'a [u32],
+    metric: &'a Metric,
+    /// How far apart consecutive rows lie.
+    pace: f32,
+    known: &'a Known,
+}
+
+pub fn guess(question: Question, kept: Option<&Memo>, batch: &mut Batch) -> Result<()> {
+    let (own, table, encoding) = (Memo::new(), &question.asked.table, question.encoding);
+    let timeline = Timeline::new(&table.stamps, question.clock);
+    let metrics = once(kept.unwrap_or(&own), || {
+        let metrics = metrics(question.fitted).into_iter();
+        Vec::from_iter(metrics.map(|metric| (metric, OnceLock::new())))
+    });
+    let (mut wanted, gaps) = (encoding.coordinates_by_column(), batch.rows);
+    wanted.retain(|&(index, _)| {
+        encoding.columns[index].levels().is_none() && !gaps[index].is_empty()
+    });
+    let together = |group: &[(usize, usize)]| {
+        let unkept = Vec::from_iter(group.iter().map(|_| OnceLock::new()));
+        let ask = |(&(index, coordinate), unkept)| {
+            let (lender, pace) = lender(question, &timeline, coordinate);
+            let (metric, known): &(Metric, OnceLock<Known>) = &metrics[coordinate];
+            let known = if kept.is_some() { known } else { unkept };
+            let rows: &Vec<u32> = &gaps[index];
+            Asked {
+                rows,
+                metric,
+                pace,
+                known: known.get_or_init(|| Known::new(lender, metric, pace)),
+            }
+        };
+        let asked: Vec<_> = group.par_iter().zip(&unkept).map(ask).collect();
+        let mut nearby: Vec<_> = asked
+            .par_iter()
+            .map(|own| own.nearby(question.asked))
+            .collect();
+        let mut answers = question
+            .solver
+            .krige_nearby(&mut nearby, COVARIANCE)?
+            .into_iter();
+        let guesses = |own: &Asked| {
+            let each = own.rows.iter().zip(&mut answers);
+            Vec::from_iter(each.map(|(&row, kriged)| own.guesses(question.asked, row, kriged)))
+        };
+        Ok(Vec::from_iter(asked.iter().map(guesses)))
+    };
+    let floats = table.grid.rows * (POINT_HEADER + 1 + encoding.coordinates().min(DIMENSIONS + 1));
+    let groups = wanted.par_chunks(question.solver.together(floats));
+    let found: Vec<_> = groups
+        .with_max_len(1)
+        .map(together)
+        .collect::<Result<_>>()?;
+    let found = Vec::from_iter(found.into_iter().flatten());
+    batch.each(encoding, |mut part| {
+        for (&(index, coordinate), found) in wanted.iter().zip(&found) {
+            let own = (index == part.index).then(|| part.at(coordinate).zip(found));
+            for (guesses, &found) in own.into_iter().flatten() {
                 [
                     guesses[Name::Similar as usize],
                     guesses[Name::SimilarValues as usize],
-                ] = kriged;
+                ] = found;
             }
         }
         Ok(())
     })
+}
+
+/// The table whose rows are the similar ones for a coordinate, and their pace.
+fn lender<'a>(question: Question<'a>, timeline: &Timeline, coordinate: usize) -> (&'a Placed, f32) {
+    let (asked, process) = (question.asked, question.processes.get(coordinate));
+    // A part of a table may hardly have a column.
+    let mut values = asked
+        .table
+        .grid
+        .column(coordinate)
+        .iter()
+        .filter(|value| !value.is_nan());
+    if !question.are_lenders || values.nth(Nearby::SIZE / 2).is_none() {
+        return (question.fitted, 0.0);
+    }
+    let drifts = question.plan.has(Name::FROM_ORDER) && process.is_none_or(|own| own[1].is_some());
+    let likeness = match drifts {
+        true => Track::new(timeline, &asked.residuals(coordinate)).likeness(),
+        false => 0.0,
+    };
+    (
+        asked,
+        TABLE_LENGTH * likeness / asked.table.grid.rows as f32,
+    )
 }
 
 /// The metric of each coordinate.
@@ -144,107 +211,85 @@ fn block_metrics(known: &Placed, first: usize, end: usize) -> Vec<Metric> {
     (0..count).map(metric).collect()
 }
 
-/// Two guesses at each of `targets`, which are rows of `asked`: the factors' guess with its
-/// neighbours' residuals, and their values alone. Consecutive rows lie `pace` apart.
-fn krige(
-    solver: &Solver,
-    [known, asked]: [&Placed; 2],
+/// Adds the point of each of some `rows` to `points`. Consecutive rows lie `pace` apart.
+fn add_points(
+    points: &mut Vec<f32>,
+    (table, rows): (&Placed, &[u32]),
     metric: &Metric,
-    pace: f32,
-    targets: &[u32],
-) -> Result<Vec<[Guess; 2]>> {
-    let (column, dimensions) = (metric[metric.len() - 1].0, metric.len() + 1);
-    let observed = rows_where(known.table.grid.column(column), |value| !value.is_nan());
-    let logs = observed
-        .iter()
-        .map(|&row| known.guess(row as usize, column).variance.ln());
-    let typical = (logs.sum::<f32>() / observed.len() as f32).exp();
-    let (width, blank) = (POINT_HEADER + dimensions, observed.len() + targets.len());
-    let mut points = vec![0.0; width * (blank + 1)];
-    let rows =
-        (observed.iter().map(|&row| (known, row))).chain(targets.iter().map(|&row| (asked, row)));
-    for (point, (table, row)) in points.chunks_exact_mut(width).zip(rows) {
-        let (row, place) = (row as usize, &mut point[POINT_HEADER..]);
-        let (guess, completed) = (table.guess(row, column), table.completed(row));
-        for (coordinate, &(k, weight)) in place.iter_mut().zip(metric) {
-            *coordinate = weight * completed[k];
-        }
-        let (value, own) = (completed[column], metric.len() - 1);
-        place[own] = metric[own].1 * guess.mean;
-        place[metric.len()] = pace * row as f32;
+    [pace, typical]: [f32; 2],
+) {
+    let (own, others) = metric
+        .split_last()
+        .expect("a metric has its own coordinate");
+    points.reserve((POINT_HEADER + metric.len() + 1) * (rows.len() + 1));
+    for row in rows.iter().map(|&row| row as usize) {
+        let (guess, completed) = (table.guess(row, own.0), table.completed(row));
         // A row of which the factors know little is a noisy neighbour.
-        point[..POINT_HEADER].copy_from_slice(&[
-            value - guess.mean,
-            value,
+        points.extend([
+            completed[own.0] - guess.mean,
+            completed[own.0],
             guess.variance / typical,
         ]);
+        points.extend(others.iter().map(|&(k, weight)| weight * completed[k]));
+        points.extend([own.1 * guess.mean, pace * row as f32]);
     }
-    points[blank * width + 2] = BLANK_NUGGET;
+}
 
-    let place = |point: u32| &points[point as usize * width..][POINT_HEADER..width];
-    let index = Index::new(
-        [observed.len(), dimensions],
-        Distance::Squared,
-        place,
-        place,
-    );
-    let mut lists = vec![blank as u32; SIZE * targets.len()];
-    let count = observed.len().min(SIZE - 1);
-    let search = |scratch: &mut Scratch, (target, list): (usize, &mut [u32])| {
-        list[SIZE - 1] = (observed.len() + target) as u32;
-        let (found, mut sum) = (
-            index.search(place(list[SIZE - 1]), SIZE - 1, READ, scratch),
-            0.0,
-        );
-        for (slot, (point, square)) in list.iter_mut().zip(found) {
-            (*slot, sum) = (point, sum + square.sqrt());
-        }
-        (sum / count as f32).max(1e-6)
-    };
-    let each = lists.par_chunks_mut(SIZE).enumerate().with_min_len(256);
-    let units = each.map_init(Scratch::default, search).collect();
-    // The values are kriged around the neighbours' mean, which stands in for the cell's own.
-    let value_of = |point: u32| point as usize * width + 1;
-    for list in lists.chunks(SIZE) {
-        let sum: f32 = list[..count]
+impl Known {
+    fn new(table: &Placed, metric: &Metric, pace: f32) -> Self {
+        let (column, dimensions) = (metric[metric.len() - 1].0, metric.len() + 1);
+        let rows = rows_where(table.table.grid.column(column), |value| !value.is_nan());
+        let logs = rows
             .iter()
-            .map(|&point| points[value_of(point)])
-            .sum();
-        points[value_of(list[SIZE - 1])] = sum / count as f32;
+            .map(|&row| table.guess(row as usize, column).variance.ln());
+        let (typical, mut points) = ((logs.sum::<f32>() / rows.len() as f32).exp(), Vec::new());
+        add_points(&mut points, (table, &rows), metric, [pace, typical]);
+        let width = POINT_HEADER + dimensions;
+        let place = |point: u32| &points[point as usize * width..][POINT_HEADER..width];
+        let index = Index::new([rows.len(), dimensions], Distance::Squared, place);
+        Self {
+            points,
+            index,
+            typical,
+        }
+    }
+}
+
+impl<'a> Asked<'a> {
+    fn nearby(&self, table: &Placed) -> Nearby<'a> {
+        let (known, mut cells) = (self.known, Vec::new());
+        add_points(
+            &mut cells,
+            (table, self.rows),
+            self.metric,
+            [self.pace, known.typical],
+        );
+        cells.extend([0.0, 0.0, BLANK_NUGGET]);
+        cells.extend(std::iter::repeat_n(0.0, self.metric.len() + 1));
+        Nearby {
+            index: &known.index,
+            known: &known.points,
+            cells,
+        }
     }
 
-    let cells = Neighbourhoods {
-        dimensions,
-        points,
-        size: SIZE,
-        lists,
-        units,
-    };
-    let guesses = |(
-        target,
-        Kriged {
-            shifts,
-            variance,
-            squares,
-        },
-    ): (usize, Kriged)| {
-        let plain = asked.guess(targets[target] as usize, column);
-        let level = cells.points[value_of((observed.len() + target) as u32)];
-        let local = squares.map(|squares| {
-            (1.0 - PLAIN_SHARE) * variance * squares / count as f32
-                + PLAIN_SHARE * plain.variance.min(2.0 * typical)
+    /// The factors' guess with its neighbours' residuals, and their values alone.
+    fn guesses(&self, table: &Placed, row: u32, kriged: Kriged) -> [Guess; 2] {
+        let plain = table.guess(row as usize, self.metric[self.metric.len() - 1].0);
+        let known = self.known.points.len() / (POINT_HEADER + self.metric.len() + 1);
+        let local = kriged.squares.map(|squares| {
+            (1.0 - PLAIN_SHARE) * kriged.variance * squares / known.min(Nearby::SIZE - 1) as f32
+                + PLAIN_SHARE * plain.variance.min(2.0 * self.known.typical)
         });
         [
             Guess {
-                mean: plain.mean + shifts[0],
+                mean: plain.mean + kriged.means[0],
                 variance: local[0] + PLAIN_SHARE / 2.0 * plain.variance,
             },
             Guess {
-                mean: level + shifts[1],
+                mean: kriged.means[1],
                 variance: local[1],
             },
         ]
-    };
-    let answers = solver.krige(&cells, &[COVARIANCE])?;
-    Ok(answers.into_iter().enumerate().map(guesses).collect())
+    }
 }

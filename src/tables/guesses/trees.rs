@@ -6,9 +6,9 @@
 use std::sync::OnceLock;
 
 use super::boosting::{BINS, Booster, Feature, GAP};
-use super::contract::{Batch, Name, Part, Question};
+use super::contract::{Batch, Name, Question};
 use crate::error::Result;
-use crate::tables::data::{Classes, Coding, Encoded, Encoding, NO_LEVEL, rows_where};
+use crate::tables::data::{Classes, Coding, Column, Encoded, Encoding, NO_LEVEL, rows_where};
 use crate::tables::factors::Guess;
 
 /// Trees are grown on at most this many rows, and read at most this many columns on either side.
@@ -16,10 +16,9 @@ const MOST_ROWS: usize = 8192;
 const EACH_SIDE: usize = 64;
 
 /// The trees of a fitted table. Each column's are grown when they are first needed.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Forest(OnceLock<Grown>);
 
-#[derive(Clone)]
 struct Grown {
     /// Per column, the ends of the bins of each coordinate. A category has none.
     edges: Vec<Vec<Vec<f32>>>,
@@ -91,17 +90,21 @@ fn features(encoding: &Encoding, edges: &[Vec<Vec<f32>>], table: &Encoded) -> Ve
     (0..edges.len()).map(of_column).collect()
 }
 
-/// What the trees of a column may read.
+/// The columns that the trees of one may read.
+fn near(index: usize, columns: usize) -> impl Iterator<Item = usize> {
+    let near = index.saturating_sub(EACH_SIDE)..columns.min(index + EACH_SIDE + 1);
+    near.filter(move |&other| other != index)
+}
+
 fn others(features: &[Vec<Feature>], index: usize) -> Vec<&Feature> {
-    let near = index.saturating_sub(EACH_SIDE)..features.len().min(index + EACH_SIDE + 1);
-    near.filter(|&other| other != index)
+    near(index, features.len())
         .flat_map(|other| &features[other])
         .collect()
 }
 
 /// The scale of a column's logarithms, if it has any. Trees fit its values, as its error is in those.
-fn logs(part: &Part) -> Option<f32> {
-    match part.column.coding {
+fn logs(column: &Column) -> Option<f32> {
+    match column.coding {
         Coding::Number(unit) if unit.is_log => Some(unit.scale as f32),
         _ => None,
     }
@@ -123,27 +126,47 @@ impl Grown {
         }
     }
 
-    fn grow(&self, fitted: &Encoded, part: &Part) -> Booster {
-        let own = &part.column.coordinates;
+    fn booster(&self, encoding: &Encoding, fitted: &Encoded, index: usize) -> &Booster {
+        self.boosters[index].get_or_init(|| self.grow(fitted, &encoding.columns[index], index))
+    }
+
+    fn grow(&self, fitted: &Encoded, column: &Column, index: usize) -> Booster {
+        let own = &column.coordinates;
         let rows = rows_where(fitted.grid.column(own.start), |value| !value.is_nan());
         let step = rows.len().div_ceil(MOST_ROWS).max(1);
         let rows = Vec::from_iter(rows.into_iter().step_by(step));
-        let features = others(&self.features, part.index);
-        match part.column.levels() {
+        let features = others(&self.features, index);
+        match column.levels() {
             Some(levels) => {
                 Booster::grow(&features, &rows, levels.last() + 1, true, |row, class| {
-                    f32::from(levels.last().min(fitted.levels[part.index][row] as usize) == class)
+                    f32::from(levels.last().min(fitted.levels[index][row] as usize) == class)
                 })
             }
             None => Booster::grow(&features, &rows, own.len(), false, |row, k| {
                 let modelled = fitted.grid.at(row, own.start + k);
-                logs(part).map_or(modelled, |scale| (modelled * scale).exp())
+                logs(column).map_or(modelled, |scale| (modelled * scale).exp())
             }),
         }
     }
 }
 
 impl Forest {
+    /// Per coordinate, the sum of squares that the trees of a column explain by it.
+    pub fn gains(&self, encoding: &Encoding, fitted: &Encoded, index: usize) -> Vec<f32> {
+        let grown = self.0.get_or_init(|| Grown::new(encoding, fitted));
+        let mut gains = grown.booster(encoding, fitted, index).gains.iter().copied();
+        let mut all = vec![0.0; encoding.coordinates()];
+        for other in near(index, encoding.columns.len()) {
+            let column = &encoding.columns[other];
+            // A category is one feature.
+            let shared = column.levels().and_then(|_| gains.next());
+            for gain in &mut all[column.coordinates.clone()] {
+                *gain = shared.or_else(|| gains.next()).unwrap_or(0.0);
+            }
+        }
+        all
+    }
+
     pub fn guess(&self, question: Question, batch: &mut Batch) -> Result<()> {
         let (encoding, fitted) = (question.encoding, &question.fitted.table);
         let grown = self.0.get_or_init(|| Grown::new(encoding, fitted));
@@ -154,8 +177,9 @@ impl Forest {
                 return Ok(());
             }
             question.solver.interrupt.check()?;
-            let booster = grown.boosters[part.index].get_or_init(|| grown.grow(fitted, &part));
-            let (features, logs, column) = (others(&asked, part.index), logs(&part), part.column);
+            let booster = grown.booster(encoding, fitted, part.index);
+            let (features, logs, column) =
+                (others(&asked, part.index), logs(part.column), part.column);
             let least = if logs.is_some() { 0.0 } else { booster.noise };
             for (row, guesses) in part.gaps() {
                 let mut means = booster.predict(&features, row);

@@ -1,11 +1,13 @@
 //! The line kernels in f32 SIMD. No result depends on the number of threads.
 
+use nalgebra::DMatrix;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::lanes::{self, Tile, put, take};
-use super::records::{Beliefs, Entry, Lines, MOST_PRECISION, Prior, Totals, packed};
-use crate::device::prefetch::prefetch_at;
+use super::records::{Beliefs, Entry, Lines, Prior, Totals, packed};
+use crate::device::prefetch::{AHEAD, prefetch_all, prefetch_at};
+use crate::device::simd::vectorised;
 
 /// Entries whose partners' records stay in the first-level cache while they are summed.
 const RUN: usize = 32;
@@ -13,6 +15,8 @@ const RUN: usize = 32;
 const LONG_LINE: usize = 2048;
 /// Lines that one task solves or totals; a multiple of every lane count.
 const TASK: usize = 32;
+/// Room after a record, for loops that take so many entries at a time.
+pub const SPARE: usize = 8;
 
 /// Writes each line's Σ weight · precision · (value², value · E[v], E[vvᵀ]) over its partners.
 pub fn assemble(lines: &Lines, partners: &Beliefs, sums: &mut [f32]) {
@@ -116,6 +120,32 @@ fn add_block<S: Simd, const N: usize>(
     N
 }
 
+/// Each line's sum of value times its partner's vector.
+pub fn project(lines: &Lines, partners: &DMatrix<f32>) -> DMatrix<f32> {
+    let rank = partners.nrows();
+    let (mut sums, partners) = (DMatrix::zeros(rank, lines.count()), partners.as_slice());
+    let vector = |entry: &Entry| &partners[entry.partner as usize * rank..][..rank];
+    sums.as_mut_slice()
+        .par_chunks_mut(rank.max(1))
+        .enumerate()
+        .for_each(|(line, sums)| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let first = lines.starts[line] as usize;
+                    for (at, entry) in (first..).zip(lines.of(line)) {
+                        if let Some(later) = lines.entries.get(at + AHEAD) {
+                            prefetch_all(vector(later));
+                        }
+                        let terms = sums.iter_mut().zip(vector(entry));
+                        terms.for_each(|(sum, term)| *sum += entry.value * term);
+                    }
+                },
+            )
+        });
+    sums
+}
+
 /// Turns the sums in `beliefs` into beliefs. `count` gives the entries of a line.
 pub fn solve(prior: &Prior, count: &(dyn Fn(usize) -> usize + Sync), beliefs: &mut Beliefs) {
     let [a, b] = Beliefs::strides(beliefs.size);
@@ -151,9 +181,7 @@ impl WithSimd for Solve<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let (prior, size, zero) = (self.prior, self.prior.pull.len(), simd.splat_f32s(0.0));
         let ([a, b], triangle) = (Beliefs::strides(size), packed(size, 0));
-        let (mut kernel, mut upper) =
-            (Tile::new(simd, size, size + 1), Tile::new(simd, size, size));
-        let (mut record, mut covariance) = (vec![zero; 1 + size + triangle], vec![zero; triangle]);
+        let mut tile = LineTile::new(simd, size);
         let tiles = self
             .moments
             .chunks_mut(S::F32_LANES * a)
@@ -161,40 +189,76 @@ impl WithSimd for Solve<'_> {
         for (moments, spreads) in tiles {
             let mut precision = [zero];
             for (lane, (sums, spread)) in moments.chunks(a).zip(spreads.chunks(b)).enumerate() {
-                put::<S>(&mut record, lane, sums);
+                put::<S>(&mut tile.record[..1 + size + triangle], lane, sums);
                 put::<S>(
                     &mut precision,
                     lane,
                     &[prior.precision_or(spread[triangle])],
                 );
             }
-            for i in 0..=size {
-                let (sums, prior) = match i < size {
-                    true => (
-                        &record[1 + size + packed(i, 0)..],
-                        &prior.precision[packed(i, 0)..][..=i],
-                    ),
-                    false => (&record[1..], &prior.pull[..]),
-                };
-                for ((entry, &sum), &prior) in kernel.row_mut(i).iter_mut().zip(sums).zip(prior) {
-                    *entry = simd.mul_add_e_f32s(precision[0], sum, simd.splat_f32s(prior));
-                }
-            }
-            kernel.factor(size + 1);
-            kernel.invert(&mut upper, &mut covariance);
-            sums_to_moments(simd, &upper, kernel.row(size), &covariance, &mut record);
+            tile.solve(prior, precision[0]);
             for (lane, (moments, spread)) in
                 moments.chunks_mut(a).zip(spreads.chunks_mut(b)).enumerate()
             {
-                take::<S>(&record, lane, moments);
-                take::<S>(&covariance, lane, spread);
+                take::<S>(&tile.record[..1 + size + triangle], lane, moments);
+                take::<S>(&tile.covariance, lane, spread);
                 let (squares, count) = (moments[0].max(0.0), spread[b - 1]);
-                let precision =
-                    (count + prior.noise_count) / (squares + prior.noise_count * prior.noise);
-                moments[0] = precision.min(MOST_PRECISION);
+                moments[0] = prior.precision_after(count, squares);
                 spread[triangle..b - 1].copy_from_slice(&[moments[0], moments[0].ln(), squares]);
             }
         }
+    }
+}
+
+/// One line kernel in each lane.
+pub struct LineTile<S: Simd> {
+    simd: S,
+    /// A record of `moments`, with [`SPARE`] vectors after it.
+    pub record: Vec<S::f32s>,
+    pub covariance: Vec<S::f32s>,
+    kernel: Tile<S>,
+    upper: Tile<S>,
+}
+
+impl<S: Simd> LineTile<S> {
+    #[inline(always)]
+    pub fn new(simd: S, size: usize) -> Self {
+        let zero = simd.splat_f32s(0.0);
+        Self {
+            simd,
+            record: vec![zero; 1 + size + packed(size, 0) + SPARE],
+            covariance: vec![zero; packed(size, 0)],
+            kernel: Tile::new(simd, size, size + 1),
+            upper: Tile::new(simd, size, size),
+        }
+    }
+
+    /// Turns the sums into beliefs, but leaves the residual sum of squares in place of the precision.
+    #[inline(always)]
+    pub fn solve(&mut self, prior: &Prior, precision: S::f32s) {
+        let (simd, size, kernel) = (self.simd, prior.pull.len(), &mut self.kernel);
+        for i in 0..=size {
+            let (sums, prior) = match i < size {
+                true => (
+                    &self.record[1 + size + packed(i, 0)..],
+                    &prior.precision[packed(i, 0)..][..=i],
+                ),
+                false => (&self.record[1..], &prior.pull[..]),
+            };
+            for ((entry, &sum), &prior) in kernel.row_mut(i).iter_mut().zip(sums).zip(prior) {
+                *entry = simd.mul_add_e_f32s(precision, sum, simd.splat_f32s(prior));
+            }
+        }
+        kernel.factor(size + 1);
+        kernel.invert(&mut self.upper, &mut self.covariance);
+        let forward = kernel.row(size);
+        sums_to_moments(
+            simd,
+            &self.upper,
+            forward,
+            &self.covariance,
+            &mut self.record,
+        );
     }
 }
 
@@ -277,4 +341,43 @@ pub fn dot(left: &[f32], right: &[f32]) -> f32 {
         }
     }
     Arch::new().dispatch(Dot(left, right))
+}
+
+/// The dot products of two records with four, all of one length, each of which is read once.
+pub fn dots(left: [&[f32]; 2], right: [&[f32]; 4]) -> [[f32; 4]; 2] {
+    struct Dots<'a>([&'a [f32]; 2], [&'a [f32]; 4]);
+    impl WithSimd for Dots<'_> {
+        type Output = [[f32; 4]; 2];
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+            let (Self(left, right), mut sums) = (self, [[simd.splat_f32s(0.0); 4]; 2]);
+            let whole = left[0].len() / S::F32_LANES;
+            let vectors = |record| &S::as_simd_f32s(record).0[..whole];
+            let rows = [vectors(left[0]), vectors(left[1])];
+            let columns = [
+                vectors(right[0]),
+                vectors(right[1]),
+                vectors(right[2]),
+                vectors(right[3]),
+            ];
+            for at in 0..whole {
+                for k in 0..8 {
+                    let sum = &mut sums[k / 4][k % 4];
+                    *sum = simd.mul_add_e_f32s(rows[k / 4][at], columns[k % 4][at], *sum);
+                }
+            }
+            let mut all = [[0.0; 4]; 2];
+            for k in 0..8 {
+                let rest = left[k / 4]
+                    .iter()
+                    .zip(right[k % 4])
+                    .skip(whole * S::F32_LANES);
+                all[k / 4][k % 4] = simd.reduce_sum_f32s(sums[k / 4][k % 4])
+                    + rest.map(|(a, b)| a * b).sum::<f32>();
+            }
+            all
+        }
+    }
+    Arch::new().dispatch(Dots(left, right))
 }

@@ -26,7 +26,7 @@ pub fn krige(cells: &Neighbourhoods, covariances: &[Covariance]) -> Vec<Kriged> 
 }
 
 struct Krige<'a> {
-    cells: &'a Neighbourhoods,
+    cells: &'a Neighbourhoods<'a>,
     covariances: &'a [Covariance],
     first: usize,
     answers: &'a mut [Kriged],
@@ -46,14 +46,14 @@ impl WithSimd for Krige<'_> {
                 let cell = self.first + tile * S::F32_LANES + lane;
                 put::<S>(&mut unit, lane, &cells.units[cell..]);
                 for (point, &index) in points.chunks_mut(width).zip(&cells.lists[cell * size..]) {
-                    put::<S>(point, lane, &cells.points[index as usize * width..]);
+                    put::<S>(point, lane, cells.point(index));
                 }
             }
             measure(simd, &points, width, &mut distances);
             for (setting, covariance) in self.covariances.iter().enumerate() {
                 assemble(simd, &points, &distances, unit[0], covariance, &mut kernel);
                 kernel.factor(size + 2);
-                let answer = solve(simd, &kernel, size - 1);
+                let answer = solve(simd, &kernel, &points[(size - 1) * width..], size - 1);
                 for (lane, answers) in answers.chunks_mut(settings).enumerate() {
                     take::<S>(
                         &answer,
@@ -145,12 +145,12 @@ fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
 
 /// The fields of [`Kriged`]. The cell's own row of L is L⁻¹k, and its pivot is the variance.
 #[inline(always)]
-fn solve<S: Simd>(simd: S, kernel: &Tile<S>, own: usize) -> [S::f32s; 5] {
+fn solve<S: Simd>(simd: S, kernel: &Tile<S>, point: &[S::f32s], own: usize) -> [S::f32s; 5] {
     let (weights, inverse) = (&kernel.row(own)[..own], kernel.row(own)[own]);
     let (first, second) = (&kernel.row(own + 1)[..own], &kernel.row(own + 2)[..own]);
     [
-        dot(simd, weights, first),
-        dot(simd, weights, second),
+        simd.add_f32s(point[0], dot(simd, weights, first)),
+        simd.add_f32s(point[1], dot(simd, weights, second)),
         simd.div_f32s(simd.splat_f32s(1.0), simd.mul_f32s(inverse, inverse)),
         dot(simd, first, first),
         dot(simd, second, second),

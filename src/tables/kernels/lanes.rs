@@ -114,6 +114,21 @@ impl<S: Simd> Tile<S> {
         }
     }
 
+    /// After `factor`: overwrites the first `count` entries b of a later `row` with L⁻ᵀb.
+    #[inline(always)]
+    pub fn substitute_back(&mut self, count: usize, row: usize) {
+        let (simd, stride) = (self.simd, self.size | 1);
+        let (lower, rest) = self.entries.split_at_mut(row * stride);
+        for j in (0..count).rev() {
+            let (own, (earlier, entry)) = (&lower[j * stride..][..=j], rest.split_at_mut(j));
+            entry[0] = simd.mul_f32s(entry[0], own[j]);
+            let less = simd.neg_f32s(entry[0]);
+            for (entry, &factor) in earlier.iter_mut().zip(own) {
+                *entry = simd.mul_add_e_f32s(less, factor, *entry);
+            }
+        }
+    }
+
     /// After `factor`: writes L⁻ᵀ to `upper`, which is zero below its diagonal, and K⁻¹ to `inverse`.
     #[inline(always)]
     pub fn invert(&self, upper: &mut Self, inverse: &mut [S::f32s]) {

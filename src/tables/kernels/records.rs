@@ -1,6 +1,7 @@
 //! What goes into the kernels and what comes out. `shaders/factors.wgsl` reads the same layouts.
 
-use std::sync::OnceLock;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
@@ -31,20 +32,15 @@ pub struct Entry {
 }
 
 /// The observed cells, line by line.
+#[derive(Clone)]
 pub struct Lines {
     pub starts: Vec<u32>,
     pub entries: Vec<Entry>,
-    /// Both of them, which the first fit on a device uploads for all later ones.
-    pub(super) on_device: OnceLock<[Buffer; 2]>,
 }
 
 impl Lines {
     pub fn new(starts: Vec<u32>, entries: Vec<Entry>) -> Self {
-        Self {
-            starts,
-            entries,
-            on_device: OnceLock::new(),
-        }
+        Self { starts, entries }
     }
 
     pub fn count(&self) -> usize {
@@ -54,6 +50,29 @@ impl Lines {
     pub fn of(&self, line: usize) -> &[Entry] {
         &self.entries[self.starts[line] as usize..self.starts[line + 1] as usize]
     }
+}
+
+/// Entries as the first work on a device has uploaded them, for all that follows.
+pub type OnDevice = OnceLock<Arc<Uploaded>>;
+
+pub struct Uploaded {
+    /// The longest vectors whose beliefs fit the blocks.
+    pub(super) size: usize,
+    pub(super) is_grid: bool,
+    pub(super) sides: [Vec<Block>; 2],
+}
+
+/// Consecutive lines whose entries fit one binding of a device, as do their beliefs.
+pub(super) struct Block {
+    pub lines: Range<usize>,
+    /// The lines, and after them the pieces of the long ones.
+    pub records: usize,
+    /// Of a grid, only the columns have any.
+    pub entries: Buffer,
+    /// For `assemble` and for `gather`, each with its length.
+    pub pieces: [(Buffer, usize); 2],
+    /// The most terms in one of those.
+    pub longest: usize,
 }
 
 /// The place of entry (i, j) in a lower triangle that is stored row by row.
@@ -227,6 +246,12 @@ pub struct Prior {
 }
 
 impl Prior {
+    /// That of a line whose `count` entries leave this residual sum of `squares`.
+    #[inline(always)]
+    pub fn precision_after(&self, count: f32, squares: f32) -> f32 {
+        ((count + self.noise_count) / (squares + self.noise_count * self.noise)).min(MOST_PRECISION)
+    }
+
     /// The precision with which a line is solved, given the one in its record.
     pub fn precision_or(&self, recorded: f32) -> f32 {
         if recorded > 0.0 {
@@ -237,22 +262,77 @@ impl Prior {
     }
 }
 
+/// A cell's *freedom* is 1 less its leverage. In f32 it is off by some 1e-7 times the cell's noise
+/// precision, so it is trusted only above this times that precision.
+const TRUSTED_FREEDOM: f32 = 1e-4;
+/// It is never trusted below the first of these, and always above the second.
+const LEAST_FREEDOM: f32 = 1e-3;
+const AMPLE_FREEDOM: f32 = 0.25;
+/// The leverage on the column's vector is only a first-order correction, so it is kept small.
+const COLUMN_FREEDOM: f32 = 0.5;
+
+/// An estimate of a cell, with its uncalibrated variance.
+#[repr(C)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+pub struct Guess {
+    pub mean: f32,
+    pub variance: f32,
+}
+
+impl Guess {
+    /// At a cell that has this `value`, or NaN, as if it were a gap. The variances are those due to
+    /// the row's vector, the column's vector and the noise. The result's is 0 where the value all but
+    /// fixes its row's vector, since it would be mostly magnified rounding.
+    #[inline(always)]
+    pub(super) fn without(value: f32, mean: f32, [of_row, of_column, noise]: [f32; 3]) -> Self {
+        let (of_row, of_column, precision) = (of_row.max(0.0), of_column.max(0.0), noise.recip());
+        let row = 1.0 - of_row * precision;
+        let gain = (row * (1.0 - of_column * precision).max(COLUMN_FREEDOM)).recip();
+        let is_trusted = row > (TRUSTED_FREEDOM * precision).clamp(LEAST_FREEDOM, AMPLE_FREEDOM);
+        let (mean, variance) = match (value.is_nan(), is_trusted) {
+            (true, _) => (mean, of_row + of_column + noise),
+            (_, true) => (value - (value - mean) * gain, noise * gain),
+            _ => (0.0, 0.0),
+        };
+        Self { mean, variance }
+    }
+}
+
+/// What rows are solved against, one by one.
+pub struct Placing<'a> {
+    pub columns: &'a Beliefs,
+    pub prior: Prior,
+    /// A row that has its own noise needs a second pass to be weighed by it.
+    pub passes: usize,
+}
+
 /// The floats of a point before its coordinates: two values, and a multiplier of the nugget.
 pub const POINT_HEADER: usize = 3;
 /// The multiplier of a point that only pads a list, and is to get no weight.
 pub const BLANK_NUGGET: f32 = 1e12;
 
 /// Cells to predict by kriging, each from a few points near it.
-pub struct Neighbourhoods {
+pub struct Neighbourhoods<'a> {
     pub dimensions: usize,
-    /// Per point: the header, then the coordinates.
-    pub points: Vec<f32>,
+    /// Per point: the header, then the coordinates. Their numbers run on from one part to the next.
+    pub points: [&'a [f32]; 2],
     /// The points of one kernel: 8, 16 or 32.
     pub size: usize,
     /// Per cell: its neighbours' points, and last its own.
     pub lists: Vec<u32>,
     /// Per cell: the distance in which [`Covariance::reach`] is measured.
     pub units: Vec<f32>,
+}
+
+impl Neighbourhoods<'_> {
+    #[inline(always)]
+    pub(super) fn point(&self, number: u32) -> &[f32] {
+        let (width, [first, second]) = (POINT_HEADER + self.dimensions, self.points);
+        match (number as usize * width).checked_sub(first.len()) {
+            None => &first[number as usize * width..][..width],
+            Some(at) => &second[at..][..width],
+        }
+    }
 }
 
 /// Two points at distance d covary by (1 + smooth · x) exp(−x), where x = d / (reach · unit).
@@ -270,8 +350,8 @@ pub struct Covariance {
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct Kriged {
-    /// For each of the two values: the weighted sum of the neighbours' less the cell's own.
-    pub shifts: [f32; 2],
+    /// For each of the two values: the cell's own, plus the weighted differences of the neighbours' from it.
+    pub means: [f32; 2],
     /// The variance that the neighbours leave, for a process of variance 1.
     pub variance: f32,
     /// For each value, rᵀK⁻¹r of those differences: their number times the variance of the process.

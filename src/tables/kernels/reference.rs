@@ -3,9 +3,11 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
+use super::grid::Grid;
+use super::lags::{BLANK, JITTER, Lags};
 use super::records::{
-    Belief, Beliefs, Covariance, Kriged, Lines, MOST_PRECISION, Neighbourhoods, POINT_HEADER,
-    Prior, packed,
+    Belief, Beliefs, Covariance, Guess, Kriged, Lines, MOST_PRECISION, Neighbourhoods,
+    POINT_HEADER, Prior, packed, triangle,
 };
 use crate::device::cholesky::{factor, invert};
 
@@ -74,11 +76,70 @@ fn assemble(lines: &Lines, line: usize, partners: &Beliefs) -> (f64, DVector<f64
     (squares, cross, symmetric(size, &gram))
 }
 
+/// A guess at every cell, row by row.
+pub fn predict(grid: &Grid, rows: &Beliefs, columns: &Beliefs) -> Vec<Guess> {
+    let cell = |at: usize| {
+        let (row, column) = (at / columns.count(), at % columns.count());
+        let (loading, mut variances) = (vector(columns.mean(column)), [0.0; 2]);
+        let own = rows.covariance(row).iter().zip(rows.second_moment(row));
+        let terms = triangle(rows.size).zip(own).zip(columns.covariance(column));
+        for (((i, j), (&covariance, &second)), &doubt) in terms {
+            let times = if i == j { 1.0 } else { 2.0 };
+            variances[0] += times * f64::from(covariance) * loading[i] * loading[j];
+            variances[1] += times * f64::from(second) * f64::from(doubt);
+        }
+        let noise = (rows.precision(row) * columns.precision(column)).recip();
+        Guess::without(
+            grid.at(row, column),
+            vector(rows.mean(row)).dot(&loading) as f32,
+            [variances[0] as f32, variances[1] as f32, noise],
+        )
+    };
+    (0..grid.values.len()).into_par_iter().map(cell).collect()
+}
+
+pub fn weigh(cells: &Lags) -> Vec<f32> {
+    let (own, apart) = (cells.size - 1, |lag: i32| {
+        f64::from(cells.variogram[cells.place(lag)])
+    });
+    let lists = cells
+        .offsets
+        .par_chunks(cells.size)
+        .zip(cells.values.par_chunks(cells.size));
+    let records = lists.flat_map_iter(|(offsets, values)| {
+        let kernel = DMatrix::from_fn(cells.size, cells.size, |i, j| {
+            match [offsets[i], offsets[j]] {
+                [BLANK, _] | [_, BLANK] => f64::from(i == j),
+                [a, _] if i == j => 2.0 * (1.0 + f64::from(JITTER)) * apart(a),
+                [a, b] => apart(a) + apart(b) - apart(a - b),
+            }
+        });
+        let lower = factor(kernel.view((0, 0), (own, own)).into());
+        let solve = |right: DVector<f64>| {
+            let forward = lower.solve_lower_triangular_unchecked(&right);
+            (
+                lower.tr_solve_lower_triangular_unchecked(&forward),
+                forward.norm_squared(),
+            )
+        };
+        let (weights, explained) = solve(kernel.column(own).rows(0, own).into());
+        let (alphas, squares) = solve(vector(&values[..own]));
+        let ends = [kernel[(own, own)] - explained, squares];
+        let record = weights
+            .iter()
+            .chain(&ends[..1])
+            .chain(&alphas)
+            .chain(&ends[1..]);
+        Vec::from_iter(record.map(|&number| number as f32))
+    });
+    records.collect()
+}
+
 pub fn krige(cells: &Neighbourhoods, covariances: &[Covariance]) -> Vec<Kriged> {
-    let (width, own) = (POINT_HEADER + cells.dimensions, cells.size - 1);
+    let own = cells.size - 1;
     let lists = cells.lists.par_chunks(cells.size).zip(&cells.units);
     let answers = lists.flat_map_iter(|(list, &unit)| {
-        let point = |i: usize| &cells.points[list[i] as usize * width..][..width];
+        let point = |i: usize| cells.point(list[i]);
         let distances = DMatrix::from_fn(cells.size, cells.size, |i, j| {
             let places = point(i).iter().zip(point(j)).skip(POINT_HEADER);
             places
@@ -106,7 +167,7 @@ pub fn krige(cells: &Neighbourhoods, covariances: &[Covariance]) -> Vec<Kriged> 
                 })
             });
             Kriged {
-                shifts: [0, 1].map(|k| weights.dot(&values[k]) as f32),
+                means: [0, 1].map(|k| point(own)[k] + weights.dot(&values[k]) as f32),
                 variance: (kernel[(own, own)] - weights.dot(&shared)) as f32,
                 squares: values.map(|values| values.dot(&(&inverse * &values)) as f32),
             }

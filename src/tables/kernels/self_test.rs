@@ -1,7 +1,11 @@
 //! Known-answer tests that an adapter must pass before it is given real work.
 
-use super::gpu::{self, Sides};
-use super::records::{Beliefs, Covariance, Entry, Lines, Neighbourhoods, Prior, Side, triangle};
+use super::gpu_cells;
+use super::gpu_lines::Sides;
+use super::grid::{Entries, Grid};
+use super::index::{Distance, Index, READ, Search};
+use super::lags::{JITTER, Lags};
+use super::records::{Beliefs, Covariance, Neighbourhoods, Prior, triangle};
 use crate::device::TOLERANCE;
 use crate::device::{Failure, Gpu};
 
@@ -14,29 +18,42 @@ fn expect(what: &str, got: f32, wanted: f32) -> Result<(), Failure> {
     }
 }
 
-/// A line sees the value 2 many times, with one partner whose vector is all ones. Under a standard
-/// prior, and with weights that add up to 1, its kernel is I + 11ᵀ, and each coordinate of its mean is 2 / (1 + size).
+/// A row has the value 2 in many columns, whose vectors are all ones and whose precisions add up to
+/// 1. Under a standard prior its kernel is I + 11ᵀ, and each coordinate of its mean is 2 / (1 + size).
 pub fn verify_lines(gpu: Gpu, size: usize) -> Result<(), Failure> {
-    const ENTRIES: u32 = 200;
+    const COLUMNS: usize = 200;
     gpu.self_test(&format!("lines {size}"), |gpu| {
-        let entry = Entry {
-            partner: 0,
-            value: 2.0,
-            weight: 1.0 / ENTRIES as f32,
-        };
-        let lines = Lines::new(vec![0, ENTRIES], vec![entry; ENTRIES as usize]);
-        let ones = vec![1.0; size];
-        let partner = Beliefs::from_fn(size, 1, |_, belief| belief.set(&ones, |_, _| 0.0, 1.0));
+        let (grid, ones) = (Grid::new(1, vec![2.0; COLUMNS]), vec![1.0; size]);
+        let columns = Beliefs::from_fn(size, COLUMNS, |_, belief| {
+            belief.set(&ones, |_, _| 0.0, (COLUMNS as f64).recip())
+        });
         let prior = Prior {
             precision: triangle(size).map(|(i, j)| f32::from(i == j)).collect(),
             pull: vec![0.0; size],
             noise: 1.0,
             noise_count: 1.0,
         };
-        let mut sides = Sides::new(gpu, [&lines; 2], size).ok_or("the device has no room")?;
-        sides.restart(gpu, Side::Columns, &partner);
-        let mean = sides.update(gpu, Side::Rows, &prior)?.moments[size];
+        let sides = Sides::new(gpu, Entries::Grid(&grid), size);
+        let mut sides = sides.ok_or("the device has no room")?;
+        sides.restart(gpu, &columns);
+        let mean = sides.sweep(gpu, [&prior; 2])?[0].moments[size];
         expect("line kernels", mean as f32, 2.0 / (1 + size) as f32)
+    })
+}
+
+/// Under a flat variogram every point is noise, so the m neighbours and the anchor weigh alike.
+pub fn verify_series(gpu: Gpu, size: usize) -> Result<(), Failure> {
+    gpu.self_test(&format!("series {size}"), |gpu| {
+        let cells = Lags {
+            size,
+            offsets: (1..=size as i32).collect(),
+            values: vec![1.0; size],
+            variogram: vec![1.0],
+        };
+        let record = gpu_cells::weigh(gpu, &cells)?.ok_or("the device has no room")?;
+        let weight = (size as f32 + 2.0 * JITTER).recip();
+        expect("series kernels", record[0], weight)?;
+        expect("series kernels", record[size], weight)
     })
 }
 
@@ -46,7 +63,7 @@ pub fn verify_cells(gpu: Gpu, size: usize) -> Result<(), Failure> {
     gpu.self_test(&format!("cells {size}"), |gpu| {
         let cells = Neighbourhoods {
             dimensions: 1,
-            points: vec![3.0, 3.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0],
+            points: [&[3.0, 3.0, 1.0, 0.0], &[0.0, 0.0, 1.0, 0.0]],
             size,
             lists: (1..=size).map(|k| u32::from(k == size)).collect(),
             units: vec![1.0],
@@ -56,11 +73,30 @@ pub fn verify_cells(gpu: Gpu, size: usize) -> Result<(), Failure> {
             nugget: 1.0,
             smooth: 0.0,
         };
-        let answers = gpu::krige(gpu, &cells, &[covariance])?.ok_or("the device has no room")?;
+        let answers =
+            gpu_cells::krige(gpu, &cells, &[covariance])?.ok_or("the device has no room")?;
         expect(
             "cell kernels",
-            answers[0].shifts[0],
+            answers[0].means[0],
             3.0 * (size - 1) as f32 / size as f32,
         )
+    })
+}
+
+/// Of the points 0, 1, 2 and so on, the third nearest to 700.25 lies 1.25 away.
+pub fn verify_search(gpu: Gpu) -> Result<(), Failure> {
+    gpu.self_test("search", |gpu| {
+        let points = Vec::from_iter((0..1000).map(|point| point as f32));
+        let place = |point: u32| &points[point as usize..=point as usize];
+        let search = Search {
+            index: &Index::new([points.len(), 1], Distance::Absolute, place),
+            places: &[700.25],
+            width: 1,
+            count: 3,
+            read: READ,
+        };
+        let third = gpu_cells::search(gpu, search)?.ok_or("the device has no room")?[2];
+        expect("search", third.point as f32, 699.0)?;
+        expect("search", third.distance, 1.25)
     })
 }

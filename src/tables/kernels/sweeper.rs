@@ -1,148 +1,103 @@
-//! Sends line and cell kernels to the back end of a run.
+//! The state of a fit, which stays where its kernels run.
 
-use super::records::{Beliefs, Covariance, Kriged, Lines, Neighbourhoods, Prior, Side, Totals};
-use super::{cpu, cpu_cells, gpu, reference, self_test};
-use crate::device::Solver;
-use crate::device::{Failure, Gpu, tape};
-use crate::error::{Error, ErrorKind, Result};
+use nalgebra::DMatrix;
 
-/// `auto` keeps work of fewer multiplications on the CPU, which does it in a few milliseconds. The
-/// choice rests on size alone, so that the order of the threads changes no result.
-const WORTH_A_DEVICE: usize = 1 << 25;
+use super::gpu_lines::Sides;
+use super::grid::Entries;
+use super::on_host::OnHost;
+use super::records::{Beliefs, Prior, Side, Totals};
+use super::self_test::verify_lines;
+use crate::device::{Solver, tape};
+use crate::error::Result;
 
-impl Solver {
-    /// What `work` gives, if there is a device and it is to have so many multiplications.
-    fn offer<T>(
-        &self,
-        multiplications: usize,
-        work: impl FnOnce(Gpu) -> std::result::Result<Option<T>, Failure>,
-    ) -> Result<Option<T>> {
-        self.interrupt.check()?;
-        let least = if self.accelerator.is_asked_for() {
-            1
-        } else {
-            WORTH_A_DEVICE
-        };
-        match multiplications >= least {
-            true => Ok(self.accelerator.attempt(work)?.flatten()),
-            false => Ok(None),
-        }
-    }
-
-    /// Does `work` on beliefs that only the device has. If that fails, the whole call must start again.
-    fn insist<T>(&self, work: impl FnOnce(Gpu) -> std::result::Result<T, Failure>) -> Result<T> {
-        let lost = || {
-            Error::new(
-                ErrorKind::Device,
-                "the device failed in the middle of a fit",
-            )
-        };
-        self.accelerator.attempt(work)?.ok_or_else(lost)
-    }
-
-    /// An answer for each cell and covariance.
-    pub fn krige(&self, cells: &Neighbourhoods, covariances: &[Covariance]) -> Result<Vec<Kriged>> {
-        let count = cells.units.len() * covariances.len();
-        let on_device = self.offer(
-            count * cells.size.pow(2) * (cells.size + cells.dimensions),
-            |gpu| {
-                self_test::verify_cells(gpu, cells.size)?;
-                gpu::krige(gpu, cells, covariances)
-            },
-        )?;
-        let (tally, mut answers) = match on_device {
-            Some(answers) => (&self.tally.on_gpu, answers),
-            None if self.is_reference => (&self.tally.on_cpu, reference::krige(cells, covariances)),
-            None => (&self.tally.on_cpu, cpu_cells::krige(cells, covariances)),
-        };
-        tally.add(count);
-        tape(&mut answers).map(|()| answers)
-    }
+enum State<'a> {
+    Host(OnHost<'a>),
+    Device(Sides),
 }
 
-/// The entries and beliefs of both sides, which stay where the kernels run.
+/// It is to [`begin`](Self::begin) or [`restart`](Self::restart) before its first sweep.
 pub struct Sweeper<'a> {
     solver: &'a Solver,
-    lines: [&'a Lines; 2],
-    on_host: [Beliefs; 2],
-    on_device: Option<gpu::Sides<'a>>,
+    shape: [usize; 2],
+    state: State<'a>,
 }
 
 impl<'a> Sweeper<'a> {
-    /// Starts from the beliefs about one side, so the other is to be updated first.
-    pub fn new(
-        solver: &'a Solver,
-        lines: [&'a Lines; 2],
-        side: Side,
-        beliefs: Beliefs,
-    ) -> Result<Self> {
-        let size = beliefs.size;
-        let on_device =
-            solver.offer(lines[0].entries.len() * Beliefs::strides(size)[0], |gpu| {
-                self_test::verify_lines(gpu, size)?;
-                Ok(gpu::Sides::new(gpu, lines, size))
-            })?;
-        let mut sweeper = Self {
+    /// For vectors of at most this `size`.
+    pub fn new(solver: &'a Solver, entries: Entries<'a>, size: usize) -> Result<Self> {
+        let on_device = solver.offer(entries.visited() * Beliefs::strides(size)[0], |gpu| {
+            verify_lines(gpu, size)?;
+            Ok(Sides::new(gpu, entries, size))
+        })?;
+        let on_host = || State::Host(OnHost::new(solver.is_reference, entries));
+        Ok(Self {
             solver,
-            lines,
-            on_host: Default::default(),
-            on_device,
-        };
-        sweeper.restart(side, beliefs).map(|()| sweeper)
+            shape: entries.shape(),
+            state: on_device.map_or_else(on_host, State::Device),
+        })
     }
 
-    /// Starts again as `new` does, with vectors that are no longer than before.
-    pub fn restart(&mut self, side: Side, beliefs: Beliefs) -> Result<()> {
-        if let Some(sides) = &mut self.on_device {
-            return self.solver.insist(|gpu| {
-                sides.restart(gpu, side, &beliefs);
-                self_test::verify_lines(gpu, beliefs.size)
-            });
+    /// For each line of a `side`, the sum of its values times its partners' vectors. The matrices
+    /// have a column for each line.
+    pub fn project(&mut self, side: Side, partners: &DMatrix<f32>) -> Result<DMatrix<f32>> {
+        let mut sums = match &mut self.state {
+            _ if partners.is_empty() => DMatrix::zeros(partners.nrows(), self.shape[side as usize]),
+            State::Host(host) => host.project(side, partners),
+            State::Device(sides) => self
+                .solver
+                .insist(|gpu| sides.project(gpu, side, partners))?,
+        };
+        tape(sums.as_mut_slice()).map(|()| sums)
+    }
+
+    /// Solves the columns' kernels, against rows that have exactly these `vectors`.
+    pub fn begin(&mut self, vectors: &DMatrix<f32>, prior: &Prior) -> Result<Totals> {
+        let totals = match &mut self.state {
+            State::Host(host) => host.begin(vectors, prior),
+            State::Device(sides) => self.solver.insist(|gpu| sides.begin(gpu, vectors, prior))?,
+        };
+        self.count(self.shape[1], totals)
+    }
+
+    /// Forgets the rows, and goes on from these `columns`.
+    pub fn restart(&mut self, columns: &Beliefs) -> Result<()> {
+        match &mut self.state {
+            State::Host(host) => host.restart(columns.clone()),
+            State::Device(sides) => self.solver.insist(|gpu| {
+                sides.restart(gpu, columns);
+                verify_lines(gpu, columns.size)
+            })?,
         }
-        let other = 1 - side as usize;
-        self.on_host[other] = Beliefs::blank(beliefs.size, self.lines[other].count());
-        self.on_host[side as usize] = beliefs;
         Ok(())
     }
 
-    /// Takes away the beliefs about a side that has been updated.
-    pub fn take(&mut self, side: Side) -> Result<Beliefs> {
-        let mut beliefs = match &self.on_device {
-            Some(sides) => self.solver.insist(|gpu| sides.fetch(gpu, side))?,
-            None => std::mem::take(&mut self.on_host[side as usize]),
+    /// Solves the kernel of every row, and then of every column.
+    pub fn sweep(&mut self, priors: [&Prior; 2]) -> Result<[Totals; 2]> {
+        self.solver.interrupt.check()?;
+        let [rows, columns] = match &mut self.state {
+            State::Host(host) => host.sweep(priors),
+            State::Device(sides) => self.solver.insist(|gpu| sides.sweep(gpu, priors))?,
+        };
+        Ok([
+            self.count(self.shape[0], rows)?,
+            self.count(self.shape[1], columns)?,
+        ])
+    }
+
+    /// Takes away the beliefs about the columns.
+    pub fn take(&mut self) -> Result<Beliefs> {
+        let mut beliefs = match &mut self.state {
+            State::Host(host) => std::mem::take(&mut host.columns),
+            State::Device(sides) => self.solver.insist(|gpu| sides.take(gpu, Side::Columns))?,
         };
         tape(&mut beliefs.moments)?;
         tape(&mut beliefs.spreads).map(|()| beliefs)
     }
 
-    /// Solves the kernel of every line of one side.
-    pub fn update(&mut self, side: Side, prior: &Prior) -> Result<Totals> {
-        self.solver.interrupt.check()?;
-        let (solver, count) = (self.solver, self.lines[side as usize].count());
-        let (tally, mut totals) = match &self.on_device {
-            Some(sides) => (
-                &solver.tally.on_gpu,
-                solver.insist(|gpu| sides.update(gpu, side, prior))?,
-            ),
-            None => (&solver.tally.on_cpu, self.update_on_host(side, prior)),
-        };
-        tally.add(count);
+    fn count(&self, lines: usize, mut totals: Totals) -> Result<Totals> {
+        let is_on_device = matches!(self.state, State::Device(_));
+        self.solver.tally.of(is_on_device).add(lines);
         tape(&mut totals.moments)?;
         tape(&mut totals.spreads).map(|()| totals)
-    }
-
-    fn update_on_host(&mut self, side: Side, prior: &Prior) -> Totals {
-        let (lines, [rows, columns]) = (self.lines[side as usize], &mut self.on_host);
-        let (own, partners) = match side {
-            Side::Rows => (rows, &*columns),
-            Side::Columns => (columns, &*rows),
-        };
-        if self.solver.is_reference {
-            reference::update(lines, partners, prior, own);
-        } else {
-            cpu::assemble(lines, partners, &mut own.moments);
-            cpu::solve(prior, &|line| lines.of(line).len(), own);
-        }
-        cpu::total(own)
     }
 }

@@ -6,8 +6,8 @@ use super::given::{Given, Observed, Split};
 use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::check::{Answer, Blended, Calibration, HeldOut, Prediction, Signs, calibrate};
-use crate::tables::data::{Cells, Profile, Unit, is_dense};
-use crate::tables::factors::{Judge, Judged, Predictor, Start, fit};
+use crate::tables::data::{Entries, Profile, Unit, is_dense};
+use crate::tables::factors::{Judge, Judged, Loadings, Predictor, Start, fit};
 use crate::tables::kernels::Entry;
 use crate::tables::loss::loss;
 use crate::tables::settings::{FillOptions, ValueScale};
@@ -19,6 +19,8 @@ const MANY: usize = 1 << 15;
 const TRIAL_RANK: usize = 3;
 /// The sweeps that compare the scales, that fit a fold, and that take its fit to one of all cells.
 const SWEEPS: [usize; 3] = [3, 12, 3];
+/// The least that a fit takes one core for each observation.
+const OBSERVATION_SECONDS: f64 = 1e-6;
 
 /// The cells on one scale.
 struct Scaled<'a> {
@@ -34,12 +36,13 @@ struct Fold<'a>(&'a Scaled<'a>, Split);
 impl Judge for Fold<'_> {
     type Found = Vec<Prediction>;
 
-    fn with_cells<T>(&self, work: impl FnOnce(&Cells) -> Result<T>) -> Result<T> {
-        work(&self.1.0)
+    fn entries(&self) -> Entries<'_> {
+        Entries::Listed(&self.1.0)
     }
 
-    fn judge(&self, predictor: Predictor) -> (Vec<f64>, Self::Found) {
-        let Self(scaled, (_, hidden)) = self;
+    fn judge(&self, solver: &Solver, loadings: &Loadings) -> Result<(Vec<f64>, Self::Found)> {
+        let Self(scaled, (cells, hidden)) = self;
+        let predictor = Predictor::new(loadings.place(solver, cells)?, &loadings.columns);
         let predict = |&(column, index): &(usize, usize)| {
             let Entry {
                 partner, weight, ..
@@ -66,7 +69,7 @@ impl Judge for Fold<'_> {
                 cell.actual,
             )
         };
-        (found.iter().map(error).collect(), found)
+        Ok((found.iter().map(error).collect(), found))
     }
 }
 
@@ -108,10 +111,13 @@ impl ListModel {
         let mut given = Given::new(shape, cells, in_value_units);
         let copies = given.remove_copies();
         let (count, is_observed) = (given.cells.len(), given.is_observed());
+        solver
+            .accelerator
+            .expect(OBSERVATION_SECONDS * count as f64);
         let blunders = given.remove_blunders();
         let folds = given.draw_folds(options.seed);
         let profiles = given.profiles(|value| value);
-        let limits = options.limits(profiles.iter().map(|profile| profile.range[0]))?;
+        let limits = options.ends(profiles.iter().map(|own| (own.range[0], own.count)))?;
         let [used_rows, used_columns] = is_observed
             .each_ref()
             .map(|side| side.iter().filter(|&&is| is).count());
@@ -175,9 +181,14 @@ impl ListModel {
             calibrate(&Vec::from_iter(found.into_iter().flatten()), 1, level);
         drop(folds);
         let (cells, _) = given.split(&scaled.entries, None);
-        let (loadings, rows) = fit(solver, &cells, Start::From(&fits[0]), SWEEPS[2])?;
+        let loadings = fit(
+            solver,
+            Entries::Listed(&cells),
+            Start::From(&fits[0]),
+            SWEEPS[2],
+        )?;
         Ok(Self {
-            predictor: Predictor::new(rows, &loadings.columns),
+            predictor: Predictor::new(loadings.place(solver, &cells)?, &loadings.columns),
             units: scaled.units,
             limits,
             is_observed,
@@ -237,7 +248,8 @@ fn blended(predictor: &Predictor, [row, column]: [usize; 2], weight: f32, unit: 
     Blended {
         centre: guess.mean.into(),
         estimate: guess.mean.into(),
-        signs: Signs::new(1.0, sd, beyond_noise, 0.0, 0.0),
+        signs: Signs::new(1.0, sd, beyond_noise, 0.0, 0.0, 0.0),
         unit,
+        least_sd: 0.0,
     }
 }

@@ -89,7 +89,14 @@ pub fn migrate(body: &[u8]) -> Option<Stored> {
         rows: Encoded {
             grid: old.grid,
             levels: vec![Vec::new(); columns.len()],
+            stamps: Vec::new(),
         },
+        pooling: Default::default(),
+        clock: Default::default(),
+        constants: Vec::new(),
+        floors: Vec::new(),
+        header: Default::default(),
+        processes: Vec::new(),
         columns,
     })
 }

@@ -11,13 +11,17 @@ use serde::{Deserialize, Serialize};
 use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::check::{
-    Calibration, HeldOut, LIFT, POWER, Reach, SIGNS, Signs, Trusts, Verdict,
+    Calibration, HeldOut, LIFT, POWER, Pooling, Reach, SIGNS, Signs, Trusts, Verdict,
 };
-use crate::tables::data::{Coding, Encoded, Encoding, Fence, Profile};
+use crate::tables::data::{
+    Clock, Coding, Constant, Encoded, Encoding, Fence, Floor, Profile, Stamp,
+};
 use crate::tables::factors::{Loadings, Normal, Placed};
-use crate::tables::guesses::{Forest, Name, Plan};
+use crate::tables::guesses::{Name, Plan};
+use crate::tables::header::Header;
 use crate::tables::kernels::{Beliefs, Plain};
 use crate::tables::model::TableModel;
+use crate::tables::series::{PARAMETERS, Process};
 
 pub type Named = BTreeMap<String, f64>;
 
@@ -50,6 +54,19 @@ pub struct Stored {
     pub scores: Vec<[f32; 2]>,
     pub held_out: HeldOut,
     pub rows: Encoded,
+    #[serde(default)]
+    pub pooling: Pooling,
+    #[serde(default)]
+    pub clock: Clock,
+    #[serde(default)]
+    pub constants: Vec<Constant>,
+    #[serde(default)]
+    pub floors: Vec<Floor>,
+    #[serde(default)]
+    pub header: Header,
+    /// The logarithms of their parameters.
+    #[serde(default)]
+    pub processes: Vec<[Option<Named>; 2]>,
 }
 
 /// Each trust's name and place.
@@ -85,6 +102,15 @@ impl Stored {
                 doubts: doubts.map(|doubt| doubt.1.to_string()).collect(),
             }
         };
+        let named = |own: &Option<Process>| {
+            Some(
+                PARAMETERS
+                    .map(String::from)
+                    .into_iter()
+                    .zip(own.as_ref()?.0)
+                    .collect(),
+            )
+        };
         let guesses = Name::WORDS
             .iter()
             .zip(verdict.plan.0)
@@ -101,10 +127,23 @@ impl Stored {
             scores: verdict.calibration.scores.clone(),
             held_out: verdict.held_out,
             rows: model.fitted.table.clone(),
+            pooling: verdict.pooling,
+            clock: model.clock.clone(),
+            constants: model.constants.clone(),
+            floors: model.floors.clone(),
+            header: model.header.clone(),
+            processes: model
+                .processes
+                .iter()
+                .map(|own| own.each_ref().map(named))
+                .collect(),
         }
     }
 
-    pub fn into_model(self, solver: &Solver) -> Result<TableModel> {
+    pub fn into_model(mut self, solver: &Solver) -> Result<TableModel> {
+        if self.rows.stamps.is_empty() {
+            self.rows.stamps = Stamp::of_order(self.rows.grid.rows);
+        }
         let (columns, size) = (&self.columns, self.prior_mean.len());
         let number = |named: &Named, name: &str| named.get(name).copied().unwrap_or(0.0);
         let trusts = |own: &Column| {
@@ -133,6 +172,17 @@ impl Stored {
             noise: self.noise,
             is_dense: self.is_dense,
         };
+        let plan = Plan(std::array::from_fn(|k| {
+            self.guesses.iter().any(|name| name == Name::WORDS[k])
+        }));
+        let fitted = Placed::new(solver, self.rows, &loadings)?;
+        let process =
+            |own: Option<Named>| own.map(|own| Process(PARAMETERS.map(|name| number(&own, name))));
+        let processes = self
+            .processes
+            .into_iter()
+            .map(|own| own.map(process))
+            .collect();
         Ok(TableModel {
             kinds: columns
                 .iter()
@@ -140,16 +190,20 @@ impl Stored {
                 .collect::<Result<_>>()?,
             fences: columns.iter().map(|own| own.fence).collect(),
             limits: columns.iter().map(|own| own.limits).collect(),
-            reach: Reach::of(&encoding, &self.rows.grid),
+            reach: Reach::of(&encoding, &fitted.table.grid, self.clock.time),
             encoding,
-            fitted: Placed::new(solver, self.rows, &loadings)?,
+            fitted,
             loadings,
             most_rank: self.most_rank,
-            forest: Forest::default(),
+            clock: self.clock,
+            constants: self.constants,
+            floors: self.floors,
+            header: self.header,
+            processes,
+            memo: Default::default(),
             verdict: Verdict {
-                plan: Plan(std::array::from_fn(|k| {
-                    self.guesses.iter().any(|name| name == Name::WORDS[k])
-                })),
+                pooling: self.pooling,
+                plan,
                 trusts: columns.iter().map(trusts).collect(),
                 vote_trusts: columns
                     .iter()
@@ -157,10 +211,10 @@ impl Stored {
                     .collect(),
                 columns: columns.iter().map(|own| own.held_out).collect(),
                 held_out: self.held_out,
-                calibration: Calibration {
-                    coefficients: columns.iter().map(coefficients).collect(),
-                    scores: self.scores,
-                },
+                calibration: Calibration::new(
+                    columns.iter().map(coefficients).collect(),
+                    self.scores,
+                ),
             },
             doubts: doubts.collect(),
         })

@@ -164,6 +164,20 @@ impl Gappy {
         self.fill_with(&FillOptions::default(), &on(Backend::Cpu))
     }
 
+    /// So many completed tables, row by row.
+    pub fn draw(&self, count: usize, settings: &FillOptions, options: &Options) -> Vec<Vec<f64>> {
+        let draws = matreg::draw(&self.given, self.columns, count, settings, options).unwrap();
+        let cells = draws.filled().cells.clone();
+        let complete = |values: matreg::Result<Vec<f64>>| {
+            let mut table = self.given.clone();
+            for (cell, value) in cells.iter().zip(values.unwrap()) {
+                table[cell[0] as usize * self.columns + cell[1] as usize] = value;
+            }
+            table
+        };
+        draws.map(complete).collect()
+    }
+
     fn actual<'a>(&'a self, filled: &'a Filled) -> impl Iterator<Item = (usize, f64)> + 'a {
         let value =
             |&[row, column]: &[u32; 2]| self.truth[row as usize * self.columns + column as usize];

@@ -78,7 +78,7 @@ impl Tally {
                     let text = text.to_owned();
                     levels.push(Level {
                         text,
-                        row,
+                        row: Some(row),
                         is_quoted,
                     });
                     (levels.len() - 1) as f64

@@ -3,6 +3,7 @@
 
 mod commas;
 mod heading;
+mod insert;
 mod levels;
 mod original;
 #[cfg(feature = "parquet")]
@@ -19,7 +20,7 @@ use super::workbook::Sheet;
 use crate::error::{Error, Result};
 use crate::labels::{as_selection, is_marked, mark_warning, marked_note, total_warning};
 pub use original::Original;
-pub use table::{Fills, Grid};
+pub use table::{Fills, Grid, Level};
 
 /// Reads text, a workbook or Parquet.
 pub fn grid(source: Source, dialect: &Dialect, labels: &LabelColumns) -> Result<(Grid, Original)> {

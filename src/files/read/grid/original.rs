@@ -1,13 +1,18 @@
 //! A table as it was read, from which a filled one is made: in its own format, or cell by cell.
 
+use std::collections::BTreeSet;
+
 use super::sheet;
 use super::splice::KeptLines;
 use super::table::{Fills, Grid};
 use crate::error::{Error, Result};
 use crate::files::read::cell::Cell;
+use crate::files::read::new_rows::NewRows;
+use crate::files::read::number::Decimal;
 #[cfg(feature = "parquet")]
 use crate::files::read::parquet::ParquetFile;
 use crate::files::read::workbook::Sheet;
+use crate::labels::{Texts, is_limited, split_limit};
 
 /// All that a [`Grid`] leaves out of its table.
 pub struct Original(Form);
@@ -119,6 +124,85 @@ impl Original {
                 send(&file.map_err(|cause| Error::input(cause).in_file(&grid.name))?)
             }
         }
+    }
+
+    /// The cells of the columns at `positions`, as a text file would have them. Parquet has columns
+    /// that cannot be spelt.
+    pub fn columns(&self, grid: &Grid, positions: &[usize]) -> Vec<Result<Texts>> {
+        let mut columns = vec![Texts::default(); positions.len()];
+        let read = match &self.0 {
+            _ if positions.is_empty() => Ok(()),
+            Form::Text(lines) => lines.columns(positions).map(|all| columns = all),
+            Form::Sheet(_, margin) => self.for_each_line(grid, |row, cells| {
+                for (texts, at) in columns.iter_mut().zip(positions).filter(|_| row.is_some()) {
+                    texts.push(cells.get(margin + at).map_or("", |cell| cell.text));
+                }
+                Ok(())
+            }),
+            #[cfg(feature = "parquet")]
+            Form::Parquet(file) => {
+                let column = |&at: &usize| {
+                    let texts = file.texts(at)?;
+                    file.common_length([texts.len(), grid.rows()])
+                        .and(Ok(texts))
+                };
+                return positions.iter().map(column).collect();
+            }
+        };
+        columns
+            .into_iter()
+            .map(|texts| read.clone().and(Ok(texts)))
+            .collect()
+    }
+
+    /// The cells of `grid` that give a limit, each with whether its value lies below that, and the limit.
+    pub fn limits(&self, grid: &Grid) -> Result<Vec<([u32; 2], bool, f64)>> {
+        let width = grid.modelled.len();
+        let cells =
+            Vec::from_iter((0..grid.values.len()).filter(|&at| is_limited(grid.values[at])));
+        let columns = Vec::from_iter(BTreeSet::from_iter(
+            cells.iter().map(|at| grid.modelled[at % width]),
+        ));
+        let texts = self
+            .columns(grid, &columns)
+            .into_iter()
+            .collect::<Result<Vec<_>>>()?;
+        let decimal = match &self.0 {
+            Form::Text(lines) => lines.numbers.decimal,
+            _ => Decimal::Unknown,
+        };
+        let limit = |at: usize| {
+            let texts = &texts[columns.binary_search(&grid.modelled[at % width]).ok()?];
+            let (is_below, number) = split_limit(texts.get(at / width))?;
+            let number = decimal.read(number).or(Decimal::Point.read(number)).ok()?;
+            Some((
+                [at / width, at % width].map(|index| index as u32),
+                is_below,
+                number,
+            ))
+        };
+        let unread = |at: usize| {
+            Error::input("the limit cannot be read").in_file(format_args!(
+                "{}, {}",
+                grid.name,
+                grid.place(at / width)
+            ))
+        };
+        cells
+            .into_iter()
+            .map(|at| limit(at).ok_or_else(|| unread(at)))
+            .collect()
+    }
+
+    /// Puts `new` rows into it and into its `grid`, whose lines are then those of the longer table.
+    pub fn insert(&mut self, grid: &mut Grid, new: &NewRows) -> Result<()> {
+        match &mut self.0 {
+            Form::Text(lines) => grid.lines = Some(lines.insert(new)?),
+            Form::Sheet(sheet, margin) => sheet::insert(grid, sheet, *margin, new),
+            #[cfg(feature = "parquet")]
+            Form::Parquet(file) => *file = file.with_rows(new)?,
+        }
+        grid.insert(new)
     }
 
     /// Passes the cells of every line to `visit`, with the row of `grid` that it is, if it is one.

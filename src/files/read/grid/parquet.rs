@@ -12,8 +12,8 @@ use crate::files::read::options::{Dialect, LabelColumns};
 use crate::files::read::parquet::{Change, ParquetFile};
 use crate::files::read::source::Source;
 use crate::labels::{
-    Census, Content, Finding, Habit, Roles, RowIds, as_selection, column_name, is_marked,
-    names_rows,
+    Census, Content, Finding, Habit, Roles, RowIds, as_selection, column_name, is_limited,
+    is_marked, names_rows,
 };
 
 /// From here on, a double no longer holds every integer.
@@ -29,12 +29,18 @@ pub(super) fn read(
     let (names, are_numbers): (Vec<_>, Vec<_>) = file.columns().unzip();
     let owned = Vec::from_iter(names.iter().map(|&name| name.to_owned()));
     let declared = Declared::new(&owned, labels).map_err(|error| error.in_file(&name))?;
-    let numbers = Numbers::without_sample(dialect, &names).map_err(|error| error.in_file(&name))?;
+    let mut numbers =
+        Numbers::without_sample(dialect, &names).map_err(|error| error.in_file(&name))?;
+    numbers.takes_limits = true;
     let find = |at: usize| match are_numbers[at] {
         _ if declared.numeric.contains(&at) => Ok(Finding::Numbers),
         _ if declared.categories.contains(&at) => Ok(Finding::Words(None)),
         true if !declared.ignored.contains(&at) => find_keys(&file, &names, at, &numbers),
         true => Ok(Finding::Numbers),
+        // A column with limits can only be stored as text.
+        false if !declared.ignored.contains(&at) && has_limits(&file, at, &numbers) => {
+            Ok(Finding::Numbers)
+        }
         false => Ok(Finding::Words(None)),
     };
     let findings: Vec<_> = (0..names.len()).into_par_iter().map(find).collect();
@@ -118,6 +124,8 @@ pub(super) fn read(
         names: owned,
         modelled,
         kinds: declared.kinds,
+        ignored: declared.ignored,
+        marks: numbers.marks,
         warnings,
         ..Grid::default()
     };
@@ -128,6 +136,15 @@ pub(super) fn read(
     file.common_length(rows.into_iter().chain([grid.values.len()]))?;
     grid.take_categories(categories);
     Ok((grid, file))
+}
+
+/// Whether a column of text holds numbers and limits, and nothing else.
+fn has_limits(file: &ParquetFile, at: usize, numbers: &Numbers) -> bool {
+    let is_text = file.is_categorical(at) == Some(false);
+    let values = is_text.then(|| file.numbers(&[at], numbers).ok()).flatten();
+    values.is_some_and(|all| {
+        all.iter().any(|&value| is_limited(value)) && all.iter().any(|value| !value.is_nan())
+    })
 }
 
 /// Whether a column of numbers holds keys, which a double would round.

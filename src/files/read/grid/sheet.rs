@@ -2,6 +2,7 @@
 
 use super::table::{Fills, Grid};
 use crate::files::read::cell::Fill;
+use crate::files::read::new_rows::NewRows;
 use crate::files::read::workbook::{Patch, Place, Sheet};
 
 /// Where a cell of `grid` is in a sheet with `margin` empty columns on the left.
@@ -34,6 +35,20 @@ pub(super) fn spare_formulas(grid: &mut Grid, sheet: &Sheet, margin: usize) {
         grid.spared
             .push([at / width, at % width].map(|index| index as u32));
     }
+}
+
+/// Puts `new` rows into `sheet`, and gives `grid` the lines that all rows are then on.
+pub(super) fn insert(grid: &mut Grid, sheet: &mut Sheet, margin: usize, new: &NewRows) {
+    let in_sheet = |row: usize| place(grid, margin, row, 0).0 as usize;
+    let mut placed = new.clone();
+    placed
+        .rows
+        .iter_mut()
+        .for_each(|row| row.like = in_sheet(row.like));
+    (placed.copied.iter_mut().chain([&mut placed.time])).for_each(|position| *position += margin);
+    sheet.insert(&placed);
+    let line = |(row, (like, _))| (in_sheet(like) + row - like + 1) as u64;
+    grid.lines = Some(new.among(0..grid.rows()).enumerate().map(line).collect());
 }
 
 /// The `fills` as a change to the sheet.

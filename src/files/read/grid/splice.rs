@@ -13,6 +13,7 @@ use crate::files::read::fields::{Record, Separator, Splitter};
 use crate::files::read::number::Numbers;
 use crate::files::read::style::Style;
 use crate::files::read::text::Block;
+use crate::labels::Texts;
 
 /// Blocks are worked on in parallel, so many at a time: a few megabytes of text.
 pub(super) const BLOCKS_AT_ONCE: usize = 32;
@@ -87,6 +88,27 @@ impl KeptLines {
             Ok(())
         })?;
         Ok(splice.text + &block.text[splice.copied..])
+    }
+
+    /// The cells of the columns at `positions`.
+    pub fn columns(&self, positions: &[usize]) -> Result<Vec<Texts>> {
+        let split = |(block, _): &(Block, _)| {
+            let mut columns = vec![Texts::default(); positions.len()];
+            self.shape.for_each_record(block, |record| {
+                for (texts, position) in columns.iter_mut().zip(positions) {
+                    texts.push(record.get(self.shape.margin + position));
+                }
+                Ok(())
+            })?;
+            Ok(columns)
+        };
+        let mut columns = vec![Texts::default(); positions.len()];
+        for blocks in self.blocks.chunks(BLOCKS_AT_ONCE) {
+            for more in blocks.par_iter().map(split).collect::<Result<Vec<_>>>()? {
+                (columns.iter_mut().zip(more)).for_each(|(texts, more)| texts.extend(more.iter()));
+            }
+        }
+        Ok(columns)
     }
 
     /// Passes each line that is not blank to `visit`, with its number.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::error::Result;
 use crate::files::read::cell::Fill;
 use crate::files::read::lines::Lines;
-use crate::labels::{Labels, Texts, is_total};
+use crate::labels::{Labels, Marks, Texts, is_total};
 use crate::memory;
 
 /// A published total may fall this far short of the sum of its rounded parts.
@@ -16,8 +16,8 @@ const TOTAL_ROUNDING: f64 = 0.98;
 pub struct Level {
     /// As a text file has it, without its quotes.
     pub text: String,
-    /// The first row that has it.
-    pub row: usize,
+    /// The first row that has it. None has a level that a saved model brings.
+    pub row: Option<usize>,
     /// Whether it is in quotes there.
     pub is_quoted: bool,
 }
@@ -40,6 +40,12 @@ pub struct Grid {
     pub spared: Vec<[u32; 2]>,
     /// Per column, the word for the kind that the user has declared.
     pub kinds: Vec<Option<String>>,
+    /// The positions of the columns that the user has set aside.
+    pub ignored: Vec<usize>,
+    /// The spellings of a gap.
+    pub marks: Marks,
+    /// The row of totals, if the last is one.
+    pub totals: Option<usize>,
     /// The position of the column that names the rows, and its cells.
     pub row_ids: Option<(usize, Texts)>,
     /// The line of each row. Parquet has none.
@@ -69,7 +75,12 @@ impl Grid {
     }
 
     pub(super) fn fill(&self, column: usize, value: f64) -> Fill {
-        (self.level(column, value)).map_or(Fill::Number(value), |level| Fill::Like(level.row))
+        let fill = |level: &Level| {
+            level
+                .row
+                .map_or_else(|| Fill::Text(level.text.clone()), Fill::Like)
+        };
+        self.level(column, value).map_or(Fill::Number(value), fill)
     }
 
     /// The complaint about a table without numbers, with what may be the cause.
@@ -91,12 +102,11 @@ impl Grid {
     /// each column. It then has no gaps either. Says whether it has.
     pub(super) fn spare_totals(&mut self) -> bool {
         let (width, last) = (self.modelled.len(), self.rows() - 1);
-        let Some(id) = self
-            .row_ids
-            .as_ref()
-            .map(|ids| ids.1.get(last))
-            .filter(|id| is_total(id))
-        else {
+        // A panel has no IDs, and starts with its group.
+        let first = Some(self.values[last * width]).filter(|code| !code.is_nan());
+        let group = first.and_then(|code| Some(&self.level(0, code)?.text[..]));
+        let id = self.row_ids.as_ref().map(|ids| ids.1.get(last)).or(group);
+        let Some(id) = id.filter(|id| is_total(id)).map(str::to_owned) else {
             return false;
         };
         let (above, totals) = self.values.split_at_mut(last * width);
@@ -109,6 +119,7 @@ impl Grid {
             return false;
         }
         totals.fill(f64::NAN);
+        self.totals = Some(last);
         self.spared.retain(|cell| (cell[0] as usize) < last);
         (self.spared).extend((0..width).map(|column| [last as u32, column as u32]));
         self.warnings.push(format!(

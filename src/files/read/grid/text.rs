@@ -83,6 +83,7 @@ pub(super) fn read(
         columnar, numbers, ..
     } = parser;
     (grid.names, grid.kinds) = (columnar.names, columnar.declared.kinds);
+    (grid.ignored, grid.marks) = (columnar.declared.ignored, numbers.marks.clone());
     grid.take_categories(categories);
     let kept = KeptLines {
         blocks,
@@ -108,6 +109,7 @@ impl Parser {
         let has_header = match dialect.header {
             Some(given) => given,
             None if wanted.any(|name| name.parse::<u16>().is_err()) => true,
+            None if labels.known.iter().any(|own| own.0.parse::<u16>().is_err()) => true,
             None => has_header(&sample, guesses)?,
         };
         let mut columnar = Columnar::new(&mut sample, has_header, labels, Leniency::Kept, guesses)?;
@@ -139,7 +141,8 @@ impl Parser {
         columnar.shape.takes_bare_ids = numeric.first() != Some(&margin);
         columnar.shape.takes_empty_lines = true;
         let cells = sample.cells(has_header, numeric.iter().copied());
-        let numbers = commas::numbers(&sample, &columnar.names, cells, guesses)?;
+        let mut numbers = commas::numbers(&sample, &columnar.names, cells, guesses)?;
+        numbers.takes_limits = true;
         Ok(Self {
             columnar,
             numbers,

@@ -14,7 +14,7 @@ use parquet::errors::Result as ParquetResult;
 use parquet::file::metadata::{FileMetaData, KeyValue};
 use parquet::file::properties::{WriterProperties, WriterPropertiesPtr};
 use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::types::{ColumnDescPtr, Type};
+use parquet::schema::types::{ColumnDescPtr, Type, TypePtr};
 use rayon::prelude::*;
 use serde_json::Value;
 
@@ -53,7 +53,8 @@ impl ParquetFile {
                 );
             }
         }
-        let mut file = guarded(&self.name, || writer(footer, &widened))?;
+        let types = footer.schema().get_fields().to_vec();
+        let mut file = guarded(&self.name, || writer(footer, types, &widened))?;
         let (columns, properties) = (
             file.schema_descr().columns().to_vec(),
             file.properties().clone(),
@@ -99,12 +100,12 @@ impl ParquetFile {
     }
 }
 
-/// A writer with the schema of `footer`, but for doubles in the top-level fields `widened`.
-fn writer(
+/// A writer with the notes of `footer` and these top-level `fields`, but for doubles in those `widened`.
+pub(super) fn writer(
     footer: &FileMetaData,
+    mut fields: Vec<TypePtr>,
     widened: &[usize],
 ) -> ParquetResult<SerializedFileWriter<Vec<u8>>> {
-    let mut fields = footer.schema().get_fields().to_vec();
     for &root in widened {
         let double = Type::primitive_type_builder(fields[root].name(), Physical::DOUBLE);
         fields[root] = Arc::new(

@@ -129,6 +129,35 @@ impl Meaning {
         }
     }
 
+    /// The stored time that lies `delay` seconds after `old`, by the local clock if `is_local`.
+    /// `None` if it holds plain numbers.
+    pub fn later(&self, old: i64, delay: f64, is_local: bool) -> Option<i64> {
+        const MONTH: f64 = 2_629_746.0;
+        let tick = match *self {
+            Self::TimeOfDay { tick_nanos }
+            | Self::Duration { tick_nanos }
+            | Self::Timestamp { tick_nanos, .. } => tick_nanos as f64 / 1e9,
+            Self::Date => 86_400.0,
+            Self::Period(Period::Clock(seconds, _)) => seconds as f64,
+            Self::Period(Period::Month) => MONTH,
+            Self::Period(Period::Quarter) => 3.0 * MONTH,
+            // Years are spelt as numbers, so their delays are in years.
+            Self::Period(Period::Year) => 1.0,
+            _ => return None,
+        };
+        let after = |delay: f64| old.saturating_add((delay / tick).round() as i64);
+        let offset = |ticks: i64| match self {
+            Self::Timestamp {
+                zone: Some(zone), ..
+            } if is_local => {
+                let instant = Timestamp::from_second((ticks as f64 * tick) as i64);
+                instant.map_or(0, |instant| zone.to_offset(instant).seconds())
+            }
+            _ => 0,
+        };
+        Some(after(delay + f64::from(offset(old) - offset(after(delay)))))
+    }
+
     /// A finite number, or NaN for a gap.
     #[inline]
     pub fn number(&self, value: Stored, numbers: &Numbers, column: usize) -> Result<f64, String> {

@@ -4,6 +4,7 @@ mod arrow;
 mod column;
 mod copy;
 mod file;
+mod insert;
 mod long;
 mod meaning;
 mod patch;

@@ -27,6 +27,20 @@ pub(super) type Chunk = (Bytes, ColumnCloseResult);
 pub(super) type Encoder<'a> =
     Box<dyn Fn(usize, Range<usize>, &WriterPropertiesPtr) -> Result<Chunk> + Send + Sync + 'a>;
 
+fn text(fill: &Fill) -> Option<&str> {
+    match fill {
+        Fill::Text(text) => Some(text),
+        _ => None,
+    }
+}
+
+fn whole(fill: &Fill) -> Option<i128> {
+    match fill {
+        Fill::Number(whole) => Some(*whole as i128),
+        other => text(other)?.parse().ok(),
+    }
+}
+
 impl ParquetFile {
     /// Whether the column at `position` is one of integers that has room for `number`.
     pub(crate) fn holds_integer(&self, position: usize, number: f64) -> bool {
@@ -59,9 +73,15 @@ impl ParquetFile {
     ) -> Result<Encoder<'a>> {
         // Unsigned integers are stored as the signed ones with the same bits.
         match self.column(leaf).physical_type() {
-            Physical::INT32 => self.typed::<Int32Type>(leaf, fills, |whole| Some(whole as i32)),
-            Physical::INT64 => self.typed::<Int64Type>(leaf, fills, |whole| Some(whole as i64)),
-            Physical::BOOLEAN => self.typed::<BoolType>(leaf, fills, |_| None),
+            Physical::INT32 => {
+                self.typed::<Int32Type>(leaf, fills, |fill| Some(whole(fill)? as i32))
+            }
+            Physical::INT64 => {
+                self.typed::<Int64Type>(leaf, fills, |fill| Some(whole(fill)? as i64))
+            }
+            Physical::BOOLEAN => {
+                self.typed::<BoolType>(leaf, fills, |fill| text(fill)?.to_lowercase().parse().ok())
+            }
             Physical::INT96 => self.typed::<Int96Type>(leaf, fills, |_| None),
             Physical::FLOAT => self.typed::<FloatType>(leaf, fills, |_| None),
             Physical::DOUBLE => self.typed::<DoubleType>(leaf, fills, |_| None),
@@ -69,7 +89,8 @@ impl ParquetFile {
                 self.typed::<FixedLenByteArrayType>(leaf, fills, |_| None)
             }
             Physical::BYTE_ARRAY => {
-                let cells = self.filled::<ByteArrayType>(leaf, fills, |_| None)?;
+                let cells =
+                    self.filled::<ByteArrayType>(leaf, fills, |fill| Some(text(fill)?.into()))?;
                 Ok(Box::new(move |group, rows, _| {
                     let known = self.dictionary(group, leaf)?;
                     encode_texts(&cells(group, rows)?, known, self.column(leaf))
@@ -78,7 +99,7 @@ impl ParquetFile {
         }
     }
 
-    fn column(&self, leaf: usize) -> ColumnDescPtr {
+    pub(super) fn column(&self, leaf: usize) -> ColumnDescPtr {
         let footer = self.reader.metadata().file_metadata();
         footer.schema_descr().column(leaf)
     }
@@ -87,9 +108,9 @@ impl ParquetFile {
         &'a self,
         leaf: usize,
         fills: &'a [(usize, Fill)],
-        of_whole: fn(i128) -> Option<T::T>,
+        convert: fn(&Fill) -> Option<T::T>,
     ) -> Result<Encoder<'a>> {
-        let cells = self.filled::<T>(leaf, fills, of_whole)?;
+        let cells = self.filled::<T>(leaf, fills, convert)?;
         Ok(Box::new(move |group, rows, properties| {
             encode::<T>(
                 cells(group, rows)?.into_iter(),
@@ -105,7 +126,7 @@ impl ParquetFile {
         &'a self,
         leaf: usize,
         fills: &'a [(usize, Fill)],
-        of_whole: fn(i128) -> Option<T::T>,
+        convert: fn(&Fill) -> Option<T::T>,
     ) -> Result<impl Fn(usize, Range<usize>) -> Result<Vec<Option<T::T>>> + Send + Sync + 'a> {
         let sources = fills
             .iter()
@@ -123,17 +144,24 @@ impl ParquetFile {
         Ok(move |group, rows: Range<usize>| {
             let mut cells = self.cells::<T>(group, leaf)?;
             let start = fills.partition_point(|fill| fill.0 < rows.start);
-            for &(row, fill) in fills[start..].iter().take_while(|fill| fill.0 < rows.end) {
+            for (row, fill) in fills[start..].iter().take_while(|fill| fill.0 < rows.end) {
                 cells[row - rows.start] = match fill {
-                    Fill::Number(whole) => of_whole(whole as i128),
-                    Fill::Like(source) => sources[&source].clone(),
+                    Fill::Like(source) => sources[source].clone(),
+                    other => Some(convert(other).ok_or_else(|| {
+                        let (name, level) = (self.column(leaf).name().to_owned(), text(other).unwrap_or_default());
+                        ParquetError::General(format!("the type of column `{name}` cannot hold the level `{level}`; write .csv"))
+                    })?),
                 };
             }
             Ok(cells)
         })
     }
 
-    fn cells<T: DataType>(&self, group: usize, leaf: usize) -> Result<Vec<Option<T::T>>> {
+    pub(super) fn cells<T: DataType>(
+        &self,
+        group: usize,
+        leaf: usize,
+    ) -> Result<Vec<Option<T::T>>> {
         let group = self.reader.get_row_group(group)?;
         let mut reader = get_typed_column_reader::<T>(group.get_column_reader(leaf)?);
         let (mut levels, mut values) = (Vec::new(), Vec::new());
@@ -145,7 +173,7 @@ impl ParquetFile {
     }
 
     /// The texts of a chunk's dictionary as it stores them, each after its length; or nothing.
-    fn dictionary(&self, group: usize, leaf: usize) -> Result<Bytes> {
+    pub(super) fn dictionary(&self, group: usize, leaf: usize) -> Result<Bytes> {
         let mut pages = self
             .reader
             .get_row_group(group)?
@@ -182,7 +210,11 @@ pub(super) fn encode<T: DataType>(
 
 /// Arrow keeps the order of a categorical's levels, and its unused ones, only in the dictionary.
 /// The library's writer would make a new one, so these pages are written by hand.
-fn encode_texts(cells: &[Option<ByteArray>], known: Bytes, column: ColumnDescPtr) -> Result<Chunk> {
+pub(super) fn encode_texts(
+    cells: &[Option<ByteArray>],
+    known: Bytes,
+    column: ColumnDescPtr,
+) -> Result<Chunk> {
     let (mut indexes, mut count, mut rest) = (hashbrown::HashMap::new(), 0_u32, &known[..]);
     while let Some((&length, after)) = rest.split_first_chunk() {
         let split = after.split_at_checked(u32::from_le_bytes(length) as usize);

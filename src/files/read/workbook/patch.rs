@@ -250,6 +250,13 @@ impl Editor<'_, '_> {
                 push_number(&mut value, number, '.');
                 value = format!("<{x}v>{value}</{x}v>");
             }
+            Fill::Text(text) => {
+                kind = " t=\"inlineStr\"".into();
+                value = format!(
+                    "<{x}is><{x}t xml:space=\"preserve\">{}</{x}t></{x}is>",
+                    escape(text)
+                );
+            }
             Fill::Like(row) => {
                 let source = &self.known[&(row as u32, place.1)];
                 let parts = elements(source.inner, &["v", "is"]).unwrap_or_default();

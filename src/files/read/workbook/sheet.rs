@@ -10,11 +10,12 @@ use super::area::{self, Area, Place};
 use super::formulas::{self, Formula};
 use super::ods;
 use super::patch::Patch;
-use super::spelling::spell;
+use super::spelling::{spell, time_like};
 use super::xlsx::Details;
 use super::xml::{Archive, Outcome, damaged};
 use crate::error::{Error, Result};
 use crate::files::read::cell::Cell;
+use crate::files::read::new_rows::NewRows;
 use crate::files::read::options::Dialect;
 use crate::files::read::stream::{Stream, read_all};
 use crate::files::read::text::Text;
@@ -244,6 +245,25 @@ impl Sheet {
             .chain(formulas)
             .map(str::to_owned)
             .collect()
+    }
+
+    /// Puts in `new` rows, which count rows and columns from A1. Formulas, charts and formats would
+    /// then point at the wrong cells, so the file can no longer be patched.
+    pub fn insert(&mut self, new: &NewRows) {
+        let ((top, left), (bottom, right)) =
+            (self.cells.start().zip(self.cells.end())).unwrap_or_default();
+        let mut cells = Range::new((top, left), (bottom + new.rows.len() as u32, right));
+        for (row, (like, added)) in (top..).zip(new.among(top as usize..bottom as usize + 1)) {
+            for (column, old) in (left..).zip(&self.cells[like - top as usize]) {
+                let data = match added {
+                    Some(added) if column as usize == new.time => time_like(old, added),
+                    Some(_) if !new.copied.contains(&(column as usize)) => Data::Empty,
+                    _ => old.clone(),
+                };
+                cells.set_value((row, column), data);
+            }
+        }
+        (self.cells, self.file) = (cells, None);
     }
 
     pub fn can_be_patched(&self) -> bool {

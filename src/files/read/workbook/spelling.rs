@@ -7,6 +7,7 @@ use jiff::SignedDuration;
 use jiff::civil::{DateTime, Time};
 
 use crate::files::read::cell::{CellKind, push_duration, push_number};
+use crate::files::read::new_rows::NewRow;
 
 /// Appends `data` to `text`.
 pub fn spell(text: &mut String, data: &Data, decimal: char) -> CellKind {
@@ -35,6 +36,18 @@ pub fn spell(text: &mut String, data: &Data, decimal: char) -> CellKind {
             let _ = write!(text, "{data}");
             CellKind::Text
         }
+    }
+}
+
+/// The time of a `new` row, in the type of the cell that it copies.
+pub fn time_like(old: &Data, new: &NewRow) -> Data {
+    match (old, spell(&mut String::new(), old, '.')) {
+        (_, CellKind::Number(_)) => Data::Float(new.number),
+        (_, CellKind::Clock(days) | CellKind::Duration(days)) => {
+            Data::DurationIso(format!("PT{:.3}S", days * 86_400.0 + new.delay))
+        }
+        (Data::String(_), _) => Data::String(new.text.clone()),
+        _ => Data::DateTimeIso(new.text.clone()),
     }
 }
 

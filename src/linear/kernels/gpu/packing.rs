@@ -213,6 +213,7 @@ mod tests {
     fn every_shader_translates_to_spirv_msl_and_hlsl() {
         translate(SHADER);
         translate(include_str!("../../../../shaders/factors.wgsl"));
+        translate(include_str!("../../../../shaders/search.wgsl"));
     }
 
     fn translate(source: &str) {
@@ -220,7 +221,8 @@ mod tests {
         let mut validator = Validator::new(ValidationFlags::all(), Capabilities::empty());
         let info = validator.validate(&module).unwrap();
         for size in [8.0, 16.0, 32.0, 64.0] {
-            let constants = [("SIZE".to_owned(), size)].into_iter().collect();
+            let size = (!module.overrides.is_empty()).then(|| ("SIZE".to_owned(), size));
+            let constants = size.into_iter().collect();
             let (module, info) = process_overrides(&module, &info, None, &constants).unwrap();
             let words = spv::write_vec(&module, &info, &Default::default(), None).unwrap();
             assert_eq!(words[0], 0x0723_0203);

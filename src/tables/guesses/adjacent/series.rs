@@ -15,8 +15,6 @@ const TRIED: usize = 384;
 const SHARPNESS: i32 = 25;
 /// A correlation between consecutive values counts from this many standard errors on.
 const SIGNIFICANT: f32 = 2.5;
-/// Chance does not reach this many, even among a million columns.
-const EVIDENT: f32 = 5.5;
 /// Quiet stretches and rough ones differ, but six values show that only roughly: so they get this
 /// share in a cell's variance, and the whole column the rest.
 const LOCAL_SHARE: f32 = 0.3;
@@ -82,22 +80,6 @@ fn evidence(values: &[f32]) -> f32 {
             .max(1e-30)
 }
 
-/// Whether a column's order predicts its cells beyond all doubt.
-pub fn is_evident(column: &[f32]) -> bool {
-    evidence(&centred(column).1) > EVIDENT
-}
-
-/// The correlation between consecutive values, or 0 if it may be chance.
-pub fn likeness(column: &[f32]) -> f32 {
-    let values = centred(column).1;
-    match evidence(&values) < SIGNIFICANT {
-        true => 0.0,
-        false => {
-            products(&values).sum::<f32>() / values.iter().map(|value| value * value).sum::<f32>()
-        }
-    }
-}
-
 impl Series {
     /// None if the order of `column` tells nothing.
     pub fn new(solver: &Solver, column: &[f32]) -> Result<Option<Self>> {
@@ -123,7 +105,7 @@ impl Series {
                 .zip(&actual);
             answers.fold([1e-20; 2], |sums, (answer, actual)| {
                 [
-                    sums[0] + (actual - answer.shifts[0]).powi(2),
+                    sums[0] + (actual - answer.means[0]).powi(2),
                     sums[1] + answer.variance,
                 ]
             })
@@ -175,7 +157,7 @@ impl Series {
     pub fn guesses(&self, solver: &Solver, rows: impl Iterator<Item = u32>) -> Result<Vec<Guess>> {
         let windows: Vec<Window> = rows.map(|row| (row, [1, 1])).collect();
         let guess = |answer: Kriged| Guess {
-            mean: self.centre + answer.shifts[0],
+            mean: self.centre + answer.means[0],
             variance: answer.variance
                 * ((1.0 - LOCAL_SHARE) * self.variance
                     + LOCAL_SHARE * answer.squares[0] / (2 * EACH_SIDE) as f32)
@@ -240,7 +222,7 @@ impl Series {
         solver.krige(
             &Neighbourhoods {
                 dimensions: 1,
-                points,
+                points: [&points, &[]],
                 size: SIZE,
                 lists,
                 units,

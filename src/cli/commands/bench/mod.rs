@@ -1,5 +1,7 @@
 //! `matreg bench`: generated jobs on the CPU and on each adapter, checked against `reference`.
 
+mod tables;
+
 use std::time::{Duration, Instant};
 
 use clap::Args;
@@ -9,20 +11,20 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use serde_json::{Value, json};
 
-use crate::api::{FillModel, FillOptions, Imputer, Network, Observations};
-use crate::api::{Threads, adapters, fill, instruction_set, named_adapter};
+use crate::api::{Imputer, Network, Observations};
+use crate::api::{Threads, adapters, draw, fill, instruction_set, named_adapter};
 use crate::cli::terminal::{Progress, as_flags, rounded};
 use crate::error::{Error, ErrorKind, Result};
 use crate::files::write::Destination;
 use crate::options::{Backend, Method, Model, NoiseSd, Options};
 use crate::{Estimates, Report};
+use tables::Table;
 
 /// The matrix has this many rows and columns, and the mesh as many nodes along a side.
 const MATRIX: [u32; 2] = [20_000, 2000];
 const MESH: u32 = 300;
 const OBSERVATIONS: usize = 500_000;
-/// A table's columns, and the factors that they have.
-const TABLE: [usize; 2] = [32, 4];
+const DRAWS: usize = 4;
 /// Parity is checked on this many targets, or rows of a table, since `reference` is slow.
 const CHECKED: usize = 512;
 /// A run has at most this many, which bounds the memory.
@@ -51,15 +53,19 @@ enum Job {
     Block(usize),
     Scattered,
     NearPairs,
-    Fill,
+    Fill(Table),
+    Draws(Table),
 }
 
-const JOBS: [(&str, Job); 5] = [
+const JOBS: [(&str, Job); 8] = [
     ("block of cells", Job::Block(16)),
     ("block, 64 circuits", Job::Block(64)),
     ("scattered cells", Job::Scattered),
     ("near pairs", Job::NearPairs),
-    ("fill", Job::Fill),
+    ("fill", Job::Fill(Table::Numbers)),
+    ("fill, mixed table", Job::Fill(Table::Mixed)),
+    ("fill, panel", Job::Fill(Table::Panel)),
+    ("draws", Job::Draws(Table::Mixed)),
 ];
 
 /// What a job did on one back end.
@@ -147,11 +153,19 @@ fn on(backend: Backend, adapter: Option<String>) -> Options {
 }
 
 impl Job {
+    fn table(self) -> Option<Table> {
+        match self {
+            Self::Fill(table) | Self::Draws(table) => Some(table),
+            _ => None,
+        }
+    }
+
     /// Checks parity, and then runs ever more targets until `share` is used. The last run counts.
     fn measure(self, options: &Options, expected: &Estimates, share: Duration) -> Result<Measured> {
         let started = Instant::now();
-        let difference = difference(&self.sample(options)?, expected);
-        let most = if self == Self::Fill {
+        let ties = if self.table().is_some() { 0.01 } else { 0.0 };
+        let difference = difference(&self.sample(options)?, expected, ties);
+        let most = if self.table().is_some() {
             MOST_ROWS
         } else {
             MOST_TARGETS
@@ -173,25 +187,36 @@ impl Job {
         }
     }
 
-    /// A fit makes choices that rounding can tip, so all back ends fill from the same one.
+    /// A fit makes choices that rounding can tip, so all back ends fill from the same one. So does a
+    /// chain of draws, whose kernels are checked by single fills.
     fn sample(self, options: &Options) -> Result<Estimates> {
-        if self != Self::Fill {
+        let Some(table) = self.table() else {
             return Ok(self.run(options, CHECKED)?.0);
-        }
-        let (table, cpu) = (gappy_table(CHECKED), on(Backend::Cpu, None));
-        let imputer = Imputer::new(&table, TABLE[0], &of_factors(), &cpu)?;
-        Ok(imputer.fill(&table, options)?.estimates)
+        };
+        let (values, settings) = (table.values(CHECKED), table.settings());
+        let imputer = Imputer::new(&values, table.columns(), &settings, &on(Backend::Cpu, None))?;
+        Ok(imputer.fill_only(&values, &settings, options)?.estimates)
     }
 
     /// The results for `count` targets or rows, and the seconds from prepared data to those.
     fn run(self, options: &Options, count: usize) -> Result<(Estimates, f64, Report)> {
-        if self == Self::Fill {
-            let (table, started) = (gappy_table(count), Instant::now());
-            let filled = fill(&table, TABLE[0], &of_factors(), options)?;
+        if let Some(table) = self.table() {
+            let (values, settings, started) =
+                (table.values(count), table.settings(), Instant::now());
+            let report = if self == Self::Fill(table) {
+                fill(&values, table.columns(), &settings, options)?.report
+            } else {
+                let mut draws = draw(&values, table.columns(), DRAWS, &settings, options)?;
+                let drawn = draws.by_ref().map(|own| own.map(|own| own.len() as u64));
+                Report {
+                    targets: drawn.sum::<Result<_>>()?,
+                    ..draws.report()
+                }
+            };
             return Ok((
-                filled.estimates,
+                Estimates::default(),
                 started.elapsed().as_secs_f64(),
-                filled.report,
+                report,
             ));
         }
         let options = Options {
@@ -253,39 +278,13 @@ fn mesh() -> Vec<[u32; 2]> {
         .collect()
 }
 
-fn of_factors() -> FillOptions {
-    FillOptions {
-        model: FillModel::Factors,
-        ..FillOptions::default()
-    }
-}
-
-/// Factors and noise, with a fifth of the cells missing.
-fn gappy_table(rows: usize) -> Vec<f64> {
-    let random = &mut StdRng::seed_from_u64(2);
-    let vector =
-        |random: &mut StdRng| [(); TABLE[1]].map(|()| random.sample::<f64, _>(StandardNormal));
-    let columns = [(); TABLE[0]].map(|()| vector(random));
-    let mut values = Vec::with_capacity(rows * TABLE[0]);
-    for _ in 0..rows {
-        let row = vector(random);
-        values.extend(columns.iter().map(|column| {
-            let signal: f64 = row.iter().zip(column).map(|(a, b)| a * b).sum();
-            match random.random_bool(0.2) {
-                true => f64::NAN,
-                false => signal + 0.3 * random.sample::<f64, _>(StandardNormal),
-            }
-        }));
-    }
-    values
-}
-
-/// The largest difference in an estimate or a standard error, in standard errors.
-fn difference(found: &Estimates, expected: &Estimates) -> f64 {
+/// The largest difference in an estimate or a standard error, in standard errors. A share of the cells
+/// is left out, at which `ties` between neighbours may have fallen the other way.
+fn difference(found: &Estimates, expected: &Estimates, ties: f64) -> f64 {
     if found.status != expected.status {
         return f64::INFINITY;
     }
-    let answered = (0..expected.len()).filter(|&at| !expected.estimate[at].is_nan());
+    let answered = (0..expected.len()).filter(|&at| !expected.std_error[at].is_nan());
     let differences = answered.flat_map(|at| {
         let error = expected.std_error[at];
         [
@@ -295,14 +294,20 @@ fn difference(found: &Estimates, expected: &Estimates) -> f64 {
         .map(|d| (d / error).abs())
     });
     // NaN sorts above every number here.
-    differences.max_by(f64::total_cmp).unwrap_or(0.0)
+    let mut differences = Vec::from_iter(differences);
+    differences.sort_by(|a, b| b.total_cmp(a));
+    let spared = match differences.first().is_some_and(|most| most.is_finite()) {
+        true => (ties * differences.len() as f64) as usize,
+        false => 0,
+    };
+    differences.get(spared).copied().unwrap_or(0.0)
 }
 
 impl Measured {
     /// The first row of a job is the CPU's, whose rate the later ones are set against.
     fn row(&self, job: Job, cpu_rate: &mut Option<f64>) -> Value {
         // The bound that f32 keeps to for circuits; a fill passes through several kernels.
-        let tolerance = if job == Job::Fill { 1e-2 } else { 1e-3 };
+        let tolerance = if job.table().is_some() { 1e-2 } else { 1e-3 };
         let rate = self.targets as f64 / self.seconds;
         json!({
             "targets": self.targets,
@@ -370,4 +375,31 @@ fn table(all: &Value) -> String {
         text += "\nA software adapter runs on the CPU. It proves results; its times say nothing about a GPU.\n";
     }
     text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_table_has_gaps_and_parity_and_a_wrong_cell_shows_unless_it_may_be_a_tie() {
+        for (name, job) in JOBS.into_iter().filter(|own| own.1.table().is_some()) {
+            let expected = job.sample(&on(Backend::Reference, None)).unwrap();
+            let measured = job.measure(&on(Backend::Cpu, None), &expected, Duration::ZERO);
+            let row = measured.unwrap().row(job, &mut None);
+            assert!(
+                row["parity"] == true && row["targets"].as_u64() > Some(300),
+                "{name}: {row}"
+            );
+            let mut wrong = expected.clone();
+            let at = wrong
+                .std_error
+                .iter()
+                .position(|error| *error > 0.0)
+                .unwrap();
+            wrong.estimate[at] += wrong.std_error[at];
+            let [strict, lenient] = [0.0, 0.01].map(|ties| difference(&wrong, &expected, ties));
+            assert!(strict > 0.99 && lenient == 0.0, "{name}");
+        }
+    }
 }

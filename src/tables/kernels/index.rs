@@ -4,16 +4,20 @@
 //! leaves whose centres are nearest, or under the absolute distance those whose boxes are. A
 //! search in only some coordinates would otherwise miss near points in wide leaves.
 
+use rayon::prelude::*;
+
 use crate::device::simd::vectorised;
 
 /// The points of a leaf, and the most that one search finds.
 pub const LEAF: usize = 64;
 /// A search reads at least this many leaves, so fewer need no order.
-pub const READ: usize = 16;
+pub const READ: usize = 8;
 /// The coordinate of the points that pad a leaf.
 const FAR: f32 = 1e15;
 /// The share of the way inside a box that counts, so that boxes round a place have an order.
 const INSIDE: f32 = 0.1;
+/// The widest coordinate is told from about so many points.
+const SAMPLED: u64 = 128;
 
 /// What is summed over the coordinates.
 #[derive(Clone, Copy)]
@@ -23,20 +27,75 @@ pub enum Distance {
 }
 
 pub struct Index {
-    distance: Distance,
-    dimensions: usize,
+    pub(super) distance: Distance,
+    pub(super) dimensions: usize,
     /// The points, leaf by leaf.
-    order: Vec<u32>,
+    pub(super) order: Vec<u32>,
     /// Per leaf and coordinate, the values of its points.
-    leaves: Vec<[f32; LEAF]>,
+    pub(super) leaves: Vec<[f32; LEAF]>,
     /// The leaves' centres, in blocks laid out like leaves.
-    centres: Vec<[f32; LEAF]>,
+    pub(super) centres: Vec<[f32; LEAF]>,
     /// Half the sides of their boxes, likewise. Empty under the squared distance.
-    radii: Vec<[f32; LEAF]>,
+    pub(super) radii: Vec<[f32; LEAF]>,
+}
+
+/// Places whose nearest points are wanted.
+#[derive(Clone, Copy)]
+pub struct Search<'a> {
+    pub index: &'a Index,
+    /// A record of `width` floats for each, which ends with its coordinates. Those that are NaN do
+    /// not count, and one must not be.
+    pub places: &'a [f32],
+    pub width: usize,
+    /// The points to find for each, of which the index must have enough, and the leaves to read.
+    pub count: usize,
+    pub read: usize,
+}
+
+/// A point that a search has found.
+#[repr(C)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Found {
+    pub point: u32,
+    pub distance: f32,
+}
+
+impl Search<'_> {
+    pub(super) fn len(&self) -> usize {
+        self.places.len() / self.width
+    }
+
+    /// The blocks of centres and of points that are read for one place.
+    pub(super) fn blocks(&self) -> usize {
+        match self.index.order.len().div_ceil(LEAF) {
+            leaves if leaves <= self.read => leaves,
+            leaves => leaves.div_ceil(LEAF) + self.read,
+        }
+    }
+
+    /// For one place.
+    pub(super) fn multiplications(&self) -> usize {
+        self.blocks() * LEAF * (self.index.dimensions + 8)
+    }
+
+    /// Place by place, and in no order.
+    pub(super) fn on_host(&self) -> Vec<Found> {
+        let mut found = vec![Found::default(); self.len() * self.count];
+        let each = (
+            found.par_chunks_mut(self.count.max(1)),
+            self.places.par_chunks(self.width),
+        );
+        let each = each.into_par_iter().with_min_len(64);
+        each.for_each_init(Scratch::default, |scratch, (found, record)| {
+            let place = &record[self.width - self.index.dimensions..];
+            self.index.search(place, self.read, scratch, found)
+        });
+        found
+    }
 }
 
 #[derive(Default)]
-pub struct Scratch {
+struct Scratch {
     distances: Vec<[f32; LEAF]>,
     blocks: Vec<u32>,
     /// The bits of a distance above a place. They sort as the distances do.
@@ -44,18 +103,19 @@ pub struct Scratch {
 }
 
 impl Index {
-    /// The leaves are cut by `known`, which is `place` with NaN for what is only guessed.
+    /// Of `count` points, each at its `place`. NaN there is for [`Self::moved`] to fill in.
     pub fn new<'a>(
         [count, dimensions]: [usize; 2],
         distance: Distance,
-        place: impl Fn(u32) -> &'a [f32],
-        known: impl Fn(u32) -> &'a [f32] + Copy,
+        place: impl Fn(u32) -> &'a [f32] + Copy,
     ) -> Self {
-        let mut order: Vec<u32> = (0..count as u32).collect();
+        let mut keys = Vec::from_iter(0..count as u64);
         if count > READ * LEAF {
-            split(&mut order, dimensions, known);
+            split(&mut keys, dimensions, place);
         }
-        let mut leaves = blocks(count, dimensions, |point, k| known(order[point])[k]);
+        let order = Vec::from_iter(keys.into_iter().map(|key| key as u32));
+        let mut leaves = vec![[FAR; LEAF]; count.div_ceil(LEAF) * dimensions];
+        set_places(&mut leaves, &order, dimensions, place);
         let of_leaves = |summary: fn(&[f32]) -> f32| {
             blocks(count.div_ceil(LEAF), dimensions, |leaf, k| {
                 summary(&leaves[leaf * dimensions + k][..(count - leaf * LEAF).min(LEAF)])
@@ -71,10 +131,6 @@ impl Index {
                 of_leaves(|all| (ends(all)[1] - ends(all)[0]) / 2.0),
             ),
         };
-        for (at, &point) in order.iter().enumerate() {
-            let block = &mut leaves[at / LEAF * dimensions..];
-            (block.iter_mut().zip(place(point))).for_each(|(leaf, &x)| leaf[at % LEAF] = x);
-        }
         Self {
             radii,
             distance,
@@ -85,15 +141,13 @@ impl Index {
         }
     }
 
-    /// Up to `count` points near `place` from the `read` nearest leaves, with their
-    /// distances. Coordinates that are NaN in `place` do not count, and one must not be.
-    pub fn search(
-        &self,
-        place: &[f32],
-        count: usize,
-        read: usize,
-        scratch: &mut Scratch,
-    ) -> impl Iterator<Item = (u32, f32)> {
+    /// With each point at another `place`, but in the same leaf.
+    pub fn moved<'a>(mut self, place: impl Fn(u32) -> &'a [f32]) -> Self {
+        set_places(&mut self.leaves, &self.order, self.dimensions, place);
+        self
+    }
+
+    fn search(&self, place: &[f32], read: usize, scratch: &mut Scratch, found: &mut [Found]) {
         let leaves = self.order.len().div_ceil(LEAF);
         scratch.blocks.clear();
         if leaves <= read {
@@ -106,19 +160,11 @@ impl Index {
                 .blocks
                 .extend(scratch.keys.iter().map(|&key| key as u32));
         }
-        self.nearest(
-            [&self.leaves, &[]],
-            place,
-            count.min(self.order.len()),
-            scratch,
-        );
-        let found = |&key: &u64| {
-            (
-                self.order[key as u32 as usize],
-                f32::from_bits((key >> 32) as u32),
-            )
-        };
-        scratch.keys.iter().map(found)
+        self.nearest([&self.leaves, &[]], place, found.len(), scratch);
+        for (found, &key) in found.iter_mut().zip(&scratch.keys) {
+            found.point = self.order[key as u32 as usize];
+            found.distance = f32::from_bits((key >> 32) as u32);
+        }
     }
 
     /// Leaves the keys of the `count` nearest points of the chosen blocks.
@@ -194,6 +240,19 @@ fn ends(values: &[f32]) -> [f32; 2] {
     [low.min(high), low.max(high)]
 }
 
+fn set_places<'a>(
+    leaves: &mut [[f32; LEAF]],
+    order: &[u32],
+    dimensions: usize,
+    place: impl Fn(u32) -> &'a [f32],
+) {
+    for (leaf, points) in leaves.chunks_mut(dimensions).zip(order.chunks(LEAF)) {
+        for (at, &point) in points.iter().enumerate() {
+            (leaf.iter_mut().zip(place(point))).for_each(|(values, &x)| values[at % LEAF] = x);
+        }
+    }
+}
+
 fn blocks(
     count: usize,
     dimensions: usize,
@@ -207,24 +266,17 @@ fn blocks(
     blocks
 }
 
-fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [f32] + Copy) {
-    if points.len() <= LEAF {
-        return;
+/// The coordinate in which some `points` spread most, and their mean there.
+fn widest<'a>(points: impl Iterator<Item = &'a [f32]>, dimensions: usize) -> (usize, f32) {
+    let mut points = points.peekable();
+    let mut sums = [(); 4].map(|()| vec![0.0; dimensions]);
+    let [origin, counts, steps, squares] = &mut sums;
+    for (origin, &x) in origin.iter_mut().zip(points.peek().copied().unwrap_or(&[])) {
+        *origin = if x.is_nan() { 0.0 } else { x };
     }
-    let origin = Vec::from_iter(
-        place(points[0])
-            .iter()
-            .map(|&x| if x.is_nan() { 0.0 } else { x }),
-    );
-    let mut sums = [(); 3].map(|()| vec![0.0; dimensions]);
-    let [counts, steps, squares] = &mut sums;
-    for &point in points.iter() {
-        let sums = counts
-            .iter_mut()
-            .zip(steps.iter_mut())
-            .zip(squares.iter_mut());
-        for (((count, sum), square), (value, origin)) in sums.zip(place(point).iter().zip(&origin))
-        {
+    for place in points {
+        let sums = counts.iter_mut().zip(&mut *steps).zip(&mut *squares);
+        for (((count, sum), square), (value, origin)) in sums.zip(place.iter().zip(&*origin)) {
             let (step, one) = if value.is_nan() {
                 (0.0, 0.0)
             } else {
@@ -235,18 +287,30 @@ fn split<'a>(points: &mut [u32], dimensions: usize, place: impl Fn(u32) -> &'a [
     }
     let shift = |k: usize| steps[k] / counts[k].max(1.0);
     let spread = |&k: &usize| squares[k] - steps[k] * shift(k);
-    let widest = (0..dimensions)
-        .max_by(|a, b| spread(a).total_cmp(&spread(b)))
-        .unwrap_or(0);
-    let along = |point: u32| match place(point)[widest] {
-        value if value.is_nan() => origin[widest] + shift(widest),
-        value => value,
-    };
-    let middle = points.len().div_ceil(2).next_multiple_of(LEAF);
-    points.select_nth_unstable_by(middle, |&a, &b| {
-        along(a).total_cmp(&along(b)).then(a.cmp(&b))
-    });
-    let (low, high) = points.split_at_mut(middle);
+    let widest = (0..dimensions).max_by(|a, b| spread(a).total_cmp(&spread(b)));
+    widest.map_or((0, 0.0), |k| (k, origin[k] + shift(k)))
+}
+
+/// Each key has the number of a point in its lower half.
+fn split<'a>(keys: &mut [u64], dimensions: usize, place: impl Fn(u32) -> &'a [f32] + Copy) {
+    if keys.len() <= LEAF {
+        return;
+    }
+    // A point's number decides, not its place in the list, which one rounding can change for all.
+    let bar = (SAMPLED << 32) / keys.len() as u64;
+    let is_sampled = |point: &u32| u64::from(point.wrapping_mul(0x9e37_79b9)) < bar;
+    let sample = keys.iter().map(|&key| key as u32).filter(is_sampled);
+    let (widest, mean) = widest(sample.map(place), dimensions);
+    for key in keys.iter_mut() {
+        let value = place(*key as u32)[widest];
+        let bits = if value.is_nan() { mean } else { value }.to_bits();
+        // As numbers, these sort as the values do.
+        let along = bits ^ ((bits as i32 >> 31) as u32 | 1 << 31);
+        *key = u64::from(along) << 32 | u64::from(*key as u32);
+    }
+    let middle = keys.len().div_ceil(2).next_multiple_of(LEAF);
+    keys.select_nth_unstable(middle);
+    let (low, high) = keys.split_at_mut(middle);
     split(low, dimensions, place);
     split(high, dimensions, place);
 }
@@ -260,13 +324,17 @@ mod tests {
         let point = |k: u32| [1.3, 2.9, 0.7].map(|pace| (pace * k as f32).sin());
         let points = Vec::from_iter((0..3000).map(point));
         let place = |k: u32| &points[k as usize][..];
-        let index = Index::new([3000, 3], Distance::Absolute, place, place);
-        let mut scratch = Scratch::default();
-        let found = index.search(&[0.2, f32::NAN, -0.5], 10, 2 * READ, &mut scratch);
-        let (mut found, mut all) = (Vec::from_iter(found), Vec::from_iter(0..3000));
+        let search = Search {
+            index: &Index::new([3000, 3], Distance::Absolute, place),
+            places: &[0.2, f32::NAN, -0.5],
+            width: 3,
+            count: 10,
+            read: 4 * READ,
+        };
+        let (mut found, mut all) = (search.on_host(), Vec::from_iter(0..3000));
         let distance = |&k: &u32| (point(k)[0] - 0.2).abs() + (point(k)[2] + 0.5).abs();
         all.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-        found.sort_by(|a, b| a.1.total_cmp(&b.1));
-        assert!(found.iter().map(|found| &found.0).eq(&all[..10]));
+        found.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+        assert!(found.iter().map(|found| &found.point).eq(&all[..10]));
     }
 }

@@ -1,0 +1,79 @@
+//! Draws and estimates the gaps of a table row by row, under the factors and within their spans.
+
+use rand::distr::Open01;
+use rand::{RngExt, SeedableRng};
+use rayon::prelude::*;
+
+use super::fit::Loadings;
+use super::predict::Predictor;
+use super::row::Row;
+use crate::device::Solver;
+use crate::error::Result;
+use crate::tables::data::{Coding, Encoding, Grid, Table, narrowed};
+
+/// Rows that are placed at once. The belief about each takes some kilobytes.
+const ROWS: usize = 4096;
+
+/// Its numbers are the same on every machine.
+pub type Random = rand::rngs::Xoshiro256PlusPlus;
+
+#[derive(Clone, Copy)]
+pub struct Joint<'a> {
+    pub solver: &'a Solver,
+    pub table: &'a Table<'a>,
+    pub encoding: &'a Encoding,
+    pub loadings: &'a Loadings,
+    /// The ends of each column.
+    pub bounds: &'a [[f64; 2]],
+}
+
+impl Joint<'_> {
+    /// Row by row, what `work` makes of the limited cells, or of all gaps if it `takes_gaps`. It
+    /// gets a row's number, their columns and coordinates, and their distribution.
+    pub fn map<T: Send>(
+        self,
+        takes_gaps: bool,
+        work: impl Fn(usize, &[(usize, usize)], Row) -> Vec<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let (mut all, coordinates) = (Vec::new(), self.encoding.coordinates_by_column());
+        for first in (0..self.table.rows()).step_by(ROWS) {
+            let part = self.table.part(first..self.table.rows().min(first + ROWS));
+            let grid = self.encoding.encode(&part).grid;
+            let beliefs = self.loadings.place(self.solver, &grid.cells())?;
+            let predictor = Predictor::new(beliefs, &self.loadings.columns);
+            let of_row = |row: usize| {
+                let gap = |&(index, coordinate): &(usize, usize)| {
+                    let span = match self.encoding.columns[index].coding {
+                        Coding::Number(unit) => (part.span(part.row(row)[index]))
+                            .map(|span| unit.span(narrowed(span, self.bounds[index]))),
+                        _ => None,
+                    };
+                    (span.is_some() || takes_gaps && grid.at(row, coordinate).is_nan())
+                        .then_some(((index, coordinate), (coordinate, span)))
+                };
+                let (places, gaps): (Vec<_>, Vec<_>) = coordinates.iter().filter_map(gap).unzip();
+                match gaps.is_empty() {
+                    true => Vec::new(),
+                    false => work(first + row, &places, Row::new(&predictor, row, &gaps)),
+                }
+            };
+            all.par_extend((0..part.rows()).into_par_iter().flat_map_iter(of_row));
+        }
+        Ok(all)
+    }
+
+    /// The table's coordinates, with one draw in its limited cells, or in all gaps if it `takes_gaps`.
+    pub fn draw(self, takes_gaps: bool, seed: u64) -> Result<Grid> {
+        let mut grid = self.encoding.encode(self.table).grid;
+        let drawn = self.map(takes_gaps, |number, places, mut row| {
+            let mut random = Random::seed_from_u64(seed.wrapping_add(number as u64));
+            let draw = |(k, place): (usize, &(usize, usize))| {
+                let at = place.1 * grid.rows + number;
+                (at, row.draw(k, random.sample(Open01)) as f32)
+            };
+            places.iter().enumerate().map(draw).collect()
+        })?;
+        (drawn.into_iter()).for_each(|(at, value)| grid.values[at] = value);
+        Ok(grid)
+    }
+}

@@ -1,0 +1,181 @@
+//! Offers work to the device of a run, and does on the host what that does not take.
+
+use rayon::prelude::*;
+
+use super::gpu_lines::Sides;
+use super::grid::{Cells, Entries, Grid};
+use super::index::{Found, Search};
+use super::lags::{Lags, Weighed};
+use super::nearby::Nearby;
+use super::records::{Beliefs, Covariance, Guess, Kriged, Neighbourhoods, Placing, Side};
+use super::{cpu_cells, cpu_grid, cpu_series, gpu_cells, on_host, reference, self_test};
+use crate::device::{Failure, Gpu, Solver, tape};
+use crate::error::{Error, ErrorKind, Result};
+
+/// The CPU does fewer multiplications sooner than a device answers at all. The choice rests on
+/// size alone, so that the order of the threads changes no result.
+const WORTH_A_ROUND_TRIP: usize = 1 << 25;
+/// Columns go to a device together while their points are fewer floats than this.
+const TOGETHER: usize = 1 << 23;
+
+impl Solver {
+    /// What `work` gives, if there is a device and it is to have so many multiplications.
+    pub(super) fn offer<T>(
+        &self,
+        multiplications: usize,
+        work: impl FnOnce(Gpu) -> std::result::Result<Option<T>, Failure>,
+    ) -> Result<Option<T>> {
+        self.interrupt.check()?;
+        let least = match self.accelerator.is_asked_for() {
+            true => 1,
+            false => WORTH_A_ROUND_TRIP,
+        };
+        match multiplications >= least && self.accelerator.is_worth_opening() {
+            true => Ok(self.accelerator.attempt(work)?.flatten()),
+            false => Ok(None),
+        }
+    }
+
+    /// Does `work` on beliefs that only the device has. If that fails, the whole call must start again.
+    pub(super) fn insist<T>(
+        &self,
+        work: impl FnOnce(Gpu) -> std::result::Result<T, Failure>,
+    ) -> Result<T> {
+        let cause = "the device failed in the middle of a fit";
+        (self.accelerator.attempt(work)?).ok_or_else(|| Error::new(ErrorKind::Device, cause))
+    }
+
+    /// What `then` makes of rows that have been placed on the device, if that takes them.
+    fn offer_rows<T>(
+        &self,
+        entries: Entries,
+        placing: &Placing,
+        then: impl FnOnce(Gpu, &mut Sides) -> std::result::Result<T, Failure>,
+    ) -> Result<Option<T>> {
+        let size = placing.columns.size;
+        let found = self.offer(entries.visited() * Beliefs::strides(size)[0], |gpu| {
+            self_test::verify_lines(gpu, size)?;
+            let place = |mut sides: Sides| {
+                sides.place(gpu, placing)?;
+                then(gpu, &mut sides)
+            };
+            Sides::new(gpu, entries, size).map(place).transpose()
+        })?;
+        (self.tally.of(found.is_some())).add(placing.passes * entries.shape()[0]);
+        Ok(found)
+    }
+
+    /// The beliefs about the rows of `cells`. Each depends on its own entries alone.
+    pub fn place(&self, cells: &Cells, placing: &Placing) -> Result<Beliefs> {
+        let take = |gpu: Gpu, sides: &mut Sides| sides.take(gpu, Side::Rows);
+        let on_device = self.offer_rows(Entries::Listed(cells), placing, take)?;
+        let mut rows =
+            on_device.unwrap_or_else(|| on_host::place(self.is_reference, &cells.rows, placing));
+        tape(&mut rows.moments)?;
+        tape(&mut rows.spreads).map(|()| rows)
+    }
+
+    /// From those beliefs, what [`Guess::without`] gives at every cell, row by row.
+    pub fn predict(&self, grid: &Grid, placing: &Placing) -> Result<Vec<Guess>> {
+        let predict = |gpu: Gpu, sides: &mut Sides| sides.predict(gpu);
+        let mut guesses = match self.offer_rows(Entries::Grid(grid), placing, predict)? {
+            Some(guesses) => guesses,
+            None if self.is_reference => {
+                let rows = on_host::place(true, &grid.cells().rows, placing);
+                reference::predict(grid, &rows, placing.columns)
+            }
+            None => cpu_grid::predict(grid, placing),
+        };
+        tape(&mut guesses).map(|()| guesses)
+    }
+
+    /// The points that a search finds, place by place and in no order.
+    pub fn search(&self, search: Search) -> Result<Vec<Found>> {
+        let on_device = self.offer(search.len() * search.multiplications(), |gpu| {
+            self_test::verify_search(gpu)?;
+            gpu_cells::search(gpu, search)
+        })?;
+        let mut found = on_device.unwrap_or_else(|| search.on_host());
+        tape(&mut found).map(|()| found)
+    }
+
+    /// How many columns with so many `floats` of points to give [`Self::krige_nearby`] at once. On
+    /// the CPU, one stays in the cache.
+    pub fn together(&self, floats: usize) -> usize {
+        match self.accelerator.is_worth_opening() {
+            true => TOGETHER.div_ceil(floats.max(1)),
+            false => 1,
+        }
+    }
+
+    /// An answer for each cell of each of the `columns`.
+    pub fn krige_nearby(
+        &self,
+        columns: &mut [Nearby],
+        covariance: Covariance,
+    ) -> Result<Vec<Kriged>> {
+        let searches = columns.iter().map(Nearby::search);
+        let each = |own: Search| own.multiplications() + Nearby::SIZE.pow(2) * own.width;
+        let on_device = self.offer(searches.map(|own| own.len() * each(own)).sum(), |gpu| {
+            self_test::verify_search(gpu)?;
+            self_test::verify_cells(gpu, Nearby::SIZE)?;
+            gpu_cells::krige_nearby(gpu, columns, covariance)
+        })?;
+        let on_host = |own: &mut Nearby| {
+            let (lists, units) = own.enlist(&own.search().on_host());
+            let cells = Neighbourhoods {
+                dimensions: own.index.dimensions,
+                points: [own.known, &own.cells],
+                size: Nearby::SIZE,
+                lists,
+                units,
+            };
+            self.krige_on_host(&cells, &[covariance])
+        };
+        let tally = self.tally.of(on_device.is_some());
+        let mut answers =
+            on_device.unwrap_or_else(|| columns.par_iter_mut().flat_map_iter(on_host).collect());
+        tally.add(answers.len());
+        // Column by column, since a run on the CPU takes them so.
+        let mut rest = &mut answers[..];
+        for own in &*columns {
+            tape(rest.split_off_mut(..own.search().len()).unwrap_or_default())?;
+        }
+        Ok(answers)
+    }
+
+    /// An answer for each cell and covariance.
+    pub fn krige(&self, cells: &Neighbourhoods, covariances: &[Covariance]) -> Result<Vec<Kriged>> {
+        let count = cells.units.len() * covariances.len();
+        let each = cells.size.pow(2) * (cells.size + cells.dimensions);
+        let on_device = self.offer(count * each, |gpu| {
+            self_test::verify_cells(gpu, cells.size)?;
+            gpu_cells::krige(gpu, cells, covariances)
+        })?;
+        self.tally.of(on_device.is_some()).add(count);
+        let mut answers = on_device.unwrap_or_else(|| self.krige_on_host(cells, covariances));
+        tape(&mut answers).map(|()| answers)
+    }
+
+    fn krige_on_host(&self, cells: &Neighbourhoods, covariances: &[Covariance]) -> Vec<Kriged> {
+        match self.is_reference {
+            true => reference::krige(cells, covariances),
+            false => cpu_cells::krige(cells, covariances),
+        }
+    }
+
+    /// The answer of each cell's series kernel.
+    pub fn weigh(&self, cells: &Lags) -> Result<Weighed> {
+        let on_device = self.offer(cells.cells() * cells.size.pow(3), |gpu| {
+            self_test::verify_series(gpu, cells.size)?;
+            gpu_cells::weigh(gpu, cells)
+        })?;
+        self.tally.of(on_device.is_some()).add(cells.cells());
+        let mut records = on_device.unwrap_or_else(|| match self.is_reference {
+            true => reference::weigh(cells),
+            false => cpu_series::weigh(cells),
+        });
+        let size = cells.size;
+        tape(&mut records).map(|()| Weighed { size, records })
+    }
+}
