@@ -14,9 +14,13 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "target" / "peers"
-PEERS = "numpy scipy pandas polars pyarrow within-py scikit-learn lightgbm miceforest myfm smurff"
+PEERS = (
+    "numpy scipy pandas polars pyarrow within-py scikit-learn lightgbm miceforest myfm smurff "
+    "statsmodels"
+)
 SECTIONS = (
-    "accuracy tables mixed guesses ratings listed cells earlier feeding kernels scaling systems"
+    "accuracy tables mixed series draws guesses ratings listed cells earlier feeding kernels "
+    "scaling systems"
 )
 THREAD_VARIABLES = ["RAYON_NUM_THREADS", "POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"]
 
@@ -28,7 +32,8 @@ def arguments() -> argparse.Namespace:
         "--material",
         type=Path,
         default=ROOT.parent / "shared",
-        help="real data, if you have it: data/ with insteval.csv, babynames.csv.gz, tables, mixed",
+        help="real data, if you have it: data/ with insteval.csv, babynames.csv.gz,"
+        " and the folders tables, mixed and series",
     )
     parser.add_argument(
         "--files",
@@ -66,6 +71,7 @@ def main() -> None:
     given = arguments()
     enter_environment(given.threads)
     from comparison import (
+        draws,
         earlier,
         feeding,
         files,
@@ -74,6 +80,7 @@ def main() -> None:
         mixed,
         ratings,
         scaling,
+        series,
         systems,
         tables,
     )
@@ -88,7 +95,7 @@ def main() -> None:
         model, observations, targets = given.files
         files.compare_listed(bench, "Your files", model, Path(observations), Path(targets))
         return
-    runs = [tables.accuracy, tables.speed, mixed.run, guesses.run]
+    runs = [tables.accuracy, tables.speed, mixed.run, series.run, draws.run, guesses.run]
     runs += [ratings.run, files.listed, files.cells]
     runs += [lambda bench: earlier.run(bench, given.earlier), feeding.run]
     runs += [kernels.run, scaling.run, systems.run]

@@ -3,7 +3,7 @@
 import json
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -77,6 +77,14 @@ class Bench:
             return Cost(report["seconds"], cost.gib, report)
 
         return min((once() for _ in range(repeats or self.repeats)), key=lambda cost: cost.seconds)
+
+    def kept(self, key: str, measure: Callable[[], Any]) -> Any:
+        """The peers are seeded and slow, so their errors and times are kept from run to run."""
+        path = self.work / "errors" / f"{key}.json"
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(json.dumps(measure()))
+        return json.loads(path.read_text())
 
     def workload(self, name: str, scale: float = 1) -> tuple[Path, Path]:
         return generated.files(self.work, name, scale)

@@ -13,6 +13,7 @@ def run(bench: Bench, binary: Path | None) -> None:
     jobs = {name: bench.listed(name) for name in ["ratings", "sparse", "grid"]}
     jobs["grid --method exact"] = [*jobs["grid"], "--method", "exact"]
     jobs |= {name: command(*matrix) for name, matrix in bench.matrices().items()}
+    jobs["fill, 100,000 by 50"] = ["fill", bench.workload("table", 0.1)[0]]
     rows = []
     for name, job in jobs.items():
         then, now = (

@@ -3,6 +3,7 @@
 import filecmp
 import os
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -53,7 +54,10 @@ def circuits(bench: Bench) -> None:
     }
     for name, matrix in bench.matrices().items():
         for which in ["missing", "observed"]:
-            jobs[f"{name}, {which} cells"] = (command(*matrix), ["--cells", which])
+            jobs[f"{name}, {which} cells"] = (
+                [*command(*matrix), "--method", "circuits"],
+                ["--cells", which],
+            )
     rows = []
     for name, (job, cells) in jobs.items():
         cpu = solve(bench, job + cells, "cpu")
@@ -69,7 +73,7 @@ def circuits(bench: Bench) -> None:
 def observed(bench: Bench) -> None:
     rows = []
     for name, matrix in bench.matrices().items():
-        job = command(*matrix)
+        job = [*command(*matrix), "--method", "circuits"]
         seen = solve(bench, [*job, "--cells", "observed"], "cpu")
         solve(bench, job, "cpu")
         cells = answered(bench)
@@ -80,10 +84,13 @@ def observed(bench: Bench) -> None:
 
 
 def factors(bench: Bench) -> None:
-    """A fit follows its answers, so the stand-in replays those of `cpu`."""
+    """A fit follows its answers, so the stand-in replays those of `cpu`, in one thread's order."""
+    bench = replace(bench, threads=1, repeats=1)
     ratings, targets = bench.workload("ratings")
     jobs: dict[str, list[object]] = {
         "fill, 1,000,000 by 50": ["fill", bench.workload("table")[0]],
+        "fill, a panel": ["fill", bench.workload("panel")[0], "--group", "site", "--time", "time"],
+        "20 draws": ["fill", bench.workload("narrow")[0], "--draws", 20],
         "ratings": [*command("factors", ratings), "--targets", targets],
     }
     rows = []
@@ -96,8 +103,9 @@ def factors(bench: Bench) -> None:
             if not filecmp.cmp(recorded, bench.output, shallow=False):
                 raise RuntimeError(f"{name}: the replay took another course than the recording")
         cpu = solve(bench, job, "cpu")
-        times = [f"{time:.2f}" for time in [cpu.seconds, host.seconds / cpu.seconds]]
+        inner = [cost.seconds - cost.stages("read", "write") for cost in [host, cpu]]
+        times = [f"{x:.2f}" for x in [cpu.seconds, host.seconds / cpu.seconds, inner[0] / inner[1]]]
         uploaded = host.report["bytes_uploaded"] / host.report["observations"]
         rows.append([name, *times, f"{uploaded:.0f}", host.profile()])
-    header = ["Job", "cpu", "gpu / cpu", "Bytes an observation", "The host's time by stage"]
+    header = ["Job", "cpu", "gpu / cpu", "Files aside", "Bytes an observation", "The host's stages"]
     table("The same for several factors", header, rows)

@@ -65,6 +65,16 @@ def gappy(random: Random, rows: int, columns: int, rank: int, missing: float) ->
     return pl.DataFrame(values, nan_to_null=True).fill_nan(None)
 
 
+def panel(random: Random, groups: int, steps: int) -> pl.DataFrame:
+    """Five columns that follow two random walks and a daily cycle, with a tenth missing."""
+    group, time = np.divmod(np.arange(groups * steps), steps)
+    walks = random.normal(0, 0.1, (groups, steps, 2)).cumsum(axis=1).reshape(-1, 2)
+    values = np.c_[walks, np.sin(np.pi * time / 12)] @ random.normal(size=(3, 5))
+    values = random.normal(values, 0.2).round(4)
+    values[random.random(values.shape) < 0.1] = np.nan
+    return frame("site time a b c d e", group, time, *values.T).fill_nan(None)
+
+
 def flat(random: Random) -> Files:
     """A fifth of the cells of a table of 120 by 16,000."""
     ends = np.nonzero(random.random((120, 16_000)) < 0.2)
@@ -78,6 +88,8 @@ MAKERS: dict[str, Callable[[Random, float], Files]] = {
     "rank-ten": lambda r, _: rank_ten(r),
     "flat": lambda r, _: flat(r),
     "table": lambda r, k: (gappy(r, int(1e6 * k), 50, 8, 0.2), pl.DataFrame()),
+    "narrow": lambda r, k: (gappy(r, int(1e5 * k), 30, 8, 0.2), pl.DataFrame()),
+    "panel": lambda r, k: (panel(r, int(100 * k), 10_000), pl.DataFrame()),
 }
 
 

@@ -7,26 +7,30 @@ from unittest.mock import patch
 
 import numpy as np
 
-from . import mixed, tables
+from . import mixed, series, tables
 from .bench import Bench, table
 from .graph import Array
 
 # All but the factors, from which the others start.
-NAMES = "similar similar-values donors trees drift similar-drift series series-factors"
+NAMES = "similar donors trees drift similar-drift series series-factors"
+Case = tables.Case | mixed.Mixed | series.Panel
 
 
-def errors(bench: Bench, case: tables.Case | mixed.Mixed, without: str) -> float:
+def errors(bench: Bench, case: Case, without: str) -> float:
     with patch.dict(os.environ, MATREG_WITHOUT=without):
         found = case.matreg(bench)[0]
     return float(np.ravel(found)[0])
 
 
 def run(bench: Bench) -> None:
-    cases: dict[str, tables.Case | mixed.Mixed] = {}
+    cases: dict[str, Case] = {}
     for (name, truth), gaps in product(tables.real_tables(bench).items(), tables.GAPS):
         cases[f"{name}, {gaps}"] = tables.Case.draw(truth, gaps, 1)
     for (name, frame), gaps in product(mixed.mixed_tables(bench).items(), mixed.GAPS):
         cases[f"{name}, {gaps}"] = mixed.Mixed.draw(frame, gaps, 1)
+    others = len(cases)
+    for (name, frame), gaps in product(series.series_tables(bench).items(), series.GAPS):
+        cases[f"{name} in time, {gaps}"] = series.Panel.draw(frame, series.LAYOUTS[name], gaps, 1)
 
     def of_all(without: str) -> Array:
         return np.array(list(map(partial(errors, bench, without=without), cases.values())))
@@ -35,5 +39,8 @@ def run(bench: Bench) -> None:
     for name in NAMES.split():
         ratios = of_all(name) / whole
         most = f"{ratios.max():.3f} ({list(cases)[ratios.argmax()]})"
-        rows.append([f"`{name}`", f"{np.exp(np.log(ratios).mean()):.3f}", most])
-    table("Error in numbers without a guess", ["Guess", "Geometric mean", "At most"], rows)
+        parts = np.split(np.log(ratios), [others])
+        means = [f"{np.exp(logs.mean()):.3f}" if len(logs) else "" for logs in parts]
+        rows.append([f"`{name}`", *means, most])
+    header = ["Guess", "Geometric mean: tables", "Series", "At most"]
+    table("Error in numbers without a guess", header, rows)

@@ -82,7 +82,7 @@ def one_round(bench: Bench) -> dict[str, list[float]]:
     for size in SIZES:
         wanted = f"^({'|'.join(STAGES)})/{size}$"
         subprocess.run(
-            ["cargo", "bench", "--quiet", "--bench", "stages", "--", wanted],
+            ["cargo", "bench", "--quiet", "--features", "bench", "--bench", "stages", "--", wanted],
             cwd=bench.root,
             env=os.environ | {"CRITERION_HOME": str(home)},
             capture_output=True,

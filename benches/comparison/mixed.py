@@ -1,6 +1,5 @@
 """`matreg fill` beside tree imputers, on real tables of numbers and categories."""
 
-import json
 from dataclasses import dataclass
 from itertools import product
 from time import perf_counter
@@ -58,6 +57,9 @@ class Mixed:
         filled = imputers.MIXED_PEERS[name](self.truth.mask(self.hidden))
         return [*self.errors(filled), perf_counter() - started]
 
+    def peers(self) -> list[list[float]]:
+        return list(map(self.peer, imputers.MIXED_PEERS))
+
     def matreg(self, bench: Bench) -> list[float]:
         """The same with files; then the chosen levels' probability less their share right."""
         given, likely = bench.work / "given.csv", bench.work / "likely.csv"
@@ -75,21 +77,12 @@ class Mixed:
         return [error, wrong, seconds, float(np.mean(said)) + wrong - 1 if said else np.nan]
 
 
-def peers_results(bench: Bench, key: str, case: Mixed) -> list[list[float]]:
-    """They are seeded, so they are kept from run to run, and their times with them."""
-    path = bench.work / "errors" / f"mixed-{key}.json"
-    if not path.exists():
-        path.parent.mkdir(exist_ok=True)
-        path.write_text(json.dumps([case.peer(name) for name in imputers.MIXED_PEERS]))
-    return list(json.loads(path.read_text()))
-
-
 def run(bench: Bench) -> None:
     rows, ratios = [], []
     for (name, frame), gaps in product(mixed_tables(bench).items(), GAPS):
-        cases = {f"{name}-{gaps}-{seed}": Mixed.draw(frame, gaps, seed) for seed in SEEDS}
+        cases = {f"mixed-{name}-{gaps}-{seed}": Mixed.draw(frame, gaps, seed) for seed in SEEDS}
         ours = np.mean([case.matreg(bench) for case in cases.values()], axis=0)
-        theirs = np.mean([peers_results(bench, *case) for case in cases.items()], axis=0)
+        theirs = np.mean([bench.kept(key, case.peers) for key, case in cases.items()], axis=0)
         pairs = [f"{ours[k]:.3f} against {theirs[:, k].min():.3f}" for k in [0, 1]]
         seconds = ", ".join(f"{time:.2f}" for time in [ours[2], *theirs[:, 2]])
         rows.append([name, gaps, *pairs, f"{ours[3]:+.3f}", seconds])

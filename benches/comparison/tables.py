@@ -1,6 +1,5 @@
 """`matreg fill` beside other imputers, on real tables with some of their cells hidden."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
@@ -78,6 +77,9 @@ class Case:
         started = perf_counter()
         return self.error(fill(self.given)), perf_counter() - started
 
+    def peers(self) -> list[float]:
+        return [self.peer(fill)[0] for fill in imputers.PEERS.values()]
+
     def matreg(self, bench: Bench, repeats: int = 1, threads: int = 0) -> tuple[Array, Cost]:
         """The error, and the shares held by all intervals, the narrowest fifth and the widest."""
         given, errors = bench.work / "given.csv", bench.work / "errors.csv"
@@ -93,22 +95,14 @@ class Case:
         return np.array([error, held.mean(), fifths[0].mean(), fifths[4].mean()]), cost
 
 
-def peers_errors(bench: Bench, key: str, case: Case) -> list[float]:
-    """They are seeded and take half an hour in all, so they are kept from run to run."""
-    path = bench.work / "errors" / f"{key}.json"
-    if not path.exists():
-        path.parent.mkdir(exist_ok=True)
-        path.write_text(json.dumps([case.peer(fill)[0] for fill in imputers.PEERS.values()]))
-    return list(json.loads(path.read_text()))
-
-
 def accuracy(bench: Bench) -> None:
     tables = real_tables(bench)
     ours, theirs = {}, {}
     for (name, truth), gaps in product(tables.items(), GAPS):
         cases = {f"{name}-{gaps}-{seed}": Case.draw(truth, gaps, seed) for seed in SEEDS}
         ours[name, gaps] = np.mean([case.matreg(bench)[0] for case in cases.values()], axis=0)
-        theirs[name, gaps] = np.mean([peers_errors(bench, *case) for case in cases.items()], axis=0)
+        kept = [bench.kept(key, case.peers) for key, case in cases.items()]
+        theirs[name, gaps] = np.mean(kept, axis=0)
 
     def cell(key: tuple[str, str]) -> str:
         best = list(imputers.PEERS)[theirs[key].argmin()]
