@@ -78,9 +78,9 @@ impl Size {
         (SECONDS[0] * fitted as f64 + SECONDS[1] * self.rows as f64) * self.columns as f64
     }
 
-    /// The same for so many draws of so many cells.
-    pub fn seconds_to_draw(draws: usize, cells: usize) -> f64 {
-        SECONDS[2] * draws as f64 * cells as f64
+    /// The same for one draw of so many cells.
+    pub fn seconds_to_draw(cells: usize) -> f64 {
+        SECONDS[2] * cells as f64
     }
 
     /// To fit a list of cells.

@@ -107,3 +107,16 @@ fn slow_a_lost_piece_of_any_stage_of_the_factors_is_noticed() {
         |moved| assert!(moved.out == expected),
     );
 }
+
+#[test]
+#[ignore = "slow"]
+fn slow_a_lost_piece_of_a_regression_is_noticed() {
+    if !has_adapter() {
+        return;
+    }
+    let folder = Folder::with(&[("in.csv", &Gappy::of_waves(40, 3).as_csv())]);
+    let command = "fill in.csv --draws 1 --order none";
+    let is_drawn = |moved: &Outcome| assert!(moved.out.lines().count() == 41);
+    let work = ["correlate", "project", "combine"];
+    lose_in_turn(&folder, command, &work, |number| 1 + 100 * number, is_drawn);
+}

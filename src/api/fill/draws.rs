@@ -74,7 +74,8 @@ pub(crate) fn draw_where(
         ..settings.clone()
     };
     let run = Run::new(options)?;
-    (run.solver.accelerator).expect(Size::seconds_to_draw(count, table.0.len()));
+    // One draw counts, or their number would choose the back end, and so change each of them.
+    (run.solver.accelerator).expect(Size::seconds_to_draw(table.0.len()));
     let (filled, prepared) = go_on(&run, |run| {
         fill_whole(run, table, &settings, is_gap, |model, arranged, filled| {
             let sampler = || Sampler::new(&run.solver, model, arranged.table(), settings.seed);

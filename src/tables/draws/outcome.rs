@@ -7,8 +7,11 @@
 use super::scene::Scene;
 use super::target::{Fitted, Target};
 use super::terms::Term;
+use crate::device::Solver;
+use crate::error::Result;
 use crate::tables::data::Grid;
 use crate::tables::factors::Random;
+use crate::tables::kernels::State;
 
 /// The likelihoods are Student's with so many degrees of freedom, since real residuals have tails.
 const FREEDOM: f32 = 30.0;
@@ -21,24 +24,25 @@ pub struct Outcome {
 
 impl Outcome {
     pub fn new(
-        at: (&Scene, &Grid),
+        solver: &Solver,
+        at: (&Scene, &State),
         [target, outcome]: [&Target; 2],
         random: Option<&mut Random>,
-    ) -> Self {
+    ) -> Result<Self> {
         let linear = outcome.terms.iter().copied();
         let linear = Vec::from_iter(linear.filter(|term| !matches!(term, Term::Product(_))));
-        let fit = |terms: &[Term], random| {
-            let fitted = outcome.fit(at, terms, random);
+        let fit = |terms: &[Term], random| -> Result<_> {
+            let fitted = outcome.fit(solver, at, terms, random)?;
             let all = terms.iter().zip(&fitted.coefficients);
             let own =
                 all.filter(|own| own.0.reads().iter().any(|k| target.coordinates.contains(k)));
             let own = Vec::from_iter(own.map(|(&term, &weight)| (term, weight as f32)));
-            (fitted, own)
+            Ok((fitted, own))
         };
-        Self {
+        Ok(Self {
             coordinate: outcome.coordinates.start,
-            fits: [fit(&outcome.terms, random), fit(&linear, None)],
-        }
+            fits: [fit(&outcome.terms, random)?, fit(&linear, None)?],
+        })
     }
 
     /// The weight of a `row` whose coordinates would be `at`.

@@ -16,8 +16,9 @@ use super::visit::Method;
 use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::check::Doubt;
-use crate::tables::data::{Grid, Profile};
+use crate::tables::data::Profile;
 use crate::tables::factors::Random;
+use crate::tables::kernels::State;
 use crate::tables::series::{Simulator, Timeline, Track};
 
 /// The rows on which the ways are scored, and the standard errors by which a dearer one must win.
@@ -36,10 +37,10 @@ pub fn first_way(target: &Target) -> Way {
 }
 
 /// Improves the regressions of the `targets`, and gives the method of each.
-pub fn plan(solver: &Solver, at: (&Scene, &Grid), targets: &mut [Target]) -> Result<Vec<Method>> {
+pub fn plan(solver: &Solver, at: (&Scene, &State), targets: &mut [Target]) -> Result<Vec<Method>> {
     let prepare = |target: &mut Target| {
         let processes = in_time(solver, at, target)?;
-        Ok((add_products(at, target), processes))
+        Ok((add_products(solver, at, target)?, processes))
     };
     let (evidence, processes): (Vec<_>, Vec<_>) =
         targets.par_iter_mut().map(prepare).collect::<Result<_>>()?;
@@ -75,20 +76,22 @@ fn follows_order(scene: &Scene, target: &Target) -> bool {
 /// Learns what a target's residuals carry over, and their processes if it is drawn from those.
 fn in_time(
     solver: &Solver,
-    at @ (scene, state): (&Scene, &Grid),
+    at @ (scene, state): (&Scene, &State),
     target: &mut Target,
 ) -> Result<Option<Vec<Simulator>>> {
     let moves = match &target.number {
         Some((_, support)) => !support.is_flat && support.heaps.len() != 2,
         None => scene.columns[target.index].levels().is_none(),
     };
-    let left = |target: &mut Target| {
-        let fitted = target.fit(at, &target.terms, None);
-        target.sample.noise = fitted.variance.min(1.0).into();
+    let left = |target: &mut Target| -> Result<_> {
+        let fitted = target.fit(solver, at, &target.terms, None)?;
+        target.noise = fitted.variance.min(1.0).into();
         let each = target.coordinates.clone().zip(&fitted.means);
-        Columns::from_iter(each.map(|(k, means)| residuals(target, state.column(k), means)))
+        Ok(Columns::from_iter(each.map(|(k, means)| {
+            residuals(target, state.column(k), means)
+        })))
     };
-    let mut all = left(target);
+    let mut all = left(target)?;
     if !moves || !follows_order(scene, target) || target.is_whole() {
         return Ok(None);
     }
@@ -96,7 +99,7 @@ fn in_time(
     // The carry and the coefficients each need the other.
     for _ in 0..3 {
         target.sample.carry = Track::new(&timeline, &all[0]).likeness().min(0.999);
-        all = left(target);
+        all = left(target)?;
     }
     let process = |own: &Vec<f32>| Simulator::of(solver, &Track::new(&timeline, own));
     let processes: Option<Vec<_>> = all.iter().map(process).collect::<Result<_>>()?;
@@ -128,12 +131,12 @@ fn metric(scene: &Scene, target: &Target) -> Metric {
 /// The way whose offers foretell the target's own values best, and whether the `outcome` weighs them.
 fn best_way(
     solver: &Solver,
-    at @ (scene, state): (&Scene, &Grid),
+    at @ (scene, state): (&Scene, &State),
     target: &Target,
     outcome: Option<&Target>,
 ) -> Result<(Way, bool)> {
     let (fitted, random) = (
-        &target.fit(at, &target.terms, None),
+        &target.fit(solver, at, &target.terms, None)?,
         &mut Random::seed_from_u64(0),
     );
     let offering = Offering {
@@ -151,7 +154,9 @@ fn best_way(
             .copied()
             .step_by(sample.len().div_ceil(TRIALS)),
     );
-    let outcome = outcome.map(|own| Outcome::new(at, [target, own], None));
+    let outcome = outcome
+        .map(|own| Outcome::new(solver, at, [target, own], None))
+        .transpose()?;
     let mut scored = |(way, is_weighed): (Way, bool)| {
         let (mut scores, outcome) = (Vec::new(), outcome.as_ref().filter(|_| is_weighed));
         offering

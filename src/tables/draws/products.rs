@@ -5,8 +5,9 @@ use super::regression::Columns;
 use super::scene::Scene;
 use super::target::Target;
 use super::terms::Term;
-use crate::tables::data::Grid;
-use crate::tables::kernels::dot;
+use crate::device::Solver;
+use crate::error::Result;
+use crate::tables::kernels::{State, dot};
 
 /// Products are sought among so many coordinates, so many times.
 const FACTORS: usize = 8;
@@ -20,46 +21,48 @@ const BEYOND_CHANCE: f32 = 30.0;
 
 /// Adds the products that stand out, and returns the share of the residuals that they explain,
 /// summed over the rows.
-pub fn add_products((scene, state): (&Scene, &Grid), target: &mut Target) -> f32 {
+pub fn add_products(
+    solver: &Solver,
+    at @ (scene, state): (&Scene, &State),
+    target: &mut Target,
+) -> Result<f32> {
     let coordinates = target.terms.iter().flat_map(Term::reads).copied();
     let factors = Vec::from_iter(coordinates.take(FACTORS));
     let pairs = (0..factors.len()).flat_map(|a| (0..=a).map(move |b| [a, b]));
-    let products = Vec::from_iter(pairs.map(|pair| Term::Product(pair.map(|k| factors[k]))));
+    let products = Vec::from_iter(
+        pairs
+            .clone()
+            .map(|pair| Term::Product(pair.map(|k| factors[k]))),
+    );
+    let column = |&k: &usize| (scene.columns).partition_point(|own| own.coordinates.end <= k);
     let columns = |term: &Term| {
-        let column = |&k: &usize| {
-            scene
-                .columns
-                .partition_point(|own| own.coordinates.end <= k)
-        };
         let mut columns = Vec::from_iter(term.reads().iter().map(column));
         columns.sort_unstable();
         columns
     };
     // So far the draws know of no product, so only rows that have both factors can show one.
-    let masks = Columns::from_iter(products.iter().map(|term| {
-        let own = columns(term);
-        let has_both = |&row: &u32| {
-            own.iter()
-                .all(|&k| !scene.table.at([row, k as u32]).is_nan())
-        };
-        target
-            .sample
-            .rows
-            .iter()
-            .map(|row| f32::from(has_both(row)))
-            .collect()
-    }));
-    let mut all = target.outputs(scene, state);
+    let (own, mut has) = (
+        Vec::from_iter(factors.iter().map(column)),
+        vec![Vec::new(); factors.len()],
+    );
+    for &row in &target.sample.rows {
+        let values = scene.table.row(row as usize);
+        (has.iter_mut().zip(&own)).for_each(|(has, &k)| has.push(f32::from(!values[k].is_nan())));
+    }
+    let masks = Columns::from_iter(pairs.map(|[a, b]| times(&has[a], &has[b])));
+    let mut all = target.outputs(state);
     let (outputs, rows, mut total) = (all.len(), target.sample.rows.len(), 0.0);
     all.extend(
         products
             .iter()
-            .map(|term| target.sample.gather(scene, &term.values(scene, state))),
+            .map(|term| target.sample.gather(&term.values(scene, state))),
     );
     // What the best of them reaches by chance. A false product costs little, and a missed one much.
     let least = (2.0 * (products.len() as f32).ln()).sqrt().max(2.0);
     for _ in 0..MOST_PRODUCTS.min((rows / ROWS_A_TERM).saturating_sub(target.terms.len())) {
-        target.regression(scene, state).take_out(&mut all);
+        target
+            .regression(solver, at, &target.terms)?
+            .take_out(&mut all)?;
         let (left, candidates) = all.split_at(outputs);
         // In standard errors that allow for uneven noise, less what further outputs give by chance.
         let evidence = |(product, mask): (&Vec<f32>, &Vec<f32>)| {
@@ -88,7 +91,7 @@ pub fn add_products((scene, state): (&Scene, &Grid), target: &mut Target) -> f32
         target.terms.extend(kin);
         total += explained;
     }
-    total
+    Ok(total)
 }
 
 fn times(left: &[f32], right: &[f32]) -> Vec<f32> {

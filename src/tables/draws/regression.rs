@@ -1,150 +1,112 @@
 //! Least squares for a few outputs at once, and draws of its coefficients.
 
-use std::array::from_fn;
-use std::borrow::Cow;
-
 use nalgebra::DMatrix;
 use rand::RngExt;
 use rand_distr::{ChiSquared, StandardNormal};
 
-use super::scene::Scene;
+use crate::device::Solver;
 use crate::device::cholesky::factor;
-use crate::device::simd::vectorised;
+use crate::error::Result;
 use crate::tables::factors::Random;
-use crate::tables::kernels::dots;
+use crate::tables::kernels::Design;
 
-/// So many rows are summed in f32 and stay in the cache.
-const BLOCK: usize = 1024;
-/// The share of its diagonal that keeps the rounding of those sums from making a kernel indefinite.
+/// The share of its diagonal that keeps the rounding of sums in f32 from making a kernel indefinite.
 const LEAST_RIDGE: f64 = 1e-6;
 
 /// Columns of equal length.
 pub type Columns = Vec<Vec<f32>>;
 
-/// The rows that a regression is fitted to.
-#[derive(Clone)]
-pub struct Sample {
-    pub rows: Vec<u32>,
-    /// The correlation of a residual with the one before it in its series. Each row is fitted less
-    /// this share of that one, as in Prais and Winsten's method.
-    pub carry: f32,
-    /// The share of the variance that is noise. It weighs a prior SD of 1 for each coefficient.
-    pub noise: f64,
-}
-
-impl Sample {
-    pub fn gather(&self, scene: &Scene, values: &[f32]) -> Vec<f32> {
-        let mut own = Vec::from_iter(self.rows.iter().map(|&row| values[row as usize]));
-        for at in (0..own.len()).rev().take_while(|_| self.carry > 0.0) {
-            own[at] = match at > 0 && scene.are_akin(self.rows[at - 1], self.rows[at]) {
-                true => own[at] - self.carry * own[at - 1],
-                false => own[at] * (1.0 - self.carry.powi(2)).sqrt(),
-            };
-        }
-        own
-    }
-}
-
-/// The dot products of two sets of columns. If they `are_same`, at least the lower triangle.
-fn products(left: &Columns, right: &Columns, are_same: bool) -> DMatrix<f64> {
-    let mut sums = DMatrix::zeros(left.len() + 3, right.len() + 1);
-    let rows = left[0].len();
-    for block in (0..rows).step_by(BLOCK).map(|at| at..rows.min(at + BLOCK)) {
-        let [left, right] =
-            [left, right].map(|all| Vec::from_iter(all.iter().map(|own| &own[block.clone()])));
-        for j in (0..right.len()).step_by(2) {
-            for i in (j * usize::from(are_same)..left.len()).step_by(4) {
-                let found = dots(
-                    from_fn(|k| right[(j + k).min(right.len() - 1)]),
-                    from_fn(|k| left[(i + k).min(left.len() - 1)]),
-                );
-                (0..8).for_each(|k| sums[(i + k % 4, j + k / 4)] += f64::from(found[k / 4][k % 4]));
-            }
-        }
-    }
-    sums.resize(left.len(), right.len(), 0.0)
-}
-
-/// Per output, the sum of the `terms` with their `coefficients`.
-pub fn combined(terms: &[impl AsRef<[f32]>], coefficients: &DMatrix<f64>) -> Columns {
-    let of_output = |output: usize| {
-        let mut sums = vec![0.0; terms[0].as_ref().len()];
-        for (k, term) in terms.iter().enumerate() {
-            let (term, weight) = (term.as_ref(), coefficients[(k, output)] as f32);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (sum, value) in sums.iter_mut().zip(term) {
-                        *sum += weight * value;
-                    }
-                },
-            );
-        }
-        sums
-    };
-    (0..coefficients.ncols()).map(of_output).collect()
-}
-
-/// Terms in the rows of a sample, with the factor of their kernel.
-pub struct Regression {
-    terms: Columns,
+/// A design, with the factor of its kernel.
+pub struct Regression<'a> {
+    solver: &'a Solver,
+    design: Design<'a>,
     lower: DMatrix<f64>,
+    /// The products of the terms with the design's own outputs.
+    products: DMatrix<f64>,
 }
 
-impl Regression {
-    /// The first of the `terms` is the constant.
-    pub fn new(scene: &Scene, sample: &Sample, terms: &[Cow<[f32]>]) -> Self {
-        let terms = Columns::from_iter(terms.iter().map(|term| sample.gather(scene, term)));
-        let mut kernel = products(&terms, &terms, true);
-        for k in 0..terms.len() {
-            kernel[(k, k)] +=
-                LEAST_RIDGE * (kernel[(k, k)] + 1.0) + f64::from(k > 0) * sample.noise;
+impl<'a> Regression<'a> {
+    /// The first term is the constant. The others have a prior SD of 1, against so much `noise`.
+    pub fn new(solver: &'a Solver, design: Design<'a>, noise: f64) -> Result<Self> {
+        let (sums, terms) = (solver.correlate(&design)?, design.terms);
+        let mut kernel = sums.view((0, 0), (terms, terms)).into_owned();
+        for k in 0..terms {
+            kernel[(k, k)] += LEAST_RIDGE * (kernel[(k, k)] + 1.0) + f64::from(k > 0) * noise;
         }
-        let lower = factor(kernel);
-        Self { terms, lower }
+        Ok(Self {
+            solver,
+            design,
+            lower: factor(kernel),
+            products: sums.view_range(terms.., ..terms).transpose(),
+        })
     }
 
-    /// The coefficients of some `outputs` in the sample's rows, one column for each.
-    pub fn solve(&self, outputs: &Columns) -> DMatrix<f64> {
-        let mut sums = products(&self.terms, outputs, false);
-        self.lower.solve_lower_triangular_unchecked_mut(&mut sums);
+    fn solve(&self, mut products: DMatrix<f64>) -> DMatrix<f64> {
         self.lower
-            .tr_solve_lower_triangular_unchecked_mut(&mut sums);
-        sums
+            .solve_lower_triangular_unchecked_mut(&mut products);
+        self.lower
+            .tr_solve_lower_triangular_unchecked_mut(&mut products);
+        products
     }
 
-    /// Leaves the residuals in `outputs`, and returns their coefficients.
-    pub fn take_out(&self, outputs: &mut Columns) -> DMatrix<f64> {
-        let coefficients = self.solve(outputs);
-        for (output, fitted) in outputs.iter_mut().zip(combined(&self.terms, &coefficients)) {
-            (output.iter_mut().zip(fitted)).for_each(|(value, fitted)| *value -= fitted);
+    /// Those of the design's own outputs, one column for each.
+    pub fn coefficients(&self) -> DMatrix<f64> {
+        self.solve(self.products.clone())
+    }
+
+    /// The same for other `outputs`, in the sample's rows.
+    fn coefficients_of(&self, outputs: &Columns) -> Result<DMatrix<f64>> {
+        let rows = self.design.state.rows;
+        let mut vectors = vec![0.0; rows * outputs.len()];
+        for (output, vector) in outputs.iter().zip(vectors.chunks_mut(rows)) {
+            self.design.sample.spread(output, vector);
         }
-        coefficients
+        Ok(self.solve(self.solver.project(&self.design, &vectors)?))
+    }
+
+    /// Per output, the sum of the terms with their `coefficients`, in all rows.
+    pub fn means(&self, coefficients: &DMatrix<f64>) -> Result<Columns> {
+        self.solver.combine(&self.design, coefficients)
+    }
+
+    /// Takes `means` from `outputs` in the sample's rows.
+    pub fn subtract(&self, outputs: &mut Columns, means: &Columns) {
+        for (output, means) in outputs.iter_mut().zip(means) {
+            let means = self.design.sample.gather(means);
+            (output.iter_mut().zip(means)).for_each(|(value, mean)| *value -= mean);
+        }
+    }
+
+    /// Leaves the residuals in `outputs`.
+    pub fn take_out(&self, outputs: &mut Columns) -> Result<()> {
+        let means = self.means(&self.coefficients_of(outputs)?)?;
+        self.subtract(outputs, &means);
+        Ok(())
     }
 
     /// A draw of how much larger the noise is than the residuals are.
     pub fn inflation(&self, random: &mut Random) -> f32 {
-        let rows = self.terms[0].len() as f32;
-        let freedom = (rows - self.terms.len() as f32).max(3.0);
+        let rows = self.design.sample.rows.len() as f32;
+        let freedom = (rows - self.design.terms as f32).max(3.0);
         let squares = ChiSquared::new(freedom).expect("the freedom is positive");
         (rows.max(freedom) / random.sample::<f32, _>(squares)).sqrt()
     }
 
-    /// A draw of the coefficients' error, by the wild bootstrap: each of the `residuals` gets a
-    /// normal multiplier, which the rows of a group share. So the noise may be uneven.
+    /// A draw of the coefficients' error, by the wild bootstrap: each of the `residuals` gets a normal
+    /// multiplier, so the noise may be uneven. If it `has_groups`, the rows of each share theirs.
     pub fn error(
         &self,
-        (scene, sample): (&Scene, &Sample),
         mut residuals: Columns,
+        has_groups: bool,
         random: &mut Random,
-    ) -> DMatrix<f64> {
+    ) -> Result<DMatrix<f64>> {
         let mut multiplier: f32 = 0.0;
-        for (at, &row) in sample.rows.iter().enumerate() {
-            if at == 0 || scene.groups == 0 || !scene.are_akin(sample.rows[at - 1], row) {
+        for (at, &follows) in self.design.sample.follows.iter().enumerate() {
+            if !(has_groups && follows) {
                 multiplier = random.sample(StandardNormal);
             }
             residuals.iter_mut().for_each(|own| own[at] *= multiplier);
         }
-        self.solve(&residuals)
+        self.coefficients_of(&residuals)
     }
 }

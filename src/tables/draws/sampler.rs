@@ -12,6 +12,7 @@ use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::data::{Grid, Profile, Table};
 use crate::tables::factors::Random;
+use crate::tables::kernels::State;
 use crate::tables::model::TableModel;
 
 /// A sweep keeps about the missing share of what a chain started from. They go on until this is left.
@@ -93,10 +94,13 @@ impl Sampler {
     pub fn steps(&self, [own, solver]: [&Solver; 2]) -> Result<Vec<f32>> {
         let (state, mut all) = (
             self.scene.start(own, 0)?,
-            self.scene.start(solver, 0)?.values,
+            self.scene.start(solver, 0)?.values.clone(),
         );
         for (k, target) in self.targets.iter().enumerate() {
-            let (mut state, step) = (state.clone(), (&self.targets[..], k, &self.methods[k]));
+            let (mut state, step) = (
+                State::new(state.clone()),
+                (&self.targets[..], k, &self.methods[k]),
+            );
             visit(
                 solver,
                 (&self.scene, &mut state),
@@ -111,7 +115,7 @@ impl Sampler {
     fn sweep(
         &self,
         solver: &Solver,
-        state: &mut Grid,
+        state: &mut State,
         random: &mut Random,
     ) -> Result<Vec<Vec<f64>>> {
         let mut columns = vec![Vec::new(); self.scene.table.columns];

@@ -2,7 +2,8 @@
 
 use crate::device::Solver;
 use crate::error::Result;
-use crate::tables::data::{Coding, Column, Fence, Grid, Profile, Stamp, Table};
+use crate::tables::data::{Coding, Column, Fence, Profile, Stamp, Table};
+use crate::tables::kernels::State;
 use crate::tables::model::TableModel;
 use crate::tables::series::MANY_SERIES;
 
@@ -50,12 +51,12 @@ impl Scene {
     }
 
     /// The first *state* of a chain: all coordinates of all rows, with a joint draw in each row's gaps.
-    pub fn start(&self, solver: &Solver, seed: u64) -> Result<Grid> {
+    pub fn start(&self, solver: &Solver, seed: u64) -> Result<State> {
         let mut state = self.model.joint(solver, &self.table).draw(true, seed)?;
         for (column, [mean, sd]) in state.values.chunks_mut(state.rows).zip(&self.spreads) {
             column.iter_mut().for_each(|x| *x = (*x - mean) / sd);
         }
-        Ok(state)
+        Ok(State::new(state))
     }
 
     /// Whether two rows are of one series.

@@ -4,13 +4,15 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use super::regression::{Columns, Regression, Sample, combined};
+use super::regression::{Columns, Regression};
 use super::scene::Scene;
 use super::support::Support;
 use super::terms::Term;
+use crate::device::Solver;
+use crate::error::Result;
 use crate::tables::data::{Coding, Grid, Unit, narrowed};
 use crate::tables::factors::Random;
-use crate::tables::kernels::dot;
+use crate::tables::kernels::{Design, Sample, Source, State, dot};
 
 /// The most coordinates in a regression, and the rows that each needs.
 const MOST_TERMS: usize = 96;
@@ -27,6 +29,8 @@ pub struct Target {
     pub number: Option<(Unit, Support)>,
     /// The rows that have a value or a limit; of a constant, one in each group.
     pub sample: Sample,
+    /// The share of the variance that its regression leaves.
+    pub noise: f64,
     pub gaps: Vec<u32>,
     /// Rows with their spans.
     pub limited: Vec<(u32, [f64; 2])>,
@@ -81,11 +85,8 @@ impl Target {
             index,
             coordinates: column.coordinates.clone(),
             number,
-            sample: Sample {
-                rows,
-                carry: 0.0,
-                noise: 1.0,
-            },
+            sample: Sample::new(rows, |a, b| scene.are_akin(a, b)),
+            noise: 1.0,
             gaps,
             limited,
             is_constant,
@@ -107,17 +108,17 @@ impl Target {
     }
 
     /// Its coordinates in the rows of its sample.
-    pub fn outputs(&self, scene: &Scene, state: &Grid) -> Columns {
-        let own = |k| self.sample.gather(scene, state.column(k));
+    pub fn outputs(&self, state: &Grid) -> Columns {
+        let own = |k| self.sample.gather(state.column(k));
         self.coordinates.clone().map(own).collect()
     }
 
     /// The other coordinates, with those first that correlate most with its own.
     fn linear_terms(&self, scene: &Scene, state: &Grid) -> Vec<Term> {
-        let (own, outputs) = (&self.coordinates, self.outputs(scene, state));
+        let (own, outputs) = (&self.coordinates, self.outputs(state));
         let near = own.start.saturating_sub(EACH_SIDE)..state.columns().min(own.end + EACH_SIDE);
         let strength = |k: usize| {
-            let mut values = self.sample.gather(scene, state.column(k));
+            let mut values = self.sample.gather(state.column(k));
             let mean = values.iter().sum::<f32>() / values.len() as f32;
             values.iter_mut().for_each(|value| *value -= mean);
             let squares = outputs.iter().map(|own| dot(own, &values).powi(2));
@@ -144,36 +145,50 @@ impl Target {
         terms
     }
 
-    pub fn regression(&self, scene: &Scene, state: &Grid) -> Regression {
-        let values = self.terms.iter().map(|term| term.values(scene, state));
-        Regression::new(scene, &self.sample, &Vec::from_iter(values))
+    /// On some `terms`.
+    pub fn regression<'a>(
+        &'a self,
+        solver: &'a Solver,
+        (scene, state): (&Scene, &'a State),
+        terms: &[Term],
+    ) -> Result<Regression<'a>> {
+        let terms = terms.iter().map(|&term| match term {
+            Term::Coordinate(k) => Source::State(k),
+            _ => Source::Own(term.values(scene, state)),
+        });
+        let design = Design::new((state, &self.sample), terms, self.coordinates.clone());
+        Regression::new(solver, design, self.noise)
     }
 
-    /// On some `terms`. Without `random`, the drawn coefficients are those of least squares.
+    /// Without `random`, the drawn coefficients are those of least squares.
     pub fn fit(
         &self,
-        (scene, state): (&Scene, &Grid),
+        solver: &Solver,
+        at @ (scene, state): (&Scene, &State),
         terms: &[Term],
         random: Option<&mut Random>,
-    ) -> Fitted {
-        let values = Vec::from_iter(terms.iter().map(|term| term.values(scene, state)));
-        let regression = Regression::new(scene, &self.sample, &values);
-        let mut residuals = self.outputs(scene, state);
-        let mut coefficients = regression.take_out(&mut residuals);
+    ) -> Result<Fitted> {
+        let regression = self.regression(solver, at, terms)?;
+        let (mut coefficients, mut residuals) = (regression.coefficients(), self.outputs(state));
+        let means = regression.means(&coefficients)?;
+        regression.subtract(&mut residuals, &means);
         let squares: f32 = residuals.iter().map(|own| dot(own, own)).sum();
         let variance = squares / (self.sample.rows.len() * residuals.len()).max(1) as f32;
-        let (means, mut inflation) = (combined(&values, &coefficients), 1.0);
-        if let Some(random) = random {
-            inflation = regression.inflation(random);
-            let error = regression.error((scene, &self.sample), residuals, random);
-            coefficients += error * f64::from(inflation);
-        }
-        Fitted {
-            drawn: combined(&values, &coefficients),
+        let (inflation, drawn) = match random {
+            Some(random) => {
+                let inflation = regression.inflation(random);
+                let error = regression.error(residuals, scene.groups > 0, random)?;
+                coefficients += error * f64::from(inflation);
+                (inflation, regression.means(&coefficients)?)
+            }
+            None => (1.0, means.clone()),
+        };
+        Ok(Fitted {
+            drawn,
             means,
             coefficients,
             inflation,
             variance: variance.max(1e-12),
-        }
+        })
     }
 }

@@ -1,7 +1,5 @@
 //! What a column is regressed on.
 
-use std::borrow::Cow;
-
 use super::scene::Scene;
 use crate::tables::data::{Grid, Stamp};
 
@@ -45,10 +43,10 @@ impl Term {
     }
 
     /// In every row.
-    pub fn values<'a>(self, scene: &Scene, state: &'a Grid) -> Cow<'a, [f32]> {
+    pub fn values(self, scene: &Scene, state: &Grid) -> Vec<f32> {
         let (rows, stamps) = (0..state.rows, &scene.table.stamps);
-        Cow::Owned(match self {
-            Self::Coordinate(k) => return state.column(k).into(),
+        match self {
+            Self::Coordinate(k) => state.column(k).to_vec(),
             Self::Constant => vec![1.0; state.rows],
             Self::Product([a, b]) => {
                 let both = state.column(a).iter().zip(state.column(b));
@@ -65,6 +63,6 @@ impl Term {
             Self::Factors(k) => rows
                 .map(|row| scene.model.fitted.guess(row, k).mean)
                 .collect(),
-        })
+        }
     }
 }

@@ -11,8 +11,9 @@ use super::scene::Scene;
 use super::target::{Fitted, Target};
 use crate::device::Solver;
 use crate::error::Result;
-use crate::tables::data::{Grid, Profile};
+use crate::tables::data::Profile;
 use crate::tables::factors::{Cut, Guess, Random};
+use crate::tables::kernels::State;
 use crate::tables::series::{Simulator, Timeline, Track, Window};
 
 /// Cells that are drawn at once lie so many rows apart, and are then all but independent.
@@ -35,7 +36,7 @@ pub fn residuals(target: &Target, values: &[f32], means: &[f32]) -> Vec<f32> {
 /// draws before it. So a path through an outage has the covariance of the series.
 pub fn simulate(
     solver: &Solver,
-    (scene, state): (&Scene, &mut Grid),
+    (scene, state): (&Scene, &mut State),
     (target, fitted, processes): (&Target, &Fitted, &[Simulator]),
     random: &mut Random,
 ) -> Result<()> {
@@ -82,8 +83,8 @@ pub fn simulate(
                 );
                 let cut = Cut::new((means[row] + guess.mean).into(), variance.into(), span);
                 let value = cut.quantile(random.sample(Open01)) as f32;
-                (state.values[coordinate * state.rows + row], left[row]) =
-                    (value, value - means[row]);
+                state.set(row, coordinate, value);
+                left[row] = value - means[row];
             }
         }
     }

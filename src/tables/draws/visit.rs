@@ -10,8 +10,9 @@ use super::target::Target;
 use super::time::{Persistence, simulate};
 use crate::device::Solver;
 use crate::error::Result;
-use crate::tables::data::{Column, Grid};
+use crate::tables::data::Column;
 use crate::tables::factors::{Cut, Random};
+use crate::tables::kernels::State;
 use crate::tables::series::Simulator;
 
 /// How a target is drawn.
@@ -25,7 +26,7 @@ pub enum Method {
 /// Draws the k-th of the `targets` into `state`. Returns its column, in the caller's units.
 pub fn visit(
     solver: &Solver,
-    (scene, state): (&Scene, &mut Grid),
+    (scene, state): (&Scene, &mut State),
     (targets, k, method): (&[Target], usize, &Method),
     random: &mut Random,
 ) -> Result<Vec<f64>> {
@@ -33,7 +34,7 @@ pub fn visit(
     let (target, rows) = (&targets[k], state.rows);
     let (first, fitted) = (
         target.coordinates.start,
-        target.fit((scene, state), &target.terms, Some(random)),
+        target.fit(solver, (scene, state), &target.terms, Some(random))?,
     );
     let mut values = Vec::from_iter(scene.table.column(target.index));
     // Per row, the row whose value it has.
@@ -43,8 +44,9 @@ pub fn visit(
             simulate(solver, (scene, state), (target, &fitted, processes), random)?
         }
         Method::Offers(way, outcome, persistence) => {
-            let outcome =
-                outcome.map(|k| Outcome::new((scene, state), [target, &targets[k]], Some(random)));
+            let outcome = outcome
+                .map(|k| Outcome::new(solver, (scene, state), [target, &targets[k]], Some(random)))
+                .transpose()?;
             let (offering, mut numbers) = (
                 Offering {
                     solver,
@@ -94,8 +96,7 @@ pub fn visit(
                 );
                 numbers.push((row, cut.quantile(random.sample(Open01)) as f32));
             }
-            (numbers.into_iter())
-                .for_each(|(row, number)| state.values[first * rows + row as usize] = number);
+            (numbers.into_iter()).for_each(|(row, number)| state.set(row as usize, first, number));
         }
     }
     for pair in target.gaps.windows(2).filter(|_| target.is_constant) {
@@ -109,16 +110,16 @@ pub fn visit(
         match &target.number {
             _ if donor != row => {
                 values[row] = values[donor];
-                own.for_each(|k| state.values[k * rows + row] = state.at(donor, k));
+                own.for_each(|k| state.set(row, k, state.at(donor, k)));
             }
             Some((unit, support)) => {
                 values[row] = support.nearest(unit.to_value(at(0)));
-                state.values[first * rows + row] = unit.to_model(values[row]);
+                state.set(row, first, unit.to_model(values[row]));
             }
             None => {
                 values[row] = at(1).atan2(at(0)).to_degrees().rem_euclid(360.0);
                 (own.zip(Column::on_circle(values[row])))
-                    .for_each(|(k, x)| state.values[k * rows + row] = x as f32);
+                    .for_each(|(k, x)| state.set(row, k, x as f32));
             }
         }
     }

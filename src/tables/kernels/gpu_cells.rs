@@ -3,7 +3,9 @@
 
 use bytemuck::cast_slice;
 
-use super::gpu_script::{Outcome, Script, Shape, Stage, Take, WORKGROUP, blank, uploaded};
+use super::gpu_script::{
+    Outcome, Script, Shape, Stage, Take, WORKGROUP, blank, fits, run, uploaded,
+};
 use super::index::{Distance, Found, LEAF, Search};
 use super::lags::Lags;
 use super::nearby::Nearby;
@@ -12,22 +14,6 @@ use crate::device::{Buffer, Gpu};
 
 /// Mesa's software driver silently ends a thread's loops after twice as many rounds in all.
 const MOST_ROUNDS: usize = 1 << 15;
-
-/// Runs what `queue` adds to a script, and returns its results.
-fn run<T: bytemuck::Pod>(
-    gpu: Gpu,
-    queue: impl FnOnce(&mut Script, Take) -> Outcome<()>,
-) -> Outcome<Option<Vec<T>>> {
-    let (mut script, mut all) = (Script::default(), Vec::new());
-    let take = &mut |results: &[f32]| all.extend_from_slice(cast_slice(results));
-    queue(&mut script, take)?;
-    script.finish(gpu, take)?;
-    Ok(Some(all))
-}
-
-fn fits(gpu: Gpu, words: &[usize]) -> bool {
-    words.iter().all(|words| 4 * words <= gpu.largest_buffer())
-}
 
 fn can_search(gpu: Gpu, search: Search) -> bool {
     let index = search.index;

@@ -1,11 +1,12 @@
 //! Gathers the stages of the tables' shaders into few submissions, each of bounded work.
 
-use bytemuck::Pod;
+use bytemuck::{Pod, cast_slice};
 
 use crate::device::{Buffer, Dispatch, Failure, Gpu, Pipeline, Readback};
 
 pub const FACTORS: &str = include_str!("../../../shaders/factors.wgsl");
 pub const SEARCH: &str = include_str!("../../../shaders/search.wgsl");
+pub const REGRESSION: &str = include_str!("../../../shaders/regression.wgsl");
 pub const WORKGROUP: usize = 64;
 /// The multiplications of one submission. A small integrated GPU takes about a tenth of a second
 /// over them, and a watchdog waits for two.
@@ -39,7 +40,7 @@ impl Shape {
     }
 
     pub fn with(self, numbers: &[f32]) -> Vec<u32> {
-        [bytemuck::cast_slice(&[self]), bytemuck::cast_slice(numbers)].concat()
+        [cast_slice(&[self]), cast_slice(numbers)].concat()
     }
 }
 
@@ -84,10 +85,10 @@ pub type Take<'a> = &'a mut dyn FnMut(&[f32]);
 impl Script {
     /// What is queued may be submitted to make room, and its results given to `take`.
     pub fn add(&mut self, gpu: Gpu, stage: Stage, take: Take) -> Outcome<()> {
-        let shader = if stage.name == "search" {
-            SEARCH
-        } else {
-            FACTORS
+        let shader = match stage.name {
+            "search" => SEARCH,
+            "correlate" | "project" | "combine" => REGRESSION,
+            _ => FACTORS,
         };
         let constants = Vec::from_iter(stage.team.map(|team| ("SIZE", team as u32)));
         let read = stage.words * usize::from(stage.into.is_none());
@@ -160,6 +161,23 @@ impl Script {
         gpu.wait(gpu.submit(&dispatches, readback)?, readback, read)
             .map(drop)
     }
+}
+
+/// Runs what `queue` adds to a script, and returns its results.
+pub fn run<T: Pod>(
+    gpu: Gpu,
+    queue: impl FnOnce(&mut Script, Take) -> Outcome<()>,
+) -> Outcome<Option<Vec<T>>> {
+    let (mut script, mut all) = (Script::default(), Vec::new());
+    let take = &mut |results: &[f32]| all.extend_from_slice(cast_slice(results));
+    queue(&mut script, take)?;
+    script.finish(gpu, take)?;
+    Ok(Some(all))
+}
+
+/// Whether the device can bind a buffer of each of these lengths.
+pub fn fits(gpu: Gpu, words: &[usize]) -> bool {
+    words.iter().all(|words| 4 * words <= gpu.largest_buffer())
 }
 
 /// A buffer that holds the `parts`, one after the other.

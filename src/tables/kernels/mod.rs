@@ -6,16 +6,19 @@
 //! line's entries x with their partners' vectors u. A *cell kernel* predicts one cell from a few
 //! points near it, by kriging, and a *series kernel* does so in time. All run the stages
 //! `assemble`, `factor` and `solve`. A `search` finds those points, and `predict` guesses the
-//! cells of solved rows.
+//! cells of solved rows. `design` has the stages of the draws' regressions.
 //!
 //! `offer` and `sweeper` send the work to a back end, and the other files are named after theirs.
 
 mod cpu;
 mod cpu_cells;
+mod cpu_design;
 mod cpu_grid;
 mod cpu_series;
+mod design;
 mod gpu_blocks;
 mod gpu_cells;
+mod gpu_design;
 mod gpu_lines;
 mod gpu_script;
 mod grid;
@@ -30,7 +33,8 @@ mod reference;
 mod self_test;
 mod sweeper;
 
-pub use cpu::{assemble, dot, dots, solve};
+pub use cpu::{assemble, dot, solve};
+pub use design::{Design, Sample, Source, State};
 pub use grid::{Cells, Entries, Grid, group, is_dense, rows_where};
 pub use index::{Distance, Found, Index, LEAF, READ, Search};
 pub use lags::{BLANK, Lags, MEAN, Weighed};

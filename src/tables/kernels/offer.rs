@@ -1,14 +1,19 @@
 //! Offers work to the device of a run, and does on the host what that does not take.
 
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
+use super::design::Design;
 use super::gpu_lines::Sides;
 use super::grid::{Cells, Entries, Grid};
 use super::index::{Found, Search};
 use super::lags::{Lags, Weighed};
 use super::nearby::Nearby;
 use super::records::{Beliefs, Covariance, Guess, Kriged, Neighbourhoods, Placing, Side};
-use super::{cpu_cells, cpu_grid, cpu_series, gpu_cells, on_host, reference, self_test};
+use super::{
+    cpu_cells, cpu_design, cpu_grid, cpu_series, gpu_cells, gpu_design, on_host, reference,
+    self_test,
+};
 use crate::device::{Failure, Gpu, Solver, tape};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -177,5 +182,109 @@ impl Solver {
         });
         let size = cells.size;
         tape(&mut records).map(|()| Weighed { size, records })
+    }
+
+    /// One stage of a design: on the device, or else by the first of `on_host` or by the reference.
+    fn regress<T>(
+        &self,
+        design: &Design,
+        on_device: impl FnOnce(Gpu) -> std::result::Result<Option<T>, Failure>,
+        on_host: [&dyn Fn() -> T; 2],
+    ) -> Result<T> {
+        let found = self.offer(design.multiplications(), |gpu| {
+            self_test::verify_design(gpu)?;
+            on_device(gpu)
+        })?;
+        Ok(found.unwrap_or_else(on_host[usize::from(self.is_reference)]))
+    }
+
+    /// At least the lower triangle of the products of a design's columns, over its sample.
+    pub fn correlate(&self, design: &Design) -> Result<DMatrix<f64>> {
+        let mut sums = self.regress(
+            design,
+            |gpu| gpu_design::correlate(gpu, design),
+            [&|| cpu_design::correlate(design), &|| {
+                reference::correlate(design)
+            }],
+        )?;
+        tape(sums.as_mut_slice()).map(|()| sums)
+    }
+
+    /// By term and vector, the products with some `vectors` that follow each other, over all rows.
+    pub fn project(&self, design: &Design, vectors: &[f32]) -> Result<DMatrix<f64>> {
+        let mut sums = self.regress(
+            design,
+            |gpu| gpu_design::project(gpu, design, vectors),
+            [&|| cpu_design::project(design, vectors), &|| {
+                reference::project(design, vectors)
+            }],
+        )?;
+        tape(sums.as_mut_slice()).map(|()| sums)
+    }
+
+    /// For each column of `coefficients`, the sum of the terms with those, in all rows.
+    pub fn combine(&self, design: &Design, coefficients: &DMatrix<f64>) -> Result<Vec<Vec<f32>>> {
+        let weights = &Vec::from_iter(coefficients.iter().map(|&weight| weight as f32));
+        let mut sums = self.regress(
+            design,
+            |gpu| gpu_design::combine(gpu, design, weights),
+            [&|| cpu_design::combine(design, weights), &|| {
+                reference::combine(design, weights)
+            }],
+        )?;
+        tape(&mut sums)?;
+        Ok(sums
+            .chunks(design.state.rows)
+            .map(<[f32]>::to_vec)
+            .collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::design::{Sample, Source, State};
+    use super::*;
+    use crate::options::{Backend, Options};
+
+    /// Its columns and rows fill no whole number of tiles or blocks.
+    #[test]
+    fn the_stages_of_a_design_have_parity_as_its_state_changes() {
+        const ROWS: usize = 2500;
+        let waves = |count: usize| {
+            Vec::from_iter((0..count).map(|at| (0.37 * (at * at % 9973) as f32).sin()))
+        };
+        let stages = |backend| {
+            let solver = Solver::new(&Options {
+                backend,
+                ..Options::default()
+            });
+            assert!(solver.is_ok() || std::env::var_os("MATREG_REQUIRE_GPU").is_none());
+            let solver = solver.ok()?;
+            let (mut state, mut all) = (State::new(Grid::new(ROWS, waves(11 * ROWS))), Vec::new());
+            let rows = (0..ROWS as u32).filter(|row| row % 7 > 0).collect();
+            let mut sample = Sample::new(rows, |a, b| a / 100 == b / 100);
+            for carry in [0.0, 0.8] {
+                sample.carry = carry;
+                state.set(1, 3, 100.0 * carry);
+                let terms = (2..11).map(Source::State).chain([Source::Own(waves(ROWS))]);
+                let design = Design::new((&state, &sample), terms, 0..2);
+                let weights = DMatrix::from_fn(10, 2, |i, j| i as f64 - 4.0 * j as f64);
+                all.extend(solver.correlate(&design).unwrap().lower_triangle().iter());
+                all.extend(solver.project(&design, &waves(3 * ROWS)).unwrap().iter());
+                let sums = solver.combine(&design, &weights).unwrap();
+                all.extend(sums.concat().into_iter().map(f64::from));
+            }
+            Some(all)
+        };
+        let expected: Vec<f64> = stages(Backend::Reference).unwrap();
+        for found in [Backend::Cpu, Backend::Gpu].into_iter().filter_map(stages) {
+            assert_eq!(found.len(), expected.len());
+            for (found, expected) in found.iter().zip(&expected) {
+                assert!(
+                    (found - expected).abs() < 1e-3 + 1e-5 * expected.abs(),
+                    "{found}, not {expected}"
+                );
+            }
+        }
     }
 }

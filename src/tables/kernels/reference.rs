@@ -1,8 +1,9 @@
-//! The line and cell kernels in plain f64, against which the others are tested.
+//! The kernels in plain f64, against which the others are tested.
 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
+use super::design::Design;
 use super::grid::Grid;
 use super::lags::{BLANK, JITTER, Lags};
 use super::records::{
@@ -174,4 +175,39 @@ pub fn krige(cells: &Neighbourhoods, covariances: &[Covariance]) -> Vec<Kriged> 
         })
     });
     answers.collect()
+}
+
+/// The first `count` columns of a design, in all rows.
+fn matrix(design: &Design, count: usize) -> DMatrix<f64> {
+    DMatrix::from_columns(&Vec::from_iter(
+        design.values(count).into_iter().map(vector),
+    ))
+}
+
+pub fn correlate(design: &Design) -> DMatrix<f64> {
+    let (all, sample) = (matrix(design, design.columns.len()), design.sample);
+    let carry = f64::from(sample.carry);
+    let gathered = DMatrix::from_fn(sample.rows.len(), all.ncols(), |at, column| {
+        let value = |at: usize| all[(sample.rows[at] as usize, column)];
+        match sample.follows[at] {
+            true => value(at) - carry * value(at - 1),
+            false => value(at) * (1.0 - carry * carry).sqrt(),
+        }
+    });
+    gathered.tr_mul(&gathered)
+}
+
+pub fn project(design: &Design, vectors: &[f32]) -> DMatrix<f64> {
+    let vectors = Vec::from_iter(vectors.chunks(design.state.rows).map(vector));
+    matrix(design, design.terms).tr_mul(&DMatrix::from_columns(&vectors))
+}
+
+pub fn combine(design: &Design, coefficients: &[f32]) -> Vec<f32> {
+    let terms = matrix(design, design.terms);
+    let outputs = coefficients
+        .chunks(design.terms)
+        .map(|own| &terms * vector(own));
+    outputs
+        .flat_map(|sums| Vec::from_iter(sums.iter().map(|&sum| sum as f32)))
+        .collect()
 }

@@ -1,11 +1,12 @@
 //! Known-answer tests that an adapter must pass before it is given real work.
 
-use super::gpu_cells;
+use super::design::{Design, Sample, Source, State};
 use super::gpu_lines::Sides;
 use super::grid::{Entries, Grid};
 use super::index::{Distance, Index, READ, Search};
 use super::lags::{JITTER, Lags};
 use super::records::{Beliefs, Covariance, Neighbourhoods, Prior, triangle};
+use super::{gpu_cells, gpu_design};
 use crate::device::TOLERANCE;
 use crate::device::{Failure, Gpu};
 
@@ -98,5 +99,26 @@ pub fn verify_search(gpu: Gpu) -> Result<(), Failure> {
         let third = gpu_cells::search(gpu, search)?.ok_or("the device has no room")?[2];
         expect("search", third.point as f32, 699.0)?;
         expect("search", third.distance, 1.25)
+    })
+}
+
+/// The terms are 1 and the row's number, and so is the output. The sample is the first 1,500 of 2,000 rows.
+pub fn verify_design(gpu: Gpu) -> Result<(), Failure> {
+    gpu.self_test("design", |gpu| {
+        let numbers = Vec::from_iter((0..2000_u16).map(f32::from));
+        let state = State::new(Grid::new(numbers.len(), numbers.clone()));
+        let sample = Sample::new((0..1500).collect(), |_, _| true);
+        let terms = [Source::Own(vec![1.0; 2000]), Source::State(0)];
+        let design = Design::new((&state, &sample), terms, 0..1);
+        let (Some(kernel), Some(products), Some(sums)) = (
+            gpu_design::correlate(gpu, &design)?,
+            gpu_design::project(gpu, &design, &numbers)?,
+            gpu_design::combine(gpu, &design, &[3.0, 2.0])?,
+        ) else {
+            return Err("the device has no room".into());
+        };
+        expect("regressions", kernel[(2, 0)] as f32, 750.0 * 1499.0)?;
+        expect("regressions", products[0] as f32, 1000.0 * 1999.0)?;
+        expect("regressions", sums[1999], 3.0 + 2.0 * 1999.0)
     })
 }

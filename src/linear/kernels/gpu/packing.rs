@@ -214,6 +214,7 @@ mod tests {
         translate(SHADER);
         translate(include_str!("../../../../shaders/factors.wgsl"));
         translate(include_str!("../../../../shaders/search.wgsl"));
+        translate(include_str!("../../../../shaders/regression.wgsl"));
     }
 
     fn translate(source: &str) {
