@@ -91,8 +91,24 @@ impl<'a> Survey<'a> {
         })
     }
 
+    /// Of the `cells` of a row, those that are in the table's columns.
+    pub fn columns_of<'c, T>(&self, cells: &'c [T]) -> &'c [T] {
+        &cells[self.original.margin()..][..self.grid.names.len()]
+    }
+
+    /// A fill in a modelled column. A number has no text yet.
+    pub fn cell(&self, column: usize, value: f64) -> Cell<'_> {
+        let (text, kind) = match self.grid.is_category(column) && !value.is_nan() {
+            true => {
+                let (text, kind) = &self.levels[column][value as usize];
+                (text.as_str(), *kind)
+            }
+            false => ("", CellKind::Number(value)),
+        };
+        Cell { text, kind }
+    }
+
     /// Passes on each line: its role, and its cells, each with whether it is a fill.
-    /// A number that is one has no text yet.
     pub fn for_each_line(&self, fills: Fills, visit: Visit) -> Result<()> {
         let (grid, margin) = (self.grid, self.original.margin());
         let mut fills = fills.within(0..grid.rows()).peekable();
@@ -115,14 +131,7 @@ impl<'a> Survey<'a> {
                 }
             }
             while let Some((_, column, value)) = fills.next_if(|fill| Some(fill.0) == row) {
-                let (text, kind) = match grid.is_category(column) {
-                    true => {
-                        let (text, kind) = &self.levels[column][value as usize];
-                        (text.as_str(), *kind)
-                    }
-                    false => ("", CellKind::Number(value)),
-                };
-                cells[margin + grid.modelled[column]] = (Cell { text, kind }, true);
+                cells[margin + grid.modelled[column]] = (self.cell(column, value), true);
             }
             let line = match row {
                 Some(_) => Line::Data,

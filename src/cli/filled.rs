@@ -2,11 +2,12 @@
 
 use super::args::Outputs;
 use super::cells::{Line, Survey, Visit, as_column};
+use super::delimited::Delimited;
 use super::terminal::{counted, loss_warning};
 use crate::error::Result;
-use crate::files::read::{Cell, CellKind, Fills, Grid, Original, push_number};
+use crate::files::read::{Cell, CellKind, Fills, Grid, Original};
 use crate::files::write::{
-    self, Column, ColumnKind, Destination, Format, Sheet, TINT, TableWriter, push_field,
+    self, Column, ColumnKind, Destination, Format, Sheet, TINT, TableWriter,
 };
 use crate::labels::{Texts, is_limited, list_columns};
 
@@ -127,16 +128,19 @@ impl<'a> FilledWriter<'a> {
             .as_ref()
             .expect("a stack is written cell by cell");
         let front = STACK_COLUMNS.map(|name| (name.to_owned(), ColumnKind::Integer));
-        let (header, margin) = (
-            [&front[..], &self.header(survey)].concat(),
-            self.original.margin(),
-        );
+        let header = [&front[..], &self.header(survey)].concat();
+        let names = Vec::from_iter(header.iter().map(|own| (Cell::text(&own.0), false)));
+        if let Some(mut text) = self.delimited() {
+            let original = with_original.then(|| (0, Ok(vec![f64::NAN; fills.values.len()])));
+            let mut destination = Destination::open(self.outputs.output.as_deref())?;
+            text.send(&names, &mut destination)?;
+            let tables = original.into_iter().chain((1..).zip(draws));
+            text.send_stack((survey, fills), tables, &mut destination)?;
+            return destination.commit();
+        }
         let original = with_original.then(|| (0, Ok(fills.values.to_vec())));
         self.send(&header, 0, |visit| {
-            visit(
-                Line::Names,
-                &Vec::from_iter(header.iter().map(|own| (Cell::text(&own.0), false))),
-            )?;
+            visit(Line::Names, &names)?;
             for (number, values) in original.into_iter().chain((1..).zip(draws)) {
                 let (values, mut row) = (&values?, 0);
                 survey.for_each_line(Fills { values, ..fills }, &mut |line, cells| {
@@ -156,7 +160,8 @@ impl<'a> FilledWriter<'a> {
                         )
                     });
                     let own =
-                        cells[margin..][..self.grid.names.len()]
+                        survey
+                            .columns_of(cells)
                             .iter()
                             .map(|&cell| match cell.1 && number == 0 {
                                 true => (Cell::text(""), false),
@@ -181,38 +186,29 @@ impl<'a> FilledWriter<'a> {
         margin: usize,
         lines: impl FnOnce(Visit) -> Result<()>,
     ) -> Result<()> {
-        match self.format {
-            Format::Csv | Format::Text => {
-                self.delimited(self.original.separator().unwrap_or(b','), lines)
+        match (self.delimited(), self.format) {
+            (Some(mut text), _) => {
+                let mut destination = Destination::open(self.outputs.output.as_deref())?;
+                lines(&mut |_, cells| text.send(cells, &mut destination))?;
+                destination.commit()
             }
-            Format::Tsv => self.delimited(b'\t', lines),
-            Format::Xlsx => self.sheet(header, margin, lines),
-            Format::Parquet => self.columns(header, margin, lines),
+            (None, Format::Xlsx) => self.sheet(header, margin, lines),
+            (None, _) => self.columns(header, margin, lines),
         }
     }
 
-    fn delimited(&self, separator: u8, lines: impl FnOnce(Visit) -> Result<()>) -> Result<()> {
-        let mut destination = Destination::open(self.outputs.output.as_deref())?;
-        let (mut line, mut number) = (Vec::new(), String::new());
-        lines(&mut |_, cells| {
-            line.clear();
-            for (at, &(cell, is_fill)) in cells.iter().enumerate() {
-                number.clear();
-                let text = match (cell.text, cell.kind) {
-                    ("", CellKind::Number(value)) if is_fill => {
-                        push_number(&mut number, value, self.original.decimal());
-                        &number
-                    }
-                    (text, _) => text,
-                };
-                line.extend((at > 0).then_some(separator));
-                let escapes = self.outputs.escape_formulas && cell.kind == CellKind::Text;
-                push_field(&mut line, text.as_bytes(), separator, escapes);
-            }
-            line.push(b'\n');
-            destination.send(&line)
-        })?;
-        destination.commit()
+    /// If the format is text.
+    fn delimited(&self) -> Option<Delimited> {
+        let separator = match self.format {
+            Format::Csv | Format::Text => self.original.separator().unwrap_or(b','),
+            Format::Tsv => b'\t',
+            Format::Xlsx | Format::Parquet => return None,
+        };
+        Some(Delimited::new(
+            separator,
+            self.original.decimal(),
+            self.outputs.escape_formulas,
+        ))
     }
 
     fn sheet(

@@ -9,6 +9,7 @@ mod args;
 mod by_column;
 mod cells;
 mod commands;
+mod delimited;
 mod equations;
 mod estimator;
 mod filled;

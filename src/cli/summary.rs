@@ -2,7 +2,7 @@
 
 use std::mem::take;
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use indicatif::HumanCount;
 use serde_json::{Map, Value, json};
@@ -89,8 +89,12 @@ impl<'a> Summary<'a> {
     pub fn time<T>(&mut self, stage: &'static str, work: impl FnOnce() -> T) -> T {
         let started = Instant::now();
         let outcome = work();
-        self.seconds.push((stage, started.elapsed().as_secs_f64()));
+        self.add_time(stage, started.elapsed());
         outcome
+    }
+
+    pub fn add_time(&mut self, stage: &'static str, time: Duration) {
+        self.seconds.push((stage, time.as_secs_f64()));
     }
 
     /// For a warning that cannot wait until the end.

@@ -1,6 +1,7 @@
 //! `matreg fill`: a table goes in, and the same table comes out with its gaps filled.
 
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use serde_json::json;
@@ -230,7 +231,14 @@ impl Fill {
         match &mut draws {
             Some(draws) => {
                 summary.progress.stage("drawing");
-                writer.stack(fills, draws.by_ref(), self.with_original)?;
+                let (started, mut drawing) = (Instant::now(), Duration::ZERO);
+                let timed = std::iter::from_fn(|| {
+                    let (started, draw) = (Instant::now(), draws.next());
+                    drawing += started.elapsed();
+                    draw
+                });
+                writer.stack(fills, timed, self.with_original)?;
+                summary.add_time("write", started.elapsed() - drawing);
                 filled.report = draws.report();
             }
             None => summary.time("write", || writer.write(fills))?,
