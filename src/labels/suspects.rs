@@ -45,7 +45,10 @@ pub fn mark_warning(
         negated.see(-value);
     }
     let ranges = Vec::from_iter(ends.iter().map(ordinary_range));
-    drop(ends);
+    let exceeds = |([least, negated], range): ([Least; 2], &[f64; 2])| {
+        least.0[0] < range[0] || -negated.0[0] > range[1]
+    };
+    ends.into_iter().zip(&ranges).any(exceeds).then_some(())?;
     let is_far = |index: usize| {
         let [least, most] = ranges[column_of(index)];
         values[index] < least || values[index] > most

@@ -37,13 +37,19 @@ impl Table<'_> {
         if rows <= PARTITION_ROWS {
             return self.part(0..rows);
         }
-        let length = match may_have_order {
+        let length = || match may_have_order {
             _ if clock.time.is_some() => STRETCHES[2],
             true => (8 * run_length(self, &[]).unwrap_or(1)).clamp(STRETCHES[1], STRETCHES[2]),
             false => STRETCHES[0],
         };
+        let (length, is_needed) = rayon::join(length, || self.needed_rows());
         let period = (rows * length).div_ceil(PARTITION_ROWS);
-        let mut taken = Vec::from_iter((0..rows).map(|row| row % period < length));
+        self.pick((0..rows).filter(|&row| row % period < length || is_needed[row]))
+    }
+
+    /// Per row, whether it has an extreme of a column or one of its first values.
+    fn needed_rows(&self) -> Vec<bool> {
+        let mut taken = vec![false; self.rows()];
         let mut seen = vec![(0, (f64::INFINITY, 0), (f64::NEG_INFINITY, 0)); self.columns];
         for (row, taken) in taken.iter_mut().enumerate() {
             for (&value, (count, least, most)) in self.row(row).iter().zip(&mut seen) {
@@ -59,7 +65,7 @@ impl Table<'_> {
         }
         seen.iter()
             .for_each(|(_, least, most)| (taken[least.1], taken[most.1]) = (true, true));
-        self.pick((0..rows).filter(|&row| taken[row]))
+        taken
     }
 }
 

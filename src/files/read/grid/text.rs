@@ -353,16 +353,25 @@ impl Parser {
             .filter_map(|column| self.candidates.binary_search(column).ok());
         let kept = Vec::from_iter(kept);
         let rows: usize = pieces.iter().map(|piece| piece.ids.len()).sum();
-        grid.values.reserve_exact(rows * kept.len());
+        // Its pages are not taken until they are written, while those of the pieces are given back.
+        grid.values = vec![0.0; rows * kept.len()];
         let (lines, mut first) = (grid.lines.insert(Lines::default()), 0);
-        let take = |piece: Piece| {
-            for row in piece.values.chunks(self.candidates.len().max(1)) {
-                grid.values.extend(kept.iter().map(|&at| row[at]));
-            }
+        let mut rest = &mut grid.values[..];
+        let place = |piece: Piece| {
+            let rows = first..first + piece.ids.len();
             lines.append(&piece.lines);
-            first += piece.ids.len();
-            (piece.block, first - piece.ids.len()..first)
+            first = rows.end;
+            let room = rest.split_off_mut(..rows.len() * kept.len());
+            (piece, rows, room.unwrap_or_default())
         };
-        pieces.into_iter().map(take).collect()
+        let take = |(piece, rows, room): (Piece, _, &mut [f64])| {
+            let given = piece.values.chunks(self.candidates.len().max(1));
+            for (row, given) in room.chunks_mut(kept.len().max(1)).zip(given) {
+                (row.iter_mut().zip(&kept)).for_each(|(value, &at)| *value = given[at]);
+            }
+            (piece.block, rows)
+        };
+        let placed = Vec::from_iter(pieces.into_iter().map(place));
+        placed.into_par_iter().map(take).collect()
     }
 }
