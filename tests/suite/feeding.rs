@@ -42,9 +42,14 @@ fn auto_opens_a_device_only_for_a_fill_that_takes_the_cpu_a_second() {
         return;
     }
     let folder = Folder::with(&[("in.csv", &Gappy::of_waves(2000, 20).as_csv())]);
-    for (cores, is_opened) in [("0.01", true), ("1", false)] {
+    // The number of draws has no say, since the back end would change each of them.
+    for (cores, words, is_opened) in [
+        ("0.01", "", true),
+        ("1", "", false),
+        ("0.06", "--draws 12", false),
+    ] {
         // With a fault planted, `auto` takes a software adapter, and leaves it at once.
-        let mut command = folder.command("fill in.csv -o out.csv --order none");
+        let mut command = folder.command(&format!("fill in.csv -o out.csv --order none {words}"));
         let outcome =
             Outcome::of(command.envs([("MATREG_FAULT", "self-test"), ("MATREG_CORES", cores)]));
         assert_eq!(
