@@ -68,6 +68,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn reword(mut self, words: impl FnOnce(&str) -> String) -> Self {
+        self.cause = words(&self.cause);
+        self
+    }
+
     /// The file or other source at fault, if one has been named.
     #[cfg(feature = "cli")]
     pub(crate) fn place(&self) -> Option<&str> {

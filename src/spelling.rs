@@ -41,6 +41,22 @@ pub fn respell(message: &str, spelling: Spelling) -> String {
     result
 }
 
+/// `message` without the advice that names an option other than the `offered` ones. Advice follows
+/// the cause after a semicolon, and its alternatives are joined by ", or ".
+pub(crate) fn keep_advice(message: &str, offered: &[&str]) -> String {
+    let can_follow = |advice: &&str| {
+        let mut options = advice.split(OPENING).skip(1);
+        options.all(|rest| offered.contains(&rest.split([' ', '`']).next().unwrap_or_default()))
+    };
+    let mut clauses = message.split("; ");
+    let mut kept = Vec::from_iter(clauses.next().map(str::to_owned));
+    kept.extend(
+        clauses.map(|own| Vec::from_iter(own.split(", or ").filter(can_follow)).join(", or ")),
+    );
+    kept.retain(|clause| !clause.is_empty());
+    kept.join("; ")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -129,3 +129,16 @@ fn matrices() {
         );
     }
 }
+
+#[test]
+fn fill_advises_none_of_the_options_that_only_networks_have() {
+    let folder = Folder::with(&[
+        ("bare.csv", "a,b\n,4\n40,\n55,3\n"),
+        ("zero.csv", "a,b,c\n1,2,3\n0,4,\n3,,9\n2,4,6\n"),
+    ]);
+    let warned = folder.run("fill bare.csv --model additive");
+    warned.says("cannot be estimated and the errors are empty\n");
+    let advice = "(1 such in all); use --model additive\n";
+    folder.refuses("fill zero.csv --model multiplicative", &[advice]);
+    folder.run("fill zero.csv --model additive");
+}

@@ -5,6 +5,7 @@ use crate::api::network::{Network, Observations};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Backend, Interval, Method, Model, Options, Status};
 use crate::results::Report;
+use crate::spelling::keep_advice;
 use crate::tables::{
     Answer, Excess, Fence, FillModel, FillOptions, HeldOut, Kind, Losses, Miss, Profile, RowOrder,
     Table, ValueScale, loss,
@@ -65,8 +66,11 @@ fn predict(
         &observations,
         &options,
     );
-    let mut network = network.map_err(|error| error.renumber(in_table))?;
-    let (found, report) = (network.estimate(targets)?, network.report());
+    // A network has options that a table lacks.
+    let for_tables = |message: &str| keep_advice(message, &["model", "backend"]);
+    let mut network = network.map_err(|error| error.renumber(in_table).reword(for_tables))?;
+    let (found, mut report) = (network.estimate(targets)?, network.report());
+    (report.warnings.iter_mut()).for_each(|warning| *warning = for_tables(warning));
     let answer = |k: usize| {
         let (estimate, error) = (
             found.estimate[k] * unit,

@@ -69,8 +69,26 @@ impl Folder {
         command
     }
 
+    /// However the run ends, it must advise no flag that its command lacks.
+    #[track_caller]
     pub fn attempt(&self, words: &str) -> Outcome {
-        Outcome::of(&mut self.command(words))
+        fn flags(text: &str) -> impl Iterator<Item = &str> {
+            let words = text.split(|letter: char| !letter.is_alphanumeric() && letter != '-');
+            words.filter(|word| word.starts_with("--") && word.ends_with(char::is_alphabetic))
+        }
+        let outcome = Outcome::of(&mut self.command(words));
+        // A line that names a command may be about another one.
+        let lines = outcome.err.lines().filter(|line| !line.contains("matreg "));
+        for flag in lines.flat_map(flags).filter(|flag| !words.contains(flag)) {
+            let name = words.split(' ').next().unwrap();
+            let help = Outcome::of(&mut self.command(&format!("{name} --help"))).out;
+            assert!(
+                flags(&help).any(|own| own == flag),
+                "{words}: there is no {flag}, yet: {}",
+                outcome.err
+            );
+        }
+        outcome
     }
 
     /// The run must succeed.
