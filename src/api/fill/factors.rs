@@ -149,7 +149,7 @@ impl Factors {
             self.context.time("estimate", || {
                 outcome::extend(
                     &mut estimates,
-                    &targets.par_iter().map(answer).collect::<Vec<_>>(),
+                    targets.par_iter().map(answer).collect::<Vec<_>>(),
                 )
             });
             Ok(())
@@ -203,10 +203,7 @@ fn check(observations: &Observations) -> Result<([usize; 2], Vec<f32>)> {
             values.len()
         )));
     }
-    if let Some(index) = values
-        .par_iter()
-        .position_first(|value| value.is_infinite())
-    {
+    if let Some(index) = values.iter().position(|value| value.is_infinite()) {
         return Err(Error::input("the value is infinite").at_observation(index));
     }
     if matches!(noise, Noise::Covariance(_)) {

@@ -52,6 +52,13 @@ impl Filled {
         }
     }
 
+    /// Makes room for so many `gaps` at once, since growing would copy them over and over.
+    pub(super) fn reserve(&mut self, gaps: usize) {
+        self.cells.reserve_exact(gaps);
+        self.estimates.status.reserve_exact(gaps);
+        (numbers(&mut self.estimates).into_iter()).for_each(|own| own.reserve_exact(gaps));
+    }
+
     /// Puts the `origin` of each cell in its place, and sorts the results by those.
     pub(super) fn renumber(&mut self, origin: impl Fn([u32; 2]) -> [u32; 2] + Sync) {
         let back = |cell: &mut [u32; 2]| *cell = origin(*cell);
@@ -67,17 +74,13 @@ impl Filled {
         fn reorder<T: Copy + Send + Sync>(items: &mut Vec<T>, order: &[u32]) {
             *items = order.par_iter().map(|&k| items[k as usize]).collect();
         }
-        let found = &mut self.estimates;
-        for numbers in [
-            &mut self.values,
-            &mut found.estimate,
-            &mut found.std_error,
-            &mut found.lower,
-            &mut found.upper,
-        ] {
+        for numbers in numbers(&mut self.estimates)
+            .into_iter()
+            .chain([&mut self.values])
+        {
             reorder(numbers, &order);
         }
-        reorder(&mut found.status, &order);
+        reorder(&mut self.estimates.status, &order);
         reorder(&mut self.cells, &order);
     }
 
@@ -322,37 +325,26 @@ impl Fit {
     }
 }
 
+fn numbers(own: &mut Estimates) -> [&mut Vec<f64>; 4] {
+    [
+        &mut own.estimate,
+        &mut own.std_error,
+        &mut own.lower,
+        &mut own.upper,
+    ]
+}
+
 /// Adds `answers` to `estimates`.
-pub(super) fn extend(estimates: &mut Estimates, answers: &[Result<Answer, Status>]) {
-    let Estimates {
-        status,
-        estimate,
-        std_error,
-        lower,
-        upper,
-        ..
-    } = estimates;
-    status.extend(
-        answers
-            .iter()
-            .map(|answer| answer.err().unwrap_or(Status::Ok)),
-    );
-    let numbers = |answer: Answer| {
-        [
-            answer.estimate,
-            answer.std_error,
-            answer.ends[0],
-            answer.ends[1],
-        ]
-    };
-    [estimate, std_error, lower, upper]
-        .into_par_iter()
-        .enumerate()
-        .for_each(|(k, column)| {
-            column.extend(
-                answers
-                    .iter()
-                    .map(|answer| answer.map_or(f64::NAN, |answer| numbers(answer)[k])),
-            );
-        });
+pub(super) fn extend(
+    estimates: &mut Estimates,
+    answers: impl IntoIterator<Item = Result<Answer, Status>>,
+) {
+    for answer in answers {
+        estimates.status.push(answer.err().unwrap_or(Status::Ok));
+        let found = answer.map(|own| [own.estimate, own.std_error, own.ends[0], own.ends[1]]);
+        let each = numbers(estimates)
+            .into_iter()
+            .zip(found.unwrap_or([f64::NAN; 4]));
+        each.for_each(|(column, number)| column.push(number));
+    }
 }

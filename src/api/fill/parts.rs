@@ -92,6 +92,7 @@ pub fn fill_parts(
         (is_untold[row as usize] || is_long || arranged.is_in_empty_column([row, column]))
             && table.span(table.values[at]).is_none()
     };
+    filled.reserve(table.values.iter().filter(|value| value.is_nan()).count());
     for partition in table.partitions(Some(&model.clock).filter(|_| model.uses_order())) {
         let mut part = table.part(partition.read.clone());
         let (mut gaps, mut blunders) = (
@@ -109,7 +110,7 @@ pub fn fill_parts(
         let fills = run.time("fill", || {
             model.fill(&run.solver, (&part, kind_of_rows), &gaps, run.options.level)
         })?;
-        let answers = Vec::from_iter(fills.into_iter().zip(&gaps).map(|(fill, &gap)| {
+        let answers = fills.into_iter().zip(&gaps).map(|(fill, &gap)| {
             let fill = fill
                 .filter(|_| !is_left(in_table(gap)))
                 .ok_or(Status::NotEstimable)?;
@@ -123,8 +124,8 @@ pub fn fill_parts(
                     probability,
                 }));
             Ok(fill.answer)
-        }));
-        outcome::extend(&mut filled.estimates, &answers);
+        });
+        outcome::extend(&mut filled.estimates, answers);
         filled.cells.extend(gaps.into_iter().map(in_table));
         filled
             .fit

@@ -336,7 +336,7 @@ pub fn fill(
         cells,
         ..Filled::new(fit.with_columns(columns, &profiles), report)
     };
-    outcome::extend(&mut filled.estimates, &answers);
+    outcome::extend(&mut filled.estimates, answers);
     filled.add_values(settings, &profiles, &limits);
     Ok(filled.with_warnings(settings, &[]))
 }

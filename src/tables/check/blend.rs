@@ -34,6 +34,7 @@ struct Made {
     lift: f64,
 }
 
+#[inline(always)]
 fn made(guesses: &Guesses, plan: Plan, unit: Unit) -> ArrayVec<Made, GUESSES> {
     let plain = guesses[Name::Factors as usize].variance;
     let one = |name: usize| {
@@ -51,15 +52,21 @@ fn made(guesses: &Guesses, plan: Plan, unit: Unit) -> ArrayVec<Made, GUESSES> {
             lift: f64::from(is_of_logs) * (variance * unit.scale).min(unit.scale.recip()),
         }
     };
-    (0..GUESSES)
-        .filter(|&name| plan.0[name] && guesses[name].variance.is_finite())
-        .map(one)
-        .collect()
+    let mut made = ArrayVec::new();
+    for name in (0..GUESSES).filter(|&name| plan.0[name] && guesses[name].variance.is_finite()) {
+        made.push(one(name));
+    }
+    made
 }
 
 /// The weight of each of the guesses, in their order.
+#[inline(always)]
 fn weigh(made: &[Made], trusts: &Trusts) -> [f64; GUESSES] {
     let mut weights = [0.0; GUESSES];
+    if made.len() == 1 {
+        weights[0] = 1.0;
+        return weights;
+    }
     for (weight, guess) in weights.iter_mut().zip(made) {
         *weight = ((trusts[guess.name] - trusts[POWER] * guess.log).clamp(-50.0, 50.0) as f32)
             .exp()

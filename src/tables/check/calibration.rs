@@ -123,18 +123,20 @@ impl Calibration {
     pub fn intervals(&self, level: f64) -> Intervals<'_> {
         Intervals {
             coefficients: &self.coefficients,
-            stretches: [level, Answer::STANDARD_LEVEL].map(|level| {
-                match level == Answer::STANDARD_LEVEL {
-                    true => self.standard.clone(),
-                    false => Stretch::new(&self.scores, level),
-                }
-            }),
+            standard: &self.standard,
+            asked: (level != Answer::STANDARD_LEVEL).then(|| Stretch::new(&self.scores, level)),
         }
     }
 }
 
 fn width(signs: &Signs, coefficients: &Signs) -> f64 {
-    signs.dot(coefficients).exp().clamp(WIDTHS[0], WIDTHS[1])
+    log_width(signs, coefficients).exp()
+}
+
+fn log_width(signs: &Signs, coefficients: &Signs) -> f64 {
+    signs
+        .dot(coefficients)
+        .clamp(WIDTHS[0].ln(), WIDTHS[1].ln())
 }
 
 /// The logarithm of each band's median width, and its quantile of error / width.
@@ -173,8 +175,9 @@ impl Stretch {
         Self((0..bands).map(band).collect())
     }
 
-    fn half_length(&self, width: f64) -> f64 {
-        let (bands, log) = (&self.0, width.ln());
+    /// At the width that has this `log`.
+    fn quantile(&self, log: f64) -> f64 {
+        let bands = &self.0;
         let above = bands.partition_point(|band| band[0] < log);
         let (low, high) = (
             bands[above.saturating_sub(1)],
@@ -185,21 +188,28 @@ impl Stretch {
         } else {
             0.0
         };
-        width * (low[1] + share * (high[1] - low[1]))
+        low[1] + share * (high[1] - low[1])
     }
 }
 
 /// A calibration at one level.
 pub struct Intervals<'a> {
     coefficients: &'a [Signs],
-    stretches: [Stretch; 2],
+    standard: &'a Stretch,
+    /// None at the standard level.
+    asked: Option<Stretch>,
 }
 
 impl Intervals<'_> {
     /// What [`Answer::new`] takes.
     pub fn halves(&self, group: usize, signs: &Signs) -> [f64; 2] {
-        let width = width(signs, &self.coefficients[group]);
-        [0, 1].map(|k| self.stretches[k].half_length(width))
+        let log = log_width(signs, &self.coefficients[group]);
+        let (width, standard) = (log.exp(), self.standard.quantile(log));
+        let asked = self
+            .asked
+            .as_ref()
+            .map_or(standard, |own| own.quantile(log));
+        [width * asked, width * standard]
     }
 }
 
@@ -296,7 +306,7 @@ pub fn calibrate(
         Stretch::new(&Vec::from_iter(others.map(|score| score.1)), level)
     });
     let judge = |cell: &Prediction| {
-        let half = stretches[cell.quarter / 2].half_length(width_of(cell));
+        let half = width_of(cell) * stretches[cell.quarter / 2].quantile(width_of(cell).ln());
         let answer = Answer::new(&cell.blended, [half.max(cell.least_half); 2]).within(cell.limits);
         Miss::of(cell.actual, answer.estimate, answer.ends, &cell.profile)
     };
@@ -319,6 +329,6 @@ mod tests {
     #[test]
     fn a_new_score_lies_below_the_95th_of_99_with_a_chance_of_95_percent() {
         let scores = Vec::from_iter((1..=99).map(|score| [1.0, score as f32]));
-        assert!((Stretch::new(&scores, 0.95).half_length(2.0) - 190.0).abs() < 1e-9);
+        assert!((Stretch::new(&scores, 0.95).quantile(0.7) - 95.0).abs() < 1e-9);
     }
 }

@@ -44,7 +44,7 @@ impl Fence {
     }
 
     pub fn excludes(self, value: f64) -> bool {
-        value < self.0[0] || value > self.0[1]
+        (value < self.0[0]) | (value > self.0[1])
     }
 
     pub fn of_columns(table: &Table) -> Vec<Self> {
@@ -70,8 +70,13 @@ impl Fence {
             }
             far
         };
+        let has_some = |&row: &usize| {
+            let cells = table.row(row).iter().zip(fences);
+            cells.fold(false, |any, (&value, fence)| any | fence.excludes(value))
+        };
         (0..table.rows())
             .into_par_iter()
+            .filter(has_some)
             .flat_map_iter(of_row)
             .collect()
     }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::clock::Stamp;
 use super::levels::{Levels, NO_LEVEL};
-use super::table::Table;
+use super::table::{TASK, Table};
 use super::units::{Profile, Unit};
 use crate::tables::kernels::Grid;
 use crate::tables::settings::Kind;
@@ -186,32 +186,40 @@ impl Encoding {
     }
 
     pub fn encode(&self, table: &Table) -> Encoded {
+        let numbers = |(index, column): (usize, &Column)| {
+            let numbered = |levels: &Levels| table.column(index).map(levels.numbering()).collect();
+            column.levels().map_or(Vec::new(), numbered)
+        };
+        let levels: Vec<Vec<u32>> = self.columns.par_iter().enumerate().map(numbers).collect();
         let rows = table.rows();
         let mut values = vec![f32::NAN; rows * self.coordinates()];
-        let mut rest = &mut values[..];
-        let own = |column: &Column| rest.split_off_mut(..rows * column.coordinates.len());
-        let parts = Vec::from_iter(self.columns.iter().filter_map(own));
-        let encode = |(index, own): (usize, &mut [f32])| {
-            let (cells, mut numbers) = (table.column(index).enumerate(), Vec::new());
-            match &self.columns[index].coding {
-                Coding::Unread => {}
-                Coding::Number(unit) => {
-                    cells.for_each(|(row, value)| own[row] = unit.to_model(value));
-                }
-                Coding::Angle => cells.for_each(|(row, degrees)| {
-                    [own[row], own[rows + row]] = Column::on_circle(degrees).map(|x| x as f32);
-                }),
-                Coding::Category(levels) => {
-                    numbers.extend(table.column(index).map(levels.numbering()));
-                    for row in (0..rows).filter(|&row| numbers[row] != NO_LEVEL) {
-                        let coordinates = levels.encode(levels.certain(numbers[row]));
-                        (coordinates.enumerate()).for_each(|(k, x)| own[k * rows + row] = x);
+        // Per task, its rows of each coordinate.
+        let mut tasks = Vec::from_iter((0..rows).step_by(TASK).map(|first| (first, Vec::new())));
+        for coordinate in values.chunks_mut(rows.max(1)) {
+            (tasks.iter_mut().zip(coordinate.chunks_mut(TASK)))
+                .for_each(|(task, own)| task.1.push(own));
+        }
+        tasks.into_par_iter().for_each(|(first, mut all)| {
+            for (index, column) in self.columns.iter().enumerate() {
+                let cells = (first..rows.min(first + TASK)).map(|row| table.row(row)[index]);
+                let (cells, own) = (cells.enumerate(), &mut all[column.coordinates.clone()]);
+                match &column.coding {
+                    Coding::Unread => {}
+                    Coding::Number(unit) => (own[0].iter_mut().zip(cells))
+                        .for_each(|(own, (_, value))| *own = unit.to_model(value)),
+                    Coding::Angle => cells.for_each(|(row, degrees)| {
+                        [own[0][row], own[1][row]] = Column::on_circle(degrees).map(|x| x as f32);
+                    }),
+                    Coding::Category(known) => {
+                        let numbers = levels[index][first..].iter().take(TASK).enumerate();
+                        for (row, &number) in numbers.filter(|own| *own.1 != NO_LEVEL) {
+                            let coordinates = known.encode(known.certain(number));
+                            (own.iter_mut().zip(coordinates)).for_each(|(own, x)| own[row] = x);
+                        }
                     }
                 }
             }
-            numbers
-        };
-        let levels = parts.into_par_iter().enumerate().map(encode).collect();
+        });
         Encoded {
             grid: Grid::new(rows, values),
             levels,

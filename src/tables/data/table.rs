@@ -11,6 +11,9 @@ use super::units::Profile;
 use crate::error::{Error, Result};
 use crate::tables::settings::{Kind, per_column};
 
+/// Rows that stay in the cache while their columns are read in turn.
+pub(super) const TASK: usize = 256;
+
 /// Values row by row, with NaN for a gap. A column of text has nothing but NaN.
 #[derive(Clone)]
 pub struct Table<'a> {
@@ -60,11 +63,7 @@ impl<'a> Table<'a> {
                 .collect::<Vec<_>>(),
         );
         table.blank(|kind| kind == Kind::Text);
-        match table
-            .values
-            .par_iter()
-            .position_first(|value| value.is_infinite())
-        {
+        match table.values.iter().position(|value| value.is_infinite()) {
             Some(index) => Err(
                 Error::input("the value is infinite; give a number or leave a gap")
                     .at_observation(index),
@@ -122,17 +121,20 @@ impl<'a> Table<'a> {
     }
 
     /// The cells whose values pass `test`, row by row.
-    pub fn cells(&self, test: fn(f64) -> bool) -> Vec<[u32; 2]> {
-        let of_row = |row| {
-            (0..)
-                .zip(self.row(row))
-                .filter(|cell| test(*cell.1))
-                .map(move |cell| [row as u32, cell.0])
+    pub fn cells(&self, test: impl Fn(f64) -> bool + Sync) -> Vec<[u32; 2]> {
+        let of_rows = |(task, values): (usize, &[f64])| {
+            // Every cell is written and only some count, as in `observed`.
+            let (mut cells, mut count) = (vec![[0; 2]; values.len()], 0);
+            for (row, values) in (task * TASK..).zip(values.chunks_exact(self.columns)) {
+                for (column, &value) in (0..).zip(values) {
+                    cells[count] = [row as u32, column];
+                    count += usize::from(test(value));
+                }
+            }
+            cells[..count].to_vec()
         };
-        (0..self.rows())
-            .into_par_iter()
-            .flat_map_iter(of_row)
-            .collect()
+        let tasks = self.values.par_chunks(TASK * self.columns).enumerate();
+        tasks.map(of_rows).collect::<Vec<_>>().concat()
     }
 
     /// This table with gaps in place of `cells`.
