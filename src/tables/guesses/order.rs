@@ -108,7 +108,12 @@ pub fn guess(question: Question, batch: &mut Batch) -> Result<()> {
                     guesses[FLOOR] = found.guesses[1];
                 }
             }
-            add_drift(question, &timeline, &mut part, coordinate)?;
+            add_drift(
+                question,
+                (&timeline, &all[coordinate]),
+                &mut part,
+                coordinate,
+            )?;
         }
         Ok(())
     })
@@ -117,7 +122,7 @@ pub fn guess(question: Question, batch: &mut Batch) -> Result<()> {
 /// The *drift* is what the factors' residuals have in common with those before and after.
 fn add_drift(
     question: Question,
-    timeline: &Timeline,
+    (timeline, values): (&Timeline, &Completed),
     part: &mut Part,
     coordinate: usize,
 ) -> Result<()> {
@@ -130,7 +135,7 @@ fn add_drift(
         Track::new(timeline, &residuals),
         Window::all(part.rows, question.ends(part.index)),
     );
-    let kriged = process.krige(question.solver, &track, &windows)?;
+    let kriged = values.krige_alike(question.solver, (process, &track), &windows)?;
     for (cell, guesses) in part.at(coordinate).enumerate() {
         if let Some(drift) = kriged.guess(&track, cell) {
             set_drift(guesses, drift);

@@ -106,6 +106,29 @@ impl<'a> Completed<'a> {
         Ok(rows.iter().map(guesses).collect())
     }
 
+    /// Kriges some of its gaps in another `track` that has the same ones, and so the same neighbours.
+    pub fn krige_alike(
+        &self,
+        solver: &Solver,
+        (process, track): (&Process, &Track),
+        windows: &[Window],
+    ) -> Result<Kriged> {
+        let neighbours = |window: Window, list: &mut [u32]| {
+            let cell = self.gaps.binary_search_by_key(&window.row, |gap| gap.row);
+            let (Some((_, kriged)), Ok(cell)) = (&self.kriged, cell) else {
+                return track.neighbours(window, list);
+            };
+            let own = kriged.neighbours(cell);
+            list[..own.len()].copy_from_slice(own);
+            own.len()
+        };
+        process.solve(
+            solver,
+            track,
+            Kriged::with_neighbours(track, windows, neighbours),
+        )
+    }
+
     /// Per coordinate, the others near it. Where they are too many, the likest in their changes come first.
     pub fn likest(all: &[Self]) -> Vec<Vec<usize>> {
         let blocks = all.len().div_ceil(BLOCK);

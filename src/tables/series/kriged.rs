@@ -29,13 +29,24 @@ pub struct Kriged {
 impl Kriged {
     /// Its kernels are yet to be solved.
     pub(super) fn new(track: &Track, windows: &[Window]) -> Self {
+        Self::with_neighbours(track, windows, |window, list| {
+            track.neighbours(window, list)
+        })
+    }
+
+    /// The same with another way to find the `neighbours` of [`Track::neighbours`].
+    pub(super) fn with_neighbours(
+        track: &Track,
+        windows: &[Window],
+        neighbours: impl Fn(Window, &mut [u32]) -> usize + Sync,
+    ) -> Self {
         let (timeline, size) = (track.timeline, track.timeline.size());
         let count = size * windows.len();
         let (mut rows, mut offsets, mut values) =
             (vec![0; count], vec![BLANK; count], vec![0.0; count]);
         let list =
             |(&window, rows, offsets, values): (&Window, &mut [u32], &mut [i32], &mut [f32])| {
-                let count = track.neighbours(window, &mut rows[..size - 1]);
+                let count = neighbours(window, &mut rows[..size - 1]);
                 let anchor = if count > 0 { rows[0] } else { window.row };
                 let (tick, value) = (timeline.tick(anchor), track.values[anchor as usize]);
                 let own = timeline.tick(window.row) - tick;

@@ -154,7 +154,15 @@ impl Process {
 
     /// The kernels of `windows`.
     pub fn krige(&self, solver: &Solver, track: &Track, windows: &[Window]) -> Result<Kriged> {
-        let mut kriged = Kriged::new(track, windows);
+        self.solve(solver, track, Kriged::new(track, windows))
+    }
+
+    pub(super) fn solve(
+        &self,
+        solver: &Solver,
+        track: &Track,
+        mut kriged: Kriged,
+    ) -> Result<Kriged> {
         kriged.scale = self.0[COUNT].exp() as f32;
         let lags = kriged.lags_in_use();
         let variogram = self.variogram(&track.timeline.periods, &lags, kriged.lags() - 1);

@@ -70,6 +70,7 @@ impl<'a> Timeline<'a> {
     }
 
     /// The first row of the series of `row` that is no earlier than `shift` ticks after it, if that lies within the series.
+    #[inline(always)]
     pub(super) fn shifted(&self, row: u32, shift: i32) -> Option<u32> {
         let ([first, end], tick) = (self.spans[row as usize], self.tick(row) + shift);
         let regular = row.wrapping_add_signed(shift);

@@ -184,76 +184,111 @@ impl<'a> Track<'a> {
     /// They are values on both sides; and a whole number of periods from its cell and from its two
     /// edges. The last kind tells how far this period's level differs from the others'.
     pub(super) fn neighbours(&self, window: Window, list: &mut [u32]) -> usize {
-        let (timeline, tick) = (self.timeline, self.timeline.tick(window.row));
-        let [before, after] = self.usable(window);
-        // On each side, a bit for each of the 64 nearest values that is taken.
-        let (most, mut count, mut taken) = (list.len(), 0, [0_u64; 2]);
-        let mut add = |side: usize, place: usize| {
-            let length = [before[1] - before[0], after[1] - after[0]][side];
-            if place < length && count < most {
-                let row = self.observed[if side == 0 {
-                    before[1] - 1 - place
-                } else {
-                    after[0] + place
-                }];
-                let is_taken = match place {
-                    ..64 => taken[side] >> place & 1 == 1,
-                    _ => list[..count]
-                        .iter()
-                        .fold(false, |has, &known| has | (known == row)),
-                };
-                if !is_taken && (timeline.tick(row) - tick).abs() <= LONGEST {
-                    taken[side] |= 1_u64.checked_shl(place as u32).unwrap_or(0);
-                    (list[count], count) = (row, count + 1);
-                }
-            }
-            count < most
+        let mut own = Neighbours {
+            track: self,
+            tick: self.timeline.tick(window.row),
+            usable: self.usable(window),
+            list,
+            count: 0,
+            taken: [0; 2],
         };
         let (near, far) = PLACES.split_at(BEFORE_SEASONS);
-        near.iter()
-            .all(|&place| add(0, place.into()) && add(1, place.into()));
-        let edges = self.edges(window);
-        let mut add_shifted = |from: u32, shift: f64| match timeline
-            .shifted(from, (shift + 0.5_f64.copysign(shift)) as i32)
-        {
-            Some(row) if !self.values[row as usize].is_nan() => {
-                match self.earlier[row as usize] as usize {
-                    k if k < before[1] => add(0, before[1] - 1 - k),
-                    k if k >= after[0] => add(1, k - after[0]),
-                    _ => true,
-                }
-            }
-            _ => true,
-        };
-        // The edges' turn comes one period later than the cell's.
-        let turns = (1..=MOST_PERIODS).flat_map(|times| {
-            [
-                (Some(window.row), times),
-                (edges[0], times - 1),
-                (edges[1], times - 1),
-            ]
-        });
-        turns
-            .take_while(|_| !timeline.periods.is_empty())
-            .all(|(from, times)| {
-                let mut shifts = timeline
-                    .periods
-                    .iter()
-                    .rev()
-                    .map(|period| period * f64::from(times));
-                from.filter(|_| times > 0).is_none_or(|from| {
-                    shifts.all(|shift| add_shifted(from, -shift) && add_shifted(from, shift))
-                })
-            });
-        let longer = (before[1] - before[0]).max(after[1] - after[0]);
-        far.iter()
-            .filter(|&&place| usize::from(place) < longer)
-            .all(|&place| add(0, place.into()) && add(1, place.into()));
-        if count > 1
-            && (timeline.tick(list[1]) - tick).abs() < (timeline.tick(list[0]) - tick).abs()
-        {
-            list.swap(0, 1);
+        own.add_places(near);
+        own.add_seasons(window);
+        own.add_places(far);
+        let (count, lag) = (own.count, |row| (self.timeline.tick(row) - own.tick).abs());
+        if count > 1 && lag(own.list[1]) < lag(own.list[0]) {
+            own.list.swap(0, 1);
         }
         count
+    }
+}
+
+/// The neighbours of a cell at this `tick`, as far as they have been listed.
+struct Neighbours<'a> {
+    track: &'a Track<'a>,
+    tick: i32,
+    usable: [[usize; 2]; 2],
+    list: &'a mut [u32],
+    count: usize,
+    /// On each side, a bit for each of the 64 nearest values that is taken.
+    taken: [u64; 2],
+}
+
+impl Neighbours<'_> {
+    fn is_full(&self) -> bool {
+        self.count == self.list.len()
+    }
+
+    /// Adds the value at this `place` from the gap's edge on one `side`, which is in this `row`.
+    #[inline(always)]
+    fn add(&mut self, side: usize, place: usize, row: u32) {
+        let is_taken = match place {
+            ..64 => self.taken[side] >> place & 1 == 1,
+            _ => (self.list[..self.count].iter()).fold(false, |has, &known| has | (known == row)),
+        };
+        let is_near = (self.track.timeline.tick(row) - self.tick).abs() <= LONGEST;
+        if let Some(slot) = self.list.get_mut(self.count) {
+            *slot = row;
+            self.taken[side] |= u64::from(place < 64) << (place % 64);
+            self.count += usize::from(is_near & !is_taken);
+        }
+    }
+
+    #[inline(always)]
+    fn add_places(&mut self, places: &[u8]) {
+        let [before, after] = self
+            .usable
+            .map(|[first, end]| &self.track.observed[first..end]);
+        for place in places.iter().map(|&place| usize::from(place)) {
+            if self.is_full() {
+                return;
+            }
+            if let Some(&row) = before.iter().nth_back(place) {
+                self.add(0, place, row);
+            }
+            if let Some(&row) = after.get(place) {
+                self.add(1, place, row);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_seasons(&mut self, window: Window) {
+        let (timeline, [before, after]) = (self.track.timeline, self.track.edges(window));
+        for times in (1..=MOST_PERIODS).take_while(|_| !timeline.periods.is_empty()) {
+            // The edges' turn comes one period later than the cell's.
+            let turns = [
+                (Some(window.row), times),
+                (before, times - 1),
+                (after, times - 1),
+            ];
+            for (from, times) in turns {
+                let Some(from) = from.filter(|_| times > 0) else {
+                    continue;
+                };
+                for period in timeline.periods.iter().rev() {
+                    if self.is_full() {
+                        return;
+                    }
+                    let shift = (period * f64::from(times) + 0.5) as i32;
+                    self.add_row(timeline.shifted(from, -shift));
+                    self.add_row(timeline.shifted(from, shift));
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_row(&mut self, row: Option<u32>) {
+        let Some(row) = row.filter(|&row| !self.track.values[row as usize].is_nan()) else {
+            return;
+        };
+        let [before, after] = self.usable;
+        match self.track.earlier[row as usize] as usize {
+            k if k < before[1] => self.add(0, before[1] - 1 - k, row),
+            k if k >= after[0] => self.add(1, k - after[0], row),
+            _ => {}
+        }
     }
 }
