@@ -2,10 +2,10 @@
 //! CPU for an `auto` run.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{LazyLock, OnceLock};
+use std::sync::{LazyLock, Mutex, OnceLock};
 
 use super::adapter::{Adapter, adapters, automatic_adapter, named_adapter};
-use super::commands::Gpu;
+use super::commands::{Gpu, Readback};
 use super::fault::variable;
 use super::handle::Failure;
 use crate::error::{Error, ErrorKind, Result};
@@ -23,6 +23,7 @@ pub struct Accelerator {
     is_opened: AtomicBool,
     abandoned: OnceLock<Failure>,
     bytes_uploaded: AtomicU64,
+    spares: Mutex<Vec<Readback>>,
     /// The least that the run's work would take one core, in microseconds.
     expected: AtomicU64,
 }
@@ -45,6 +46,7 @@ impl Accelerator {
             is_opened: AtomicBool::new(false),
             abandoned: OnceLock::new(),
             bytes_uploaded: AtomicU64::new(0),
+            spares: Mutex::default(),
             expected: AtomicU64::new(0),
         })
     }
@@ -60,11 +62,11 @@ impl Accelerator {
         };
         let outcome = adapter.device().and_then(|device| {
             self.is_opened.store(true, Relaxed);
-            let bytes_uploaded = &self.bytes_uploaded;
             device.guard(|| {
                 work(Gpu {
                     device,
-                    bytes_uploaded,
+                    bytes_uploaded: &self.bytes_uploaded,
+                    spares: &self.spares,
                 })
             })
         });

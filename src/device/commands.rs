@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc;
+use std::sync::{Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
 use bytemuck::Pod;
@@ -28,6 +28,7 @@ const HEADER_BYTES: usize = CLOCK_BYTES + ledger::BYTES;
 pub struct Gpu<'a> {
     pub(super) device: &'a Device,
     pub(super) bytes_uploaded: &'a AtomicU64,
+    pub(super) spares: &'a Mutex<Vec<Readback>>,
 }
 
 /// A compiled entry point. It must end by signing off in the ledger.
@@ -183,6 +184,16 @@ impl Gpu<'_> {
     pub fn upload<T: Pod>(&self, buffer: &mut Buffer, data: &[T]) {
         self.reserve(buffer, size_of_val(data));
         self.write(buffer, 0, data);
+    }
+
+    /// Lends `work` a readback that the run has finished with, which spares making and clearing one.
+    pub fn with_readback<T>(
+        &self,
+        work: impl FnOnce(&mut Readback) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let spares = || self.spares.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut readback = spares().pop().unwrap_or_default();
+        work(&mut readback).inspect(|_| spares().push(readback))
     }
 
     /// Makes room for `words` results of four bytes each.

@@ -51,7 +51,7 @@ pub fn drawn<'a>(
             loadings: &loadings,
             bounds,
         };
-        grid = joint.draw(false, random.random())?;
+        grid = joint.draw(random.random())?;
         loadings = fit(
             solver,
             Entries::Grid(&grid),
@@ -73,11 +73,8 @@ pub fn drawn<'a>(
 
 /// The answer at each limited cell in a column that is read, row by row.
 pub fn answers(joint: Joint, level: f64) -> Result<Vec<([u32; 2], Answer)>> {
-    if joint.table.limited().next().is_none() {
-        return Ok(Vec::new());
-    }
     let standard = quantile(Answer::STANDARD_LEVEL, None);
-    joint.map(false, |number, places, row| {
+    joint.map(|number, places, row| {
         let answer = |(k, &(index, _)): (usize, &(usize, usize))| {
             let Coding::Number(unit) = joint.encoding.columns[index].coding else {
                 return None;

@@ -109,7 +109,7 @@ impl TableModel {
             return Ok(vec![0.0; sums.len() + count]);
         }
         let cells = match table.limited().next() {
-            Some(_) => self.joint(solver, table).draw(false, 0)?.cells(),
+            Some(_) => self.joint(solver, table).draw(0)?.cells(),
             None => self.encoding.encode(table).grid.cells(),
         };
         assemble(

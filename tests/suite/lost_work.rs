@@ -117,6 +117,6 @@ fn slow_a_lost_piece_of_a_regression_is_noticed() {
     let folder = Folder::with(&[("in.csv", &Gappy::of_waves(40, 3).as_csv())]);
     let command = "fill in.csv --draws 1 --order none";
     let is_drawn = |moved: &Outcome| assert!(moved.out.lines().count() == 41);
-    let work = ["correlate", "project", "combine"];
+    let work = ["correlate", "project", "perturb", "combine"];
     lose_in_turn(&folder, command, &work, |number| 1 + 100 * number, is_drawn);
 }

@@ -164,9 +164,9 @@ impl Draws {
             let numbers = self.made..self.count.min(self.made + rayon::current_num_threads());
             let one = |number| {
                 let draw = self.sampler.draw(&run.solver, number)?;
-                let value = |(&fill, &[row, column]): (&f64, &[u32; 2])| {
-                    let drawn = draw.columns[column as usize].get(row as usize);
-                    drawn.copied().filter(|_| !fill.is_nan()).unwrap_or(fill)
+                let value = |(&fill, &cell): (&f64, &[u32; 2])| {
+                    let drawn = self.sampler.value(&draw, cell);
+                    drawn.filter(|_| !fill.is_nan()).unwrap_or(fill)
                 };
                 Ok((
                     self.filled

@@ -3,9 +3,8 @@
 //! An *offer* comes from a *donor*, a row that has the column. A number is the gap's own mean plus
 //! the donor's residual. A level, an angle or a heap is the donor's value as it is.
 
-use hashbrown::HashMap;
 use rand::RngExt;
-use rand_distr::Exp1;
+use rand_distr::Gamma;
 
 use super::nearby::{Metric, Neighbours};
 use super::outcome::Outcome;
@@ -33,8 +32,9 @@ pub enum Way {
 
 #[derive(Clone, Copy)]
 pub struct Offer {
+    /// The row whose value it is: the gap's own, if it is a new `number`.
     pub donor: u32,
-    /// The coordinate of a number, unless it is the donor's.
+    /// The coordinate of that.
     pub number: Option<f32>,
     pub weight: f32,
 }
@@ -47,6 +47,9 @@ impl Offer {
 
     /// One of the `offers`, by their weights.
     pub fn pick(offers: &[Self], random: &mut Random) -> Self {
+        if let [only] = offers {
+            return *only;
+        }
         let mut left = random.random::<f32>() * offers.iter().map(|own| own.weight).sum::<f32>();
         let is_reached = |offer: &&Self| {
             left -= offer.weight;
@@ -83,7 +86,8 @@ impl Offering<'_> {
             fitted,
             ..
         } = self;
-        let (sample, mut offers) = (self.donors(), Vec::new());
+        let (sample, mut offers) = (&target.sample.rows, Vec::new());
+        let stretch = fitted.inflation * target.noise_left();
         let count = if self.is_trial || outcome.is_some() {
             MANY
         } else {
@@ -97,10 +101,17 @@ impl Offering<'_> {
             )),
         };
         for (k, &row) in rows.iter().enumerate() {
-            let offer = |(donor, step): (u32, f32), weight: f32| Offer {
-                donor,
-                number: (!step.is_nan()).then(|| fitted.drawn[0][row as usize] + step),
-                weight,
+            let offer = |at: usize, weight: f32| {
+                let number = || fitted.drawn[0][row as usize] + stretch * fitted.residuals[0][at];
+                let (donor, number) = match target.as_is.of(at) {
+                    Some(_) => (sample[at], None),
+                    None => (row, Some(number())),
+                };
+                Offer {
+                    donor,
+                    number,
+                    weight,
+                }
             };
             offers.clear();
             if let Some((near, shares)) = &near {
@@ -111,12 +122,10 @@ impl Offering<'_> {
                         near.point as usize,
                         (near.distance / furthest + SOFT).powi(-SHARPNESS),
                     );
-                    offer(sample[at], weight * shares[at])
+                    offer(at, weight * target.as_is.of(at).map_or(1.0, |k| shares[k]))
                 }));
             } else {
-                offers.extend(
-                    (0..count).map(|_| offer(sample[random.random_range(..sample.len())], 1.0)),
-                );
+                offers.extend((0..count).map(|_| offer(random.random_range(..sample.len()), 1.0)));
             }
             for (offer, outcome) in offers.iter_mut().zip(outcome.iter().cycle()) {
                 let at = |k: usize| match target.coordinates.contains(&k) {
@@ -130,40 +139,13 @@ impl Offering<'_> {
         Ok(())
     }
 
-    /// The bits of a donor's value, if that is taken as it is.
-    fn as_is(self, donor: u32) -> Option<u64> {
-        let value = || self.scene.table.at([donor, self.target.index as u32]);
-        let heaps = self.target.number.as_ref().map(|own| &own.1.heaps);
-        heaps
-            .is_none_or(|heaps| heaps.iter().any(|&heap| heap == value()))
-            .then(|| value().to_bits())
-    }
-
-    /// Per row of the sample, a draw of how much commoner its value is than it seems, by the Bayesian
-    /// bootstrap. Where the other columns tell nothing, drawn coefficients would not move such values.
+    /// Per value that is taken as it is, a draw of how much commoner it is than it seems, by the
+    /// Bayesian bootstrap. Where the other columns tell nothing, drawn coefficients would not move it.
     fn shares(self, random: &mut Random) -> Vec<f32> {
-        let values = Vec::from_iter(self.target.sample.rows.iter().map(|&row| self.as_is(row)));
-        let mut sums = HashMap::<u64, [f32; 2]>::new();
-        for &value in values.iter().flatten().filter(|_| !self.is_trial) {
-            let sum = sums.entry(value).or_default();
-            *sum = [sum[0] + random.sample::<f32, _>(Exp1), sum[1] + 1.0];
-        }
-        let share = |value: Option<u64>| sums.get(&value?).map(|sum| sum[0] / sum[1]);
-        Vec::from_iter(values.into_iter().map(|value| share(value).unwrap_or(1.0)))
-    }
-
-    /// Per row of the sample, its number and what it adds to a gap's mean: NaN if it is taken as it is.
-    fn donors(self) -> Vec<(u32, f32)> {
-        let Self { target, fitted, .. } = self;
-        let values = self.state.column(target.coordinates.start);
-        let stretch = fitted.inflation * target.noise_left();
-        let donor = |&row: &u32| match self.as_is(row) {
-            Some(_) => (row, f32::NAN),
-            None => (
-                row,
-                stretch * (values[row as usize] - fitted.means[0][row as usize]),
-            ),
+        let share = |&count: &f32| match Gamma::new(count, count.recip()) {
+            Ok(shares) if !self.is_trial => random.sample(shares),
+            _ => 1.0,
         };
-        target.sample.rows.iter().map(donor).collect()
+        self.target.as_is.counts.iter().map(share).collect()
     }
 }

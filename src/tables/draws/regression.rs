@@ -2,13 +2,13 @@
 
 use nalgebra::DMatrix;
 use rand::RngExt;
-use rand_distr::{ChiSquared, StandardNormal};
+use rand_distr::ChiSquared;
 
 use crate::device::Solver;
 use crate::device::cholesky::factor;
 use crate::error::Result;
 use crate::tables::factors::Random;
-use crate::tables::kernels::Design;
+use crate::tables::kernels::{Bootstrap, Design};
 
 /// The share of its diagonal that keeps the rounding of sums in f32 from making a kernel indefinite.
 const LEAST_RIDGE: f64 = 1e-6;
@@ -54,33 +54,18 @@ impl<'a> Regression<'a> {
         self.solve(self.products.clone())
     }
 
-    /// The same for other `outputs`, in the sample's rows.
-    fn coefficients_of(&self, outputs: &Columns) -> Result<DMatrix<f64>> {
-        let rows = self.design.state.rows;
-        let mut vectors = vec![0.0; rows * outputs.len()];
-        for (output, vector) in outputs.iter().zip(vectors.chunks_mut(rows)) {
-            self.design.sample.spread(output, vector);
-        }
-        Ok(self.solve(self.solver.project(&self.design, &vectors)?))
-    }
-
-    /// Per output, the sum of the terms with their `coefficients`, in all rows.
-    pub fn means(&self, coefficients: &DMatrix<f64>) -> Result<Columns> {
+    /// In all rows, the sum of the terms with each set of `coefficients`, which follow each other.
+    pub fn means(&self, coefficients: &[f64]) -> Result<Columns> {
         self.solver.combine(&self.design, coefficients)
     }
 
-    /// Takes `means` from `outputs` in the sample's rows.
-    pub fn subtract(&self, outputs: &mut Columns, means: &Columns) {
-        for (output, means) in outputs.iter_mut().zip(means) {
-            let means = self.design.sample.gather(means);
+    /// Leaves the residuals in `outputs`, which are in the sample's rows.
+    pub fn take_out(&self, outputs: &mut Columns) -> Result<()> {
+        let coefficients = self.solve(self.solver.project(&self.design, &outputs.concat())?);
+        for (output, means) in outputs.iter_mut().zip(self.means(coefficients.as_slice())?) {
+            let means = self.design.sample.gather(&means);
             (output.iter_mut().zip(means)).for_each(|(value, mean)| *value -= mean);
         }
-    }
-
-    /// Leaves the residuals in `outputs`.
-    pub fn take_out(&self, outputs: &mut Columns) -> Result<()> {
-        let means = self.means(&self.coefficients_of(outputs)?)?;
-        self.subtract(outputs, &means);
         Ok(())
     }
 
@@ -92,21 +77,19 @@ impl<'a> Regression<'a> {
         (rows.max(freedom) / random.sample::<f32, _>(squares)).sqrt()
     }
 
-    /// A draw of the coefficients' error, by the wild bootstrap: each of the `residuals` gets a normal
-    /// multiplier, so the noise may be uneven. If it `has_groups`, the rows of each share theirs.
+    /// A draw of the error of the least-squares `coefficients`, by the wild bootstrap: each residual
+    /// gets a multiplier, so the noise may be uneven. If it `has_groups`, the rows of each share theirs.
     pub fn error(
         &self,
-        mut residuals: Columns,
+        coefficients: &DMatrix<f64>,
         has_groups: bool,
         random: &mut Random,
     ) -> Result<DMatrix<f64>> {
-        let mut multiplier: f32 = 0.0;
-        for (at, &follows) in self.design.sample.follows.iter().enumerate() {
-            if !(has_groups && follows) {
-                multiplier = random.sample(StandardNormal);
-            }
-            residuals.iter_mut().for_each(|own| own[at] *= multiplier);
-        }
-        self.coefficients_of(&residuals)
+        let bootstrap = Bootstrap {
+            coefficients: Vec::from_iter(coefficients.iter().map(|&weight| weight as f32)),
+            seed: random.random(),
+            has_groups,
+        };
+        Ok(self.solve(self.solver.perturb(&self.design, &bootstrap)?))
     }
 }

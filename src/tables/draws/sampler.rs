@@ -25,8 +25,8 @@ const TELLING: usize = 20;
 
 /// One completed table.
 pub struct Draw {
-    /// Each is empty unless it has been drawn.
-    pub columns: Vec<Vec<f64>>,
+    /// Each has values only where the table has none, and is empty unless it has been drawn.
+    columns: Vec<Vec<f64>>,
     pub moves: Moves,
 }
 
@@ -42,7 +42,7 @@ impl Sampler {
     /// For the `table` that `model` was fitted to, or to a sample of.
     pub fn new(solver: &Solver, model: TableModel, table: &Table, seed: u64) -> Result<Self> {
         let (scene, random) = (Scene::new(model, table), &mut Random::seed_from_u64(seed));
-        let mut state = scene.start(solver, random.random())?;
+        let mut state = scene.start(solver, random)?;
         let columns = (0..table.columns).into_par_iter();
         let targets: Vec<_> = columns
             .filter_map(|k| Target::new(&scene, &state, k))
@@ -73,7 +73,7 @@ impl Sampler {
     /// The draw of this `number`, which nothing else has a say in.
     pub fn draw(&self, solver: &Solver, number: usize) -> Result<Draw> {
         let random = &mut Random::seed_from_u64(self.seed.wrapping_add(number as u64));
-        let mut state = self.scene.start(solver, random.random())?;
+        let mut state = self.scene.start(solver, random)?;
         let sweeps = FORGOTTEN.log(self.missing_share()).ceil();
         let sweeps = sweeps.clamp(SWEEPS[0], SWEEPS[1]) as usize;
         let (mut columns, mut moves) = (Vec::new(), Moves::new());
@@ -89,13 +89,18 @@ impl Sampler {
         Ok(Draw { columns, moves })
     }
 
+    /// What a `draw` has in a cell, unless its column is whole or unread.
+    pub fn value(&self, draw: &Draw, cell @ [row, column]: [u32; 2]) -> Option<f64> {
+        let drawn = *draw.columns[column as usize].get(row as usize)?;
+        let given = self.scene.table.at(cell);
+        Some(if given.is_nan() { drawn } else { given })
+    }
+
     /// From a state that `own` makes: a new start by `solver`, and then each target after one visit.
     #[cfg(feature = "unstable")]
     pub fn steps(&self, [own, solver]: [&Solver; 2]) -> Result<Vec<f32>> {
-        let (state, mut all) = (
-            self.scene.start(own, 0)?,
-            self.scene.start(solver, 0)?.values.clone(),
-        );
+        let start = |solver| self.scene.start(solver, &mut Random::seed_from_u64(0));
+        let (state, mut all) = (start(own)?, start(solver)?.values.clone());
         for (k, target) in self.targets.iter().enumerate() {
             let (mut state, step) = (
                 State::new(state.clone()),

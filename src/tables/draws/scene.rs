@@ -1,8 +1,11 @@
 //! What all chains share.
 
+use rand::RngExt;
+
 use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::data::{Coding, Column, Fence, Profile, Stamp, Table};
+use crate::tables::factors::{Random, draw_gaps};
 use crate::tables::kernels::State;
 use crate::tables::model::TableModel;
 use crate::tables::series::MANY_SERIES;
@@ -51,8 +54,12 @@ impl Scene {
     }
 
     /// The first *state* of a chain: all coordinates of all rows, with a joint draw in each row's gaps.
-    pub fn start(&self, solver: &Solver, seed: u64) -> Result<State> {
-        let mut state = self.model.joint(solver, &self.table).draw(true, seed)?;
+    pub fn start(&self, solver: &Solver, random: &mut Random) -> Result<State> {
+        let mut state = self
+            .model
+            .joint(solver, &self.table)
+            .draw(random.random())?;
+        draw_gaps(solver, &mut state, &self.model.loadings, random)?;
         for (column, [mean, sd]) in state.values.chunks_mut(state.rows).zip(&self.spreads) {
             column.iter_mut().for_each(|x| *x = (*x - mean) / sd);
         }

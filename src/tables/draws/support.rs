@@ -1,5 +1,7 @@
 //! The values that a column of numbers could hold.
 
+use hashbrown::HashMap;
+
 use crate::tables::data::{Column, narrowed};
 use crate::tables::settings::Kind;
 
@@ -75,5 +77,35 @@ impl Support {
             }
         };
         self.kind.nearest(value, self.span)
+    }
+}
+
+/// The values that a donor gives as they are: all levels and angles, and the heaps among numbers.
+#[derive(Default)]
+pub struct AsIs {
+    /// Per donor, the number of its value. It is empty if there are none.
+    numbers: Vec<Option<u32>>,
+    /// Per value, its donors.
+    pub counts: Vec<f32>,
+}
+
+impl AsIs {
+    pub fn new(values: impl Iterator<Item = f64>, support: Option<&Support>) -> Self {
+        let (mut own, mut seen) = (Self::default(), HashMap::new());
+        for value in values.take_while(|_| support.is_none_or(|own| !own.heaps.is_empty())) {
+            let is_taken = support.is_none_or(|own| own.heaps.contains(&value));
+            own.numbers.push(is_taken.then(|| {
+                let number = *seen.entry(value.to_bits()).or_insert(own.counts.len());
+                own.counts.resize(seen.len(), 0.0);
+                own.counts[number] += 1.0;
+                number as u32
+            }));
+        }
+        own
+    }
+
+    /// The number of the value at a place in the sample, if it is one of these.
+    pub fn of(&self, at: usize) -> Option<usize> {
+        Some((*self.numbers.get(at)?)? as usize)
     }
 }

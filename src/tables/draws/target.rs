@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::regression::{Columns, Regression};
 use super::scene::Scene;
-use super::support::Support;
+use super::support::{AsIs, Support};
 use super::terms::Term;
 use crate::device::Solver;
 use crate::error::Result;
@@ -29,6 +29,7 @@ pub struct Target {
     pub number: Option<(Unit, Support)>,
     /// The rows that have a value or a limit; of a constant, one in each group.
     pub sample: Sample,
+    pub as_is: AsIs,
     /// The share of the variance that its regression leaves.
     pub noise: f64,
     pub gaps: Vec<u32>,
@@ -44,11 +45,13 @@ pub struct Fitted {
     /// Per coordinate and row: what the least-squares coefficients give, and what the drawn ones do.
     pub means: Columns,
     pub drawn: Columns,
-    /// The drawn ones.
+    /// What the first leave in the sample, less what that carries over.
+    pub residuals: Columns,
+    /// As drawn.
     pub coefficients: DMatrix<f64>,
     /// The drawn size of the noise, over that of the residuals.
     pub inflation: f32,
-    /// The mean square of the residuals, less what they carry over.
+    /// The mean square of the residuals.
     pub variance: f32,
 }
 
@@ -81,7 +84,9 @@ impl Target {
             }
             _ => None,
         };
+        let values = rows.iter().map(|&row| table.at([row, index as u32]));
         let mut target = Self {
+            as_is: AsIs::new(values, number.as_ref().map(|own| &own.1)),
             index,
             coordinates: column.coordinates.clone(),
             number,
@@ -153,6 +158,7 @@ impl Target {
         terms: &[Term],
     ) -> Result<Regression<'a>> {
         let terms = terms.iter().map(|&term| match term {
+            Term::Constant => Source::Ones,
             Term::Coordinate(k) => Source::State(k),
             _ => Source::Own(term.values(scene, state)),
         });
@@ -169,23 +175,31 @@ impl Target {
         random: Option<&mut Random>,
     ) -> Result<Fitted> {
         let regression = self.regression(solver, at, terms)?;
-        let (mut coefficients, mut residuals) = (regression.coefficients(), self.outputs(state));
-        let means = regression.means(&coefficients)?;
-        regression.subtract(&mut residuals, &means);
-        let squares: f32 = residuals.iter().map(|own| dot(own, own)).sum();
-        let variance = squares / (self.sample.rows.len() * residuals.len()).max(1) as f32;
-        let (inflation, drawn) = match random {
-            Some(random) => {
-                let inflation = regression.inflation(random);
-                let error = regression.error(residuals, scene.groups > 0, random)?;
-                coefficients += error * f64::from(inflation);
-                (inflation, regression.means(&coefficients)?)
-            }
-            None => (1.0, means.clone()),
+        let (least, outputs) = (regression.coefficients(), self.coordinates.len());
+        let (mut coefficients, mut inflation) = (least.clone(), 1.0);
+        let mut both = least.as_slice().to_vec();
+        if let Some(random) = random {
+            inflation = regression.inflation(random);
+            let error = regression.error(&least, scene.groups > 0, random)?;
+            coefficients += error * f64::from(inflation);
+            both.extend(coefficients.iter());
+        }
+        let mut means = regression.means(&both)?;
+        let drawn = match means.len() > outputs {
+            true => means.split_off(outputs),
+            false => means.clone(),
         };
+        let left = |(k, means): (usize, &Vec<f32>)| {
+            let values = state.column(k).iter().zip(means);
+            (self.sample).gather(&Vec::from_iter(values.map(|(value, mean)| value - mean)))
+        };
+        let residuals = Columns::from_iter(self.coordinates.clone().zip(&means).map(left));
+        let squares: f32 = residuals.iter().map(|own| dot(own, own)).sum();
+        let variance = squares / (self.sample.rows.len() * outputs).max(1) as f32;
         Ok(Fitted {
             drawn,
             means,
+            residuals,
             coefficients,
             inflation,
             variance: variance.max(1e-12),

@@ -23,7 +23,8 @@ pub enum Method {
     Series(Vec<Simulator>),
 }
 
-/// Draws the k-th of the `targets` into `state`. Returns its column, in the caller's units.
+/// Draws the k-th of the `targets` into `state`. Returns its column in the caller's units, with
+/// values only where they were drawn.
 pub fn visit(
     solver: &Solver,
     (scene, state): (&Scene, &mut State),
@@ -36,7 +37,7 @@ pub fn visit(
         target.coordinates.start,
         target.fit(solver, (scene, state), &target.terms, Some(random))?,
     );
-    let mut values = Vec::from_iter(scene.table.column(target.index));
+    let given = |row: u32| scene.table.at([row, target.index as u32]);
     // Per row, the row whose value it has.
     let mut donors = Vec::from_iter(0..rows as u32);
     match method {
@@ -75,7 +76,7 @@ pub fn visit(
                         let near = near.map(|near| {
                             near.map(|near| (donors[near as usize], near.abs_diff(row)))
                         });
-                        persistence.offer(offers, near, |donor| values[donor as usize]);
+                        persistence.offer(offers, near, given);
                     }
                     match Offer::pick(offers, random) {
                         Offer {
@@ -104,12 +105,14 @@ pub fn visit(
             donors[pair[1] as usize] = donors[pair[0] as usize];
         }
     }
+    let mut values = vec![0.0; rows];
     for row in target.gaps.iter().map(|&row| row as usize) {
         let (donor, own) = (donors[row] as usize, target.coordinates.clone());
         let at = |k: usize| f64::from(state.at(row, first + k));
         match &target.number {
             _ if donor != row => {
-                values[row] = values[donor];
+                let value = given(donor as u32);
+                values[row] = if value.is_nan() { values[donor] } else { value };
                 own.for_each(|k| state.set(row, k, state.at(donor, k)));
             }
             Some((unit, support)) => {

@@ -1,4 +1,4 @@
-//! Draws and estimates the gaps of a table row by row, under the factors and within their spans.
+//! Draws and estimates the limited cells of a table row by row, under the factors and within their spans.
 
 use rand::distr::Open01;
 use rand::{RngExt, SeedableRng};
@@ -28,28 +28,28 @@ pub struct Joint<'a> {
 }
 
 impl Joint<'_> {
-    /// Row by row, what `work` makes of the limited cells, or of all gaps if it `takes_gaps`. It
-    /// gets a row's number, their columns and coordinates, and their distribution.
+    /// Row by row, what `work` makes of the limited cells. It gets a row's number, their
+    /// columns and coordinates, and their distribution.
     pub fn map<T: Send>(
         self,
-        takes_gaps: bool,
         work: impl Fn(usize, &[(usize, usize)], Row) -> Vec<T> + Sync,
     ) -> Result<Vec<T>> {
         let (mut all, coordinates) = (Vec::new(), self.encoding.coordinates_by_column());
         for first in (0..self.table.rows()).step_by(ROWS) {
             let part = self.table.part(first..self.table.rows().min(first + ROWS));
-            let grid = self.encoding.encode(&part).grid;
-            let beliefs = self.loadings.place(self.solver, &grid.cells())?;
+            if part.limited().next().is_none() {
+                continue;
+            }
+            let cells = self.encoding.encode(&part).grid.cells();
+            let beliefs = self.loadings.place(self.solver, &cells)?;
             let predictor = Predictor::new(beliefs, &self.loadings.columns);
             let of_row = |row: usize| {
                 let gap = |&(index, coordinate): &(usize, usize)| {
-                    let span = match self.encoding.columns[index].coding {
-                        Coding::Number(unit) => (part.span(part.row(row)[index]))
-                            .map(|span| unit.span(narrowed(span, self.bounds[index]))),
-                        _ => None,
+                    let Coding::Number(unit) = self.encoding.columns[index].coding else {
+                        return None;
                     };
-                    (span.is_some() || takes_gaps && grid.at(row, coordinate).is_nan())
-                        .then_some(((index, coordinate), (coordinate, span)))
+                    let span = narrowed(part.span(part.row(row)[index])?, self.bounds[index]);
+                    Some(((index, coordinate), (coordinate, unit.span(span))))
                 };
                 let (places, gaps): (Vec<_>, Vec<_>) = coordinates.iter().filter_map(gap).unzip();
                 match gaps.is_empty() {
@@ -62,10 +62,10 @@ impl Joint<'_> {
         Ok(all)
     }
 
-    /// The table's coordinates, with one draw in its limited cells, or in all gaps if it `takes_gaps`.
-    pub fn draw(self, takes_gaps: bool, seed: u64) -> Result<Grid> {
+    /// The table's coordinates, with one draw in its limited cells.
+    pub fn draw(self, seed: u64) -> Result<Grid> {
         let mut grid = self.encoding.encode(self.table).grid;
-        let drawn = self.map(takes_gaps, |number, places, mut row| {
+        let drawn = self.map(|number, places, mut row| {
             let mut random = Random::seed_from_u64(seed.wrapping_add(number as u64));
             let draw = |(k, place): (usize, &(usize, usize))| {
                 let at = place.1 * grid.rows + number;

@@ -2,6 +2,7 @@
 
 mod cut;
 mod fit;
+mod gaps;
 mod joint;
 mod placed;
 mod predict;
@@ -13,6 +14,7 @@ mod start;
 pub use super::kernels::Guess;
 pub use cut::Cut;
 pub use fit::{Loadings, Normal, Start, fit};
+pub use gaps::draw_gaps;
 pub use joint::{Joint, Random};
 pub use placed::Placed;
 pub use predict::Predictor;

@@ -1,4 +1,4 @@
-//! The gaps of one row together, under the factors. Some may be known to lie in a span.
+//! The limited cells of one row together, under the factors.
 //!
 //! The row's vector stays normal: expectation propagation replaces each span by a normal *site*
 //! that gives its cell the right mean and variance.
@@ -28,12 +28,12 @@ pub struct Row {
 }
 
 impl Row {
-    /// Each of the `gaps` is a coordinate, with its span if it has one. They keep that order.
-    pub fn new(predictor: &Predictor, row: usize, gaps: &[(usize, Option<[f64; 2]>)]) -> Self {
-        let gap = |&(column, span): &(usize, Option<[f64; 2]>)| Gap {
+    /// Each of the `gaps` is a coordinate, with its span. They keep that order.
+    pub fn new(predictor: &Predictor, row: usize, gaps: &[(usize, [f64; 2])]) -> Self {
+        let gap = |&(column, span): &(usize, [f64; 2])| Gap {
             loading: vector(predictor.columns.mean(column)),
             noise: predictor.beyond_row(row, column).into(),
-            span: span.unwrap_or([f64::MIN, f64::MAX]),
+            span,
             site: [0.0; 2],
         };
         let mut own = Self {
@@ -41,8 +41,7 @@ impl Row {
             covariance: symmetric(predictor.rows.size, predictor.rows.covariance(row)),
             gaps: gaps.iter().map(gap).collect(),
         };
-        let limited = Vec::from_iter((0..gaps.len()).filter(|&k| gaps[k].1.is_some()));
-        for &k in limited.iter().cycle().take(PASSES * limited.len()) {
+        for k in (0..gaps.len()).cycle().take(PASSES * gaps.len()) {
             own.update(k, Cut::moments);
         }
         own

@@ -7,7 +7,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::design::{BLOCK, Design};
+use super::design::{BLOCK, Bootstrap, Design};
 use crate::device::simd::vectorised;
 
 fn blocks(rows: usize) -> impl Iterator<Item = Range<usize>> {
@@ -21,31 +21,76 @@ fn some<T: Copy, const N: usize>(items: &[T], first: usize) -> [T; N] {
     from_fn(|k| items[(first + k).min(items.len() - 1)])
 }
 
-pub fn correlate(design: &Design) -> DMatrix<f64> {
+/// Gives `visit` each block of places in the sample, with the design's columns as they are fitted there.
+fn for_each_block(design: &Design, mut visit: impl FnMut(Range<usize>, &[&[f32]])) {
     let (width, sample) = (design.columns.len(), design.sample);
-    let (columns, mut sums) = (design.values(width), DMatrix::zeros(width, width));
+    let columns = design.values(width);
     let mut gathered = vec![0.0; width.next_multiple_of(4) * BLOCK.min(sample.rows.len())];
     for block in blocks(sample.rows.len()) {
         for (k, own) in (0..width)
             .step_by(4)
             .zip(gathered.chunks_mut(4 * block.len()))
         {
-            sample.gather_into::<4>(some(&columns, k), block.start, own);
+            gather(&sample.rows[block.clone()], some(&columns, k), own);
         }
+        let each = gathered.chunks_mut(block.len()).zip(&columns);
+        each.for_each(|(own, values)| sample.carry_over(values, block.start, own));
         let own = Vec::from_iter(gathered.chunks(block.len()).take(width));
-        add_products(&mut sums, [&own, &own], true);
+        visit(block, &own);
     }
+}
+
+/// Fills `own` with some `rows` of each of the `columns` in turn.
+fn gather(rows: &[u32], columns: [&[f32]; 4], own: &mut [f32]) {
+    let [a, b, c, d] = columns.map(|values| &values[..columns[0].len()]);
+    let mut parts = own.chunks_mut(rows.len());
+    let [w, x, y, z] = from_fn(|_| parts.next().unwrap_or_default());
+    for ((((&row, w), x), y), z) in rows.iter().zip(w).zip(x).zip(y).zip(z) {
+        let row = row as usize;
+        [*w, *x, *y, *z] = [a[row], b[row], c[row], d[row]];
+    }
+}
+
+pub fn correlate(design: &Design) -> DMatrix<f64> {
+    let mut sums = DMatrix::zeros(design.columns.len(), design.columns.len());
+    for_each_block(design, |_, own| add_products(&mut sums, [own, own], true));
     sums
 }
 
 pub fn project(design: &Design, vectors: &[f32]) -> DMatrix<f64> {
-    let (terms, rows) = (design.values(design.terms), design.state.rows);
-    let mut sums = DMatrix::zeros(terms.len(), vectors.len() / rows);
-    for block in blocks(rows) {
-        let left = Vec::from_iter(terms.iter().map(|own| &own[block.clone()]));
+    let rows = design.sample.rows.len();
+    let mut sums = DMatrix::zeros(design.terms, vectors.len() / rows);
+    for_each_block(design, |block, own| {
         let right = Vec::from_iter(vectors.chunks(rows).map(|own| &own[block.clone()]));
-        add_products(&mut sums, [&left, &right], false);
-    }
+        add_products(&mut sums, [&own[..design.terms], &right], false);
+    });
+    sums
+}
+
+pub fn perturb(design: &Design, bootstrap: &Bootstrap) -> DMatrix<f64> {
+    let mut sums = DMatrix::zeros(design.terms, design.outputs());
+    for_each_block(design, |block, own| {
+        let (terms, outputs) = own.split_at(design.terms);
+        let mut vectors = vec![0.0; outputs.len() * block.len()];
+        let each =
+            (vectors.chunks_mut(block.len())).zip(bootstrap.coefficients.chunks(terms.len()));
+        for ((vector, coefficients), output) in each.zip(outputs) {
+            add_terms(vector, (terms, 0), coefficients);
+            let cells = vector.iter_mut().zip(*output);
+            let cells = cells.zip(&design.sample.starts[block.clone()]);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (k, ((mean, value), &start)) in cells.enumerate() {
+                        let at = (block.start + k) as u32;
+                        *mean = (value - *mean) * bootstrap.multiplier(at, start);
+                    }
+                },
+            );
+        }
+        let right = Vec::from_iter(vectors.chunks(block.len()));
+        add_products(&mut sums, [terms, &right], false);
+    });
     sums
 }
 
@@ -53,27 +98,30 @@ pub fn combine(design: &Design, coefficients: &[f32]) -> Vec<f32> {
     let (terms, rows) = (design.values(design.terms), design.state.rows);
     let mut all = vec![0.0; coefficients.len() / terms.len() * rows];
     for block in blocks(rows) {
-        for (sums, weights) in all.chunks_mut(rows).zip(coefficients.chunks(terms.len())) {
-            let sums = &mut sums[block.clone()];
-            for (terms, own) in terms.chunks(4).zip(weights.chunks(4)) {
-                let weights: [f32; 4] = from_fn(|k| own.get(k).copied().unwrap_or(0.0));
-                let terms: [&[f32]; 4] = some(terms, 0);
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        let [a, b, c, d] = terms.map(|term| &term[block.start..]);
-                        for (sum, ((a, b), (c, d))) in
-                            sums.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d)))
-                        {
-                            *sum +=
-                                weights[0] * a + weights[1] * b + weights[2] * c + weights[3] * d;
-                        }
-                    },
-                );
-            }
+        for (sums, own) in all.chunks_mut(rows).zip(coefficients.chunks(terms.len())) {
+            add_terms(&mut sums[block.clone()], (&terms, block.start), own);
         }
     }
     all
+}
+
+/// Adds the `terms` from their place `first` on, each times its coefficient.
+fn add_terms(sums: &mut [f32], (terms, first): (&[&[f32]], usize), coefficients: &[f32]) {
+    for (terms, own) in terms.chunks(4).zip(coefficients.chunks(4)) {
+        let weights: [f32; 4] = from_fn(|k| own.get(k).copied().unwrap_or(0.0));
+        let terms: [&[f32]; 4] = some(terms, 0);
+        vectorised(
+            #[inline(always)]
+            || {
+                let [a, b, c, d] = terms.map(|term| &term[first..]);
+                for (sum, ((a, b), (c, d))) in
+                    sums.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d)))
+                {
+                    *sum += weights[0] * a + weights[1] * b + weights[2] * c + weights[3] * d;
+                }
+            },
+        );
+    }
 }
 
 /// Adds the dot products of two sets of columns. If they `are_same`, at least the lower triangle.

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, cast_slice};
 
-use crate::device::{Buffer, Dispatch, Failure, Gpu, Pipeline, Readback};
+use crate::device::{Buffer, Dispatch, Failure, Gpu, Pipeline};
 
 pub const FACTORS: &str = include_str!("../../../shaders/factors.wgsl");
 pub const SEARCH: &str = include_str!("../../../shaders/search.wgsl");
@@ -69,12 +69,11 @@ struct Queued {
     is_read: bool,
 }
 
-/// Stages that have yet to be submitted. It keeps its buffers from one submission to the next.
+/// Stages that have yet to be submitted.
 #[derive(Default)]
 pub struct Script {
     queued: Vec<Queued>,
     jobs: Vec<Buffer>,
-    readback: Readback,
     work: usize,
     words: usize,
 }
@@ -87,7 +86,7 @@ impl Script {
     pub fn add(&mut self, gpu: Gpu, stage: Stage, take: Take) -> Outcome<()> {
         let shader = match stage.name {
             "search" => SEARCH,
-            "correlate" | "project" | "combine" => REGRESSION,
+            "correlate" | "project" | "perturb" | "combine" => REGRESSION,
             _ => FACTORS,
         };
         let constants = Vec::from_iter(stage.team.map(|team| ("SIZE", team as u32)));
@@ -135,32 +134,39 @@ impl Script {
     pub fn finish(&mut self, gpu: Gpu, take: Take) -> Outcome<()> {
         let (queued, words) = (std::mem::take(&mut self.queued), self.words);
         (self.work, self.words) = (0, 0);
-        if words > 0 {
-            gpu.expect_results(&mut self.readback, words);
-        }
-        let readback = &self.readback;
-        let buffers = Vec::from_iter(queued.iter().map(|own| {
-            let results = own.is_read.then_some(&readback.results);
-            Vec::from_iter(own.buffers.iter().chain(results))
-        }));
-        let dispatches =
-            Vec::from_iter(queued.iter().zip(&buffers).map(|(own, buffers)| Dispatch {
-                pipeline: &own.pipeline,
-                buffers,
-                workgroups: own.workgroups,
-            }));
         match (queued.len(), words) {
-            (0, _) => return Ok(()),
-            (_, 0) => return gpu.run(&dispatches),
-            _ => {}
+            (0, _) => Ok(()),
+            (_, 0) => as_dispatches(&queued, None, |dispatches| gpu.run(dispatches)),
+            _ => gpu.with_readback(|readback| {
+                gpu.expect_results(readback, words);
+                let submit = |dispatches: &[Dispatch]| gpu.submit(dispatches, readback);
+                let pending = as_dispatches(&queued, Some(&readback.results), submit)?;
+                let read = |results: &[f32]| {
+                    take(results);
+                    Ok(())
+                };
+                gpu.wait(pending, readback, read).map(drop)
+            }),
         }
-        let read = |results: &[f32]| {
-            take(results);
-            Ok(())
-        };
-        gpu.wait(gpu.submit(&dispatches, readback)?, readback, read)
-            .map(drop)
     }
+}
+
+fn as_dispatches<T>(
+    queued: &[Queued],
+    results: Option<&Buffer>,
+    send: impl FnOnce(&[Dispatch]) -> T,
+) -> T {
+    let buffers = Vec::from_iter(
+        queued
+            .iter()
+            .map(|own| Vec::from_iter(own.buffers.iter().chain(results.filter(|_| own.is_read)))),
+    );
+    let dispatches = queued.iter().zip(&buffers).map(|(own, buffers)| Dispatch {
+        pipeline: &own.pipeline,
+        buffers,
+        workgroups: own.workgroups,
+    });
+    send(&Vec::from_iter(dispatches))
 }
 
 /// Runs what `queue` adds to a script, and returns its results.

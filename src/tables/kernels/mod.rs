@@ -34,7 +34,7 @@ mod self_test;
 mod sweeper;
 
 pub use cpu::{assemble, dot, solve};
-pub use design::{Design, Sample, Source, State};
+pub use design::{Bootstrap, Design, Sample, Source, State};
 pub use grid::{Cells, Entries, Grid, group, is_dense, rows_where};
 pub use index::{Distance, Found, Index, LEAF, READ, Search};
 pub use lags::{BLANK, Lags, MEAN, Weighed};

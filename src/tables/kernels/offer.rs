@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::design::Design;
+use super::design::{Bootstrap, Design};
 use super::gpu_lines::Sides;
 use super::grid::{Cells, Entries, Grid};
 use super::index::{Found, Search};
@@ -210,7 +210,7 @@ impl Solver {
         tape(sums.as_mut_slice()).map(|()| sums)
     }
 
-    /// By term and vector, the products with some `vectors` that follow each other, over all rows.
+    /// By term and vector, the products with some `vectors` that follow each other, over the sample.
     pub fn project(&self, design: &Design, vectors: &[f32]) -> Result<DMatrix<f64>> {
         let mut sums = self.regress(
             design,
@@ -222,8 +222,20 @@ impl Solver {
         tape(sums.as_mut_slice()).map(|()| sums)
     }
 
-    /// For each column of `coefficients`, the sum of the terms with those, in all rows.
-    pub fn combine(&self, design: &Design, coefficients: &DMatrix<f64>) -> Result<Vec<Vec<f32>>> {
+    /// The same with each output's residuals, times their multipliers.
+    pub fn perturb(&self, design: &Design, bootstrap: &Bootstrap) -> Result<DMatrix<f64>> {
+        let mut sums = self.regress(
+            design,
+            |gpu| gpu_design::perturb(gpu, design, bootstrap),
+            [&|| cpu_design::perturb(design, bootstrap), &|| {
+                reference::perturb(design, bootstrap)
+            }],
+        )?;
+        tape(sums.as_mut_slice()).map(|()| sums)
+    }
+
+    /// For each set of `coefficients`, the sum of the terms with those, in all rows.
+    pub fn combine(&self, design: &Design, coefficients: &[f64]) -> Result<Vec<Vec<f32>>> {
         let weights = &Vec::from_iter(coefficients.iter().map(|&weight| weight as f32));
         let mut sums = self.regress(
             design,
@@ -266,12 +278,21 @@ mod tests {
             for carry in [0.0, 0.8] {
                 sample.carry = carry;
                 state.set(1, 3, 100.0 * carry);
-                let terms = (2..11).map(Source::State).chain([Source::Own(waves(ROWS))]);
+                let terms = (2..10)
+                    .map(Source::State)
+                    .chain([Source::Own(waves(ROWS)), Source::Ones]);
                 let design = Design::new((&state, &sample), terms, 0..2);
                 let weights = DMatrix::from_fn(10, 2, |i, j| i as f64 - 4.0 * j as f64);
                 all.extend(solver.correlate(&design).unwrap().lower_triangle().iter());
-                all.extend(solver.project(&design, &waves(3 * ROWS)).unwrap().iter());
-                let sums = solver.combine(&design, &weights).unwrap();
+                let vectors = waves(3 * sample.rows.len());
+                all.extend(solver.project(&design, &vectors).unwrap().iter());
+                let bootstrap = Bootstrap {
+                    coefficients: waves(20),
+                    seed: 5,
+                    has_groups: carry > 0.0,
+                };
+                all.extend(solver.perturb(&design, &bootstrap).unwrap().iter());
+                let sums = solver.combine(&design, weights.as_slice()).unwrap();
                 all.extend(sums.concat().into_iter().map(f64::from));
             }
             Some(all)

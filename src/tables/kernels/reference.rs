@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::design::Design;
+use super::design::{Bootstrap, Design};
 use super::grid::Grid;
 use super::lags::{BLANK, JITTER, Lags};
 use super::records::{
@@ -184,22 +184,41 @@ fn matrix(design: &Design, count: usize) -> DMatrix<f64> {
     ))
 }
 
-pub fn correlate(design: &Design) -> DMatrix<f64> {
-    let (all, sample) = (matrix(design, design.columns.len()), design.sample);
+/// The first `count` columns as they are fitted.
+fn gathered(design: &Design, count: usize) -> DMatrix<f64> {
+    let (all, sample) = (matrix(design, count), design.sample);
     let carry = f64::from(sample.carry);
-    let gathered = DMatrix::from_fn(sample.rows.len(), all.ncols(), |at, column| {
+    DMatrix::from_fn(sample.rows.len(), count, |at, column| {
         let value = |at: usize| all[(sample.rows[at] as usize, column)];
-        match sample.follows[at] {
+        match sample.follows(at) {
             true => value(at) - carry * value(at - 1),
             false => value(at) * (1.0 - carry * carry).sqrt(),
         }
-    });
-    gathered.tr_mul(&gathered)
+    })
+}
+
+pub fn correlate(design: &Design) -> DMatrix<f64> {
+    let all = gathered(design, design.columns.len());
+    all.tr_mul(&all)
 }
 
 pub fn project(design: &Design, vectors: &[f32]) -> DMatrix<f64> {
-    let vectors = Vec::from_iter(vectors.chunks(design.state.rows).map(vector));
-    matrix(design, design.terms).tr_mul(&DMatrix::from_columns(&vectors))
+    let vectors = Vec::from_iter(vectors.chunks(design.sample.rows.len()).map(vector));
+    gathered(design, design.terms).tr_mul(&DMatrix::from_columns(&vectors))
+}
+
+pub fn perturb(design: &Design, bootstrap: &Bootstrap) -> DMatrix<f64> {
+    let all = gathered(design, design.columns.len());
+    let (terms, outputs) = all.columns_range_pair(..design.terms, design.terms..);
+    let coefficients = Vec::from_iter(bootstrap.coefficients.chunks(design.terms).map(vector));
+    let mut residuals = outputs - terms * DMatrix::from_columns(&coefficients);
+    for ((at, mut row), &start) in (0..)
+        .zip(residuals.row_iter_mut())
+        .zip(&design.sample.starts)
+    {
+        row *= f64::from(bootstrap.multiplier(at, start));
+    }
+    terms.tr_mul(&residuals)
 }
 
 pub fn combine(design: &Design, coefficients: &[f32]) -> Vec<f32> {

@@ -1,6 +1,6 @@
 //! Known-answer tests that an adapter must pass before it is given real work.
 
-use super::design::{Design, Sample, Source, State};
+use super::design::{Bootstrap, Design, Sample, Source, State};
 use super::gpu_lines::Sides;
 use super::grid::{Entries, Grid};
 use super::index::{Distance, Index, READ, Search};
@@ -108,17 +108,25 @@ pub fn verify_design(gpu: Gpu) -> Result<(), Failure> {
         let numbers = Vec::from_iter((0..2000_u16).map(f32::from));
         let state = State::new(Grid::new(numbers.len(), numbers.clone()));
         let sample = Sample::new((0..1500).collect(), |_, _| true);
-        let terms = [Source::Own(vec![1.0; 2000]), Source::State(0)];
+        let terms = [Source::Ones, Source::State(0)];
         let design = Design::new((&state, &sample), terms, 0..1);
-        let (Some(kernel), Some(products), Some(sums)) = (
+        let bootstrap = Bootstrap {
+            coefficients: vec![-1.0, 1.0],
+            seed: 0,
+            has_groups: true,
+        };
+        let (Some(kernel), Some(products), Some(perturbed), Some(sums)) = (
             gpu_design::correlate(gpu, &design)?,
-            gpu_design::project(gpu, &design, &numbers)?,
+            gpu_design::project(gpu, &design, &numbers[500..])?,
+            gpu_design::perturb(gpu, &design, &bootstrap)?,
             gpu_design::combine(gpu, &design, &[3.0, 2.0])?,
         ) else {
             return Err("the device has no room".into());
         };
         expect("regressions", kernel[(2, 0)] as f32, 750.0 * 1499.0)?;
-        expect("regressions", products[0] as f32, 1000.0 * 1999.0)?;
+        expect("regressions", products[0] as f32, 750.0 * 2499.0)?;
+        let residuals = perturbed[0] as f32 / bootstrap.multiplier(0, 0);
+        expect("regressions", residuals, 1500.0)?;
         expect("regressions", sums[1999], 3.0 + 2.0 * 1999.0)
     })
 }
