@@ -89,7 +89,7 @@ words! {
 words! {
     /// Where the circuit kernels are solved.
     Backend {
-        /// A hardware adapter if there is one, else `Cpu`.
+        /// A hardware adapter for a job that would take the CPU a second or more, else `Cpu`.
         Auto = "auto",
         /// The WGSL shaders, on a software adapter too.
         Gpu = "gpu",

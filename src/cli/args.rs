@@ -234,7 +234,7 @@ pub struct FactorArguments {
     /// The most factors to use, 1 to 63; the fit switches off those that it does not need
     #[arg(long, value_name = "K")]
     rank: Option<usize>,
-    /// `auto` takes logarithms where held-out cells come out better so [default: auto]
+    /// `auto` takes logarithms of each positive column whose values are likelier so [default: auto]
     #[arg(long, value_parser = word::<ValueScale>(ValueScale::WORDS))]
     scale: Option<ValueScale>,
     /// Limits on estimates and intervals, in all columns or in those named; may be repeated
@@ -298,7 +298,7 @@ impl FactorArguments {
 #[derive(Args)]
 #[command(next_help_heading = "Kernels")]
 pub struct Machine {
-    /// `auto` takes a hardware adapter if there is one, else `cpu`
+    /// `auto` takes a hardware adapter for a job that would take the CPU a second or more, else `cpu`
     #[arg(long, default_value = "auto", value_parser = word::<Backend>(Backend::WORDS))]
     pub backend: Backend,
     /// One of those that `devices` lists, by number or part of its name [env: MATREG_ADAPTER]
