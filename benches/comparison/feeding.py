@@ -3,6 +3,7 @@
 import filecmp
 import os
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
@@ -83,6 +84,16 @@ def observed(bench: Bench) -> None:
     table("Seconds on cpu", ["Matrix", "Cells", "Observed", "As many missing"], rows)
 
 
+def replay_seconds(tape: Path) -> float:
+    """What it takes to read a tape, which a run on a real device is spared."""
+    files = list(tape.glob("*-*"))
+    room, started = bytearray(max(file.stat().st_size for file in files)), time.perf_counter()
+    for file in files:
+        with file.open("rb", buffering=0) as stream:
+            stream.readinto(room)
+    return time.perf_counter() - started
+
+
 def factors(bench: Bench) -> None:
     """A fit follows its answers, so the stand-in replays those of `cpu`, in one thread's order."""
     bench = replace(bench, threads=1, repeats=1)
@@ -102,6 +113,7 @@ def factors(bench: Bench) -> None:
             host = stand_in(bench, job, MATREG_TAPE=tape)
             if not filecmp.cmp(recorded, bench.output, shallow=False):
                 raise RuntimeError(f"{name}: the replay took another course than the recording")
+            host.seconds -= replay_seconds(Path(tape))
         cpu = solve(bench, job, "cpu")
         inner = [cost.seconds - cost.stages("read", "write") for cost in [host, cpu]]
         times = [f"{x:.2f}" for x in [cpu.seconds, host.seconds / cpu.seconds, inner[0] / inner[1]]]
