@@ -25,4 +25,4 @@ pub use commands::{Buffer, Dispatch, Gpu, Pending, Pipeline, Readback};
 pub use fault::variable;
 pub use handle::Failure;
 pub use solver::{Counter, Solver, TOLERANCE};
-pub use stand_in::tape;
+pub use stand_in::{has_tape, tape};

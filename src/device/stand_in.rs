@@ -17,6 +17,10 @@ pub fn is_on() -> bool {
     cfg!(feature = "unstable") && *IS_ON
 }
 
+pub fn has_tape() -> bool {
+    variable("MATREG_TAPE").is_some()
+}
+
 /// Records or replays `results`, if there is a tape. They are numbered by their length, since
 /// threads may get different ones in any order.
 pub fn tape<T: bytemuck::Pod>(results: &mut [T]) -> Result<()> {

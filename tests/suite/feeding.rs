@@ -143,3 +143,20 @@ fn the_stand_in_replays_a_fit_whose_cells_go_up_once_for_each_fold() {
     let copies = report["bytes_uploaded"].as_f64().unwrap() / (24 * count) as f64;
     assert!((1.8..2.2).contains(&copies), "{copies}");
 }
+
+#[test]
+fn the_columns_of_a_series_share_their_submissions() {
+    if !has_adapter() {
+        return;
+    }
+    let folder = Folder::with(&[("in.csv", &Gappy::of_waves(300, 20).as_csv())]);
+    // A submission can be lost only if the run comes to it.
+    let makes_more_than = |count: usize| {
+        let mut command = folder.command("fill in.csv --period none --backend gpu");
+        let outcome = Outcome::of(command.env("MATREG_LOSE", format!("submission:{count}")));
+        let is_lost = outcome.err.contains("lost on request");
+        assert_eq!(outcome.code, Some(is_lost.into()), "{}", outcome.err);
+        is_lost
+    };
+    assert!(makes_more_than(20) && !makes_more_than(150));
+}

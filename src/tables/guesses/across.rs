@@ -6,7 +6,7 @@ use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::data::{Clock, Coding, Encoding, Grid, Stamp};
 use crate::tables::factors::Guess;
-use crate::tables::series::{Completed, Process, Timeline, Track};
+use crate::tables::series::{Completed, Timeline, Track, processes, trials_for};
 
 /// A column that stands for a time.
 struct Time {
@@ -65,12 +65,11 @@ impl<'a> Across<'a> {
     }
 
     pub fn fit(&self, solver: &Solver, grid: &Grid) -> Result<Processes> {
-        let ((stamps, values), mut processes) =
-            (self.series(grid), vec![[None, None]; grid.columns()]);
+        let ((stamps, values), mut all) = (self.series(grid), vec![[None, None]; grid.columns()]);
         let timeline = Timeline::new(&stamps, self.clock);
-        processes[self.times[0].coordinate][0] =
-            Process::of(solver, &Track::new(&timeline, &values), 1)?;
-        Ok(processes)
+        all[self.times[0].coordinate][0] =
+            processes(solver, &[Track::new(&timeline, &values)], trials_for(1))?.remove(0);
+        Ok(all)
     }
 
     pub fn guess(&self, question: Question, batch: &mut Batch) -> Result<()> {
@@ -81,11 +80,9 @@ impl<'a> Across<'a> {
             &question.processes[self.times[0].coordinate][0],
         );
         let gaps = track.gaps.clone();
-        let found = Completed::new(question.solver, track, process.as_ref(), &[])?.guesses(
-            question.solver,
-            &[],
-            &gaps,
-        )?;
+        let given = rayon::iter::once((track, process.as_ref(), &[][..]));
+        let own = &Completed::all(question.solver, given)?[0];
+        let found = &Completed::guesses(question.solver, &[(own, (Vec::new(), &gaps))])?[0];
         batch.each(question.encoding, |mut part| {
             let Some(place) = self.times.iter().position(|time| time.index == part.index) else {
                 return Ok(());

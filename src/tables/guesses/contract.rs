@@ -206,6 +206,12 @@ impl<'a> Batch<'a> {
         encoding: &Encoding,
         work: impl Fn(Part) -> Result<()> + Sync + Send,
     ) -> Result<()> {
+        let parts = self.parts(encoding).into_par_iter();
+        parts.with_max_len(1).try_for_each(work)
+    }
+
+    /// The columns that have gaps.
+    pub fn parts<'b>(&'b mut self, encoding: &'b Encoding) -> Vec<Part<'b>> {
         let mut rest = &mut self.guesses[..];
         let part = |(index, (column, rows)): (usize, (_, &'a Vec<u32>))| {
             let guesses = rest.split_off_mut(..self.starts[index + 1] - self.starts[index])?;
@@ -217,8 +223,7 @@ impl<'a> Batch<'a> {
             })
         };
         let columns = encoding.columns.iter().zip(self.rows).enumerate();
-        let parts = Vec::from_iter(columns.filter_map(part));
-        parts.into_par_iter().with_max_len(1).try_for_each(work)
+        columns.filter_map(part).collect()
     }
 }
 

@@ -1,5 +1,7 @@
 //! The guesses that use the time and the group of the rows, or else their order.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 
 use super::across::Across;
@@ -8,7 +10,9 @@ use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::data::{Clock, Encoding, Stamp};
 use crate::tables::factors::{Guess, Placed};
-use crate::tables::series::{Completed, MANY_SERIES, Process, Timeline, Track, Window};
+use crate::tables::series::{
+    Completed, InTime, Kriged, MANY_SERIES, Timeline, Track, Window, processes, trials_for,
+};
 
 /// The share of the factors' variance in that of a guess with the drift.
 const PLAIN_SHARE: f32 = 0.2;
@@ -24,29 +28,31 @@ pub fn fit_processes(
         return across.fit(solver, &fitted.table.grid);
     }
     let timeline = Timeline::new(&fitted.table.stamps, clock);
-    let coordinates = encoding.coordinates_by_column();
-    let count = coordinates.iter().filter(|own| are_needed[own.0]).count();
-    let fit = |(index, coordinate): (usize, usize)| {
-        let of = |values: &[f32]| Process::of(solver, &Track::new(&timeline, values), count);
-        Ok(
-            match (are_needed[index], encoding.columns[index].levels()) {
-                (false, _) => [None, None],
-                (_, Some(_)) => [of(fitted.table.grid.column(coordinate))?, None],
-                (_, None) => {
-                    let (values, residuals) = rayon::join(
-                        || of(fitted.table.grid.column(coordinate)),
-                        || of(&fitted.residuals(coordinate)),
-                    );
-                    [values?, residuals?]
-                }
-            },
-        )
+    let mut needed = encoding.coordinates_by_column();
+    needed.retain(|own| are_needed[own.0]);
+    let trials = trials_for(needed.len());
+    // A category has no process of its residuals.
+    let kinds = |(index, coordinate): (usize, usize)| {
+        let kinds = 1 + usize::from(encoding.columns[index].levels().is_none());
+        (0..kinds).map(move |kind| (coordinate, kind))
     };
-    coordinates
-        .into_par_iter()
-        .with_max_len(1)
-        .map(fit)
-        .collect()
+    let places = Vec::from_iter(needed.into_iter().flat_map(kinds));
+    let fit = |places: &[(usize, usize)]| {
+        let values = places.par_iter().map(|&(coordinate, kind)| match kind {
+            0 => Cow::from(fitted.table.grid.column(coordinate)),
+            _ => Cow::from(fitted.residuals(coordinate)),
+        });
+        let values: Vec<_> = values.collect();
+        let tracks = values.par_iter().map(|own| Track::new(&timeline, own));
+        processes(solver, &tracks.collect::<Vec<_>>(), trials)
+    };
+    let groups = places.par_chunks(Kriged::together(solver, &timeline, trials));
+    let found: Vec<_> = groups.with_max_len(1).map(fit).collect::<Result<_>>()?;
+    let mut all = vec![[None, None]; encoding.coordinates()];
+    for (&(coordinate, kind), process) in places.iter().zip(found.into_iter().flatten()) {
+        all[coordinate][kind] = process;
+    }
+    Ok(all)
 }
 
 pub fn guess(question: Question, batch: &mut Batch) -> Result<()> {
@@ -63,82 +69,90 @@ pub fn guess(question: Question, batch: &mut Batch) -> Result<()> {
         return Ok(());
     }
     let timeline = Timeline::new(&asked.table.stamps, question.clock);
-    let complete = |(index, coordinate): (usize, usize)| {
-        let track = Track::new(&timeline, asked.table.grid.column(coordinate));
-        Completed::new(
-            solver,
-            track,
+    let given = |(index, coordinate): (usize, usize)| {
+        (
+            Track::new(&timeline, asked.table.grid.column(coordinate)),
             question.processes[coordinate][0].as_ref(),
             question.ends(index),
         )
     };
-    let all = encoding
-        .coordinates_by_column()
-        .into_par_iter()
-        .with_max_len(1);
-    let all: Vec<_> = all.map(complete).collect::<Result<_>>()?;
-    let has_few_ends = Stamp::series(&question.fitted.table.stamps).count() < MANY_SERIES;
+    let coordinates = encoding.coordinates_by_column().into_par_iter();
+    let all = Completed::all(solver, coordinates.with_max_len(1).map(given))?;
     let likest = Completed::likest(&all);
-    batch.each(encoding, |mut part| {
-        let own = part.column.coordinates.clone();
-        for coordinate in own.clone() {
-            let others = likest[coordinate]
-                .iter()
-                .filter(|other| !own.contains(other));
-            let found = all[coordinate].guesses(
-                solver,
-                &Vec::from_iter(others.map(|&other| &all[other])),
-                part.rows,
-            )?;
-            for (guesses, found) in part.at(coordinate).zip(found) {
-                let Some(found) = found else {
-                    // Most held-out cells had neighbours in time, and say nothing of one that has none.
-                    guesses[FLOOR] = guesses[Name::Factors as usize];
-                    continue;
-                };
-                [
-                    guesses[Name::Series as usize],
-                    guesses[Name::SeriesFactors as usize],
-                ] = found.guesses;
-                if found.is_at_end && has_few_ends {
-                    // At a held-out end the other guesses saw what followed. These would copy it.
-                    for &name in Name::FROM_SIMILAR.iter().chain(Name::FROM_VALUES) {
-                        guesses[name as usize] = NO_GUESS;
-                    }
-                    guesses[FLOOR] = found.guesses[1];
-                }
-            }
-            add_drift(
-                question,
-                (&timeline, &all[coordinate]),
-                &mut part,
-                coordinate,
-            )?;
+    let has_few_ends = Stamp::series(&question.fitted.table.stamps).count() < MANY_SERIES;
+    let most_gaps = batch.rows.iter().map(Vec::len).max().unwrap_or(0);
+    let mut parts = batch.parts(encoding);
+    let groups = parts.par_chunks_mut(Kriged::together(solver, &timeline, most_gaps));
+    groups.with_max_len(1).try_for_each(|parts| {
+        let places = (0..parts.len())
+            .flat_map(|k| (parts[k].column.coordinates.clone()).map(move |own| (k, own)));
+        let places = Vec::from_iter(places);
+        let ask = |&(k, coordinate): &(usize, usize)| {
+            let Part { column, rows, .. } = parts[k];
+            let others =
+                (likest[coordinate].iter()).filter(|own| !column.coordinates.contains(own));
+            let others = others.map(|&other| &all[other]).collect();
+            (&all[coordinate], (others, rows))
+        };
+        let found = Completed::guesses(solver, &Vec::from_iter(places.iter().map(ask)))?;
+        for (&(k, coordinate), found) in places.iter().zip(found) {
+            let each = parts[k].at(coordinate).zip(found);
+            each.for_each(|(guesses, found)| set_series(guesses, found, has_few_ends));
         }
-        Ok(())
+        add_drifts(question, (&timeline, &all), parts, &places)
     })
 }
 
-/// The *drift* is what the factors' residuals have in common with those before and after.
-fn add_drift(
-    question: Question,
-    (timeline, values): (&Timeline, &Completed),
-    part: &mut Part,
-    coordinate: usize,
-) -> Result<()> {
-    let process = question.processes[coordinate][1].as_ref();
-    let Some(process) = process.filter(|_| question.plan.has(Name::FROM_DRIFT)) else {
-        return Ok(());
+fn set_series(guesses: &mut Guesses, found: Option<InTime>, has_few_ends: bool) {
+    let Some(found) = found else {
+        // Most held-out cells had neighbours in time, and say nothing of one that has none.
+        guesses[FLOOR] = guesses[Name::Factors as usize];
+        return;
     };
-    let residuals = question.asked.residuals(coordinate);
-    let (track, windows) = (
-        Track::new(timeline, &residuals),
-        Window::all(part.rows, question.ends(part.index)),
-    );
-    let kriged = values.krige_alike(question.solver, (process, &track), &windows)?;
-    for (cell, guesses) in part.at(coordinate).enumerate() {
-        if let Some(drift) = kriged.guess(&track, cell) {
-            set_drift(guesses, drift);
+    [
+        guesses[Name::Series as usize],
+        guesses[Name::SeriesFactors as usize],
+    ] = found.guesses;
+    if found.is_at_end && has_few_ends {
+        // At a held-out end the other guesses saw what followed. These would copy it.
+        for &name in Name::FROM_SIMILAR.iter().chain(Name::FROM_VALUES) {
+            guesses[name as usize] = NO_GUESS;
+        }
+        guesses[FLOOR] = found.guesses[1];
+    }
+}
+
+/// The *drift* is what the factors' residuals have in common with those before and after. Each of
+/// the `places` is one of the `parts`, and a coordinate of it.
+fn add_drifts(
+    question: Question,
+    (timeline, values): (&Timeline, &[Completed]),
+    parts: &mut [Part],
+    places: &[(usize, usize)],
+) -> Result<()> {
+    let drifting = |&(k, coordinate): &(usize, usize)| {
+        let process = question.processes[coordinate][1].as_ref();
+        let process = process.filter(|_| question.plan.has(Name::FROM_DRIFT))?;
+        Some((k, coordinate, process, question.asked.residuals(coordinate)))
+    };
+    let drifting: Vec<_> = places.par_iter().filter_map(drifting).collect();
+    let posed = drifting
+        .par_iter()
+        .map(|(k, coordinate, process, residuals)| {
+            let (part, track) = (&parts[*k], Track::new(timeline, residuals));
+            let windows = Window::all(part.rows, question.ends(part.index));
+            (
+                values[*coordinate].pose_alike(process, &track, &windows),
+                track,
+            )
+        });
+    let mut posed: Vec<_> = posed.collect();
+    Kriged::solve(question.solver, posed.iter_mut().map(|own| &mut own.0))?;
+    for (&(k, coordinate, ..), (kriged, track)) in drifting.iter().zip(&posed) {
+        for (cell, guesses) in parts[k].at(coordinate).enumerate() {
+            if let Some(drift) = kriged.guess(track, cell) {
+                set_drift(guesses, drift);
+            }
         }
     }
     Ok(())

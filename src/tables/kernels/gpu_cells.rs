@@ -169,25 +169,40 @@ pub fn krige(
     })
 }
 
-/// A record for each cell.
-pub fn weigh(gpu: Gpu, cells: &Lags) -> Outcome<Option<Vec<f32>>> {
-    if !fits(gpu, &[cells.offsets.len(), cells.variogram.len()]) {
+/// Per track, a record for each cell.
+pub fn weigh(gpu: Gpu, tracks: &[&Lags]) -> Outcome<Option<Vec<Vec<f32>>>> {
+    let is_taken = |own: &&Lags| fits(gpu, &[own.offsets.len(), own.variogram.len()]);
+    if !tracks.iter().all(is_taken) {
         return Ok(None);
     }
-    let stage = Stage {
-        name: "solve_series",
-        team: Some(cells.size),
-        job: &Shape::new(cells.size, 0, cells.variogram.len()).with(&[]),
-        buffers: &[
-            &uploaded(gpu, &[&cells.values]),
-            &uploaded(gpu, &[&cells.offsets]),
-            &uploaded(gpu, &[&cells.variogram]),
-        ],
-        items: cells.cells(),
-        threads: cells.size,
-        work: cells.size.pow(3),
-        words: 2 * cells.size,
-        ..Stage::default()
+    let words = |own: &&Lags| 2 * own.offsets.len();
+    let mut all = Vec::from_iter(tracks.iter().map(words).map(Vec::with_capacity));
+    let take = &mut |mut results: &[f32]| {
+        for (records, words) in all.iter_mut().zip(tracks.iter().map(words)) {
+            let (own, rest) = results.split_at(results.len().min(words - records.len()));
+            records.extend_from_slice(own);
+            results = rest;
+        }
     };
-    run(gpu, |script, take| script.add(gpu, stage, take))
+    let mut script = Script::default();
+    for cells in tracks {
+        let stage = Stage {
+            name: "solve_series",
+            team: Some(cells.size),
+            job: &Shape::new(cells.size, 0, cells.variogram.len()).with(&[]),
+            buffers: &[
+                &uploaded(gpu, &[&cells.values]),
+                &uploaded(gpu, &[&cells.offsets]),
+                &uploaded(gpu, &[&cells.variogram]),
+            ],
+            items: cells.cells(),
+            threads: cells.size,
+            work: cells.size.pow(3),
+            words: 2 * cells.size,
+            ..Stage::default()
+        };
+        script.add(gpu, stage, take)?;
+    }
+    script.finish(gpu, take)?;
+    Ok(Some(all))
 }

@@ -14,13 +14,13 @@ use super::{
     cpu_cells, cpu_design, cpu_grid, cpu_series, gpu_cells, gpu_design, on_host, reference,
     self_test,
 };
-use crate::device::{Failure, Gpu, Solver, tape};
+use crate::device::{Failure, Gpu, Solver, has_tape, tape};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The CPU does fewer multiplications sooner than a device answers at all. The choice rests on
 /// size alone, so that the order of the threads changes no result.
 const WORTH_A_ROUND_TRIP: usize = 1 << 25;
-/// Columns go to a device together while their points are fewer floats than this.
+/// Columns go to a device together while they take fewer floats than this.
 const TOGETHER: usize = 1 << 23;
 
 impl Solver {
@@ -104,10 +104,10 @@ impl Solver {
         tape(&mut found).map(|()| found)
     }
 
-    /// How many columns with so many `floats` of points to give [`Self::krige_nearby`] at once. On
-    /// the CPU, one stays in the cache.
+    /// How many columns of so many `floats` to work on at once. On the CPU, one stays in the cache.
     pub fn together(&self, floats: usize) -> usize {
-        match self.accelerator.is_worth_opening() {
+        // A tape is recorded in the order in which it is to be replayed.
+        match self.accelerator.is_worth_opening() || has_tape() {
             true => TOGETHER.div_ceil(floats.max(1)),
             false => 1,
         }
@@ -141,12 +141,7 @@ impl Solver {
         let mut answers =
             on_device.unwrap_or_else(|| columns.par_iter_mut().flat_map_iter(on_host).collect());
         tally.add(answers.len());
-        // Column by column, since a run on the CPU takes them so.
-        let mut rest = &mut answers[..];
-        for own in &*columns {
-            tape(rest.split_off_mut(..own.search().len()).unwrap_or_default())?;
-        }
-        Ok(answers)
+        tape(&mut answers).map(|()| answers)
     }
 
     /// An answer for each cell and covariance.
@@ -169,19 +164,23 @@ impl Solver {
         }
     }
 
-    /// The answer of each cell's series kernel.
-    pub fn weigh(&self, cells: &Lags) -> Result<Weighed> {
-        let on_device = self.offer(cells.cells() * cells.size.pow(3), |gpu| {
-            self_test::verify_series(gpu, cells.size)?;
-            gpu_cells::weigh(gpu, cells)
+    /// For each of some `tracks`, the answer of each cell's series kernel.
+    pub fn weigh(&self, tracks: &[&Lags]) -> Result<Vec<Weighed>> {
+        let work = tracks.iter().map(|own| own.cells() * own.size.pow(3));
+        let on_device = self.offer(work.sum(), |gpu| {
+            (tracks.iter()).try_for_each(|own| self_test::verify_series(gpu, own.size))?;
+            gpu_cells::weigh(gpu, tracks)
         })?;
-        self.tally.of(on_device.is_some()).add(cells.cells());
-        let mut records = on_device.unwrap_or_else(|| match self.is_reference {
+        (self.tally.of(on_device.is_some())).add(tracks.iter().map(|own| own.cells()).sum());
+        let on_host = |cells: &&Lags| match self.is_reference {
             true => reference::weigh(cells),
             false => cpu_series::weigh(cells),
-        });
-        let size = cells.size;
-        tape(&mut records).map(|()| Weighed { size, records })
+        };
+        let all = on_device.unwrap_or_else(|| tracks.par_iter().map(on_host).collect());
+        let weighed = |(mut records, &&Lags { size, .. }): (Vec<f32>, _)| {
+            tape(&mut records).map(|()| Weighed { size, records })
+        };
+        all.into_iter().zip(tracks).map(weighed).collect()
     }
 
     /// One stage of a design: on the device, or else by the first of `on_host` or by the reference.

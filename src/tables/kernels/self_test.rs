@@ -51,7 +51,7 @@ pub fn verify_series(gpu: Gpu, size: usize) -> Result<(), Failure> {
             values: vec![1.0; size],
             variogram: vec![1.0],
         };
-        let record = gpu_cells::weigh(gpu, &cells)?.ok_or("the device has no room")?;
+        let record = &gpu_cells::weigh(gpu, &[&cells])?.ok_or("the device has no room")?[0];
         let weight = (size as f32 + 2.0 * JITTER).recip();
         expect("series kernels", record[0], weight)?;
         expect("series kernels", record[size], weight)

@@ -35,40 +35,70 @@ pub struct Completed<'a> {
     values: Vec<f32>,
 }
 
+/// A track, with its process and the gaps that are to be taken for the first or last of their series.
+pub type Given<'a> = (Track<'a>, Option<&'a Process>, &'a [Window]);
+/// The others that may be companions, and some rows in order, which are gaps.
+pub type Asked<'a> = (Vec<&'a Completed<'a>>, &'a [u32]);
+
 impl<'a> Completed<'a> {
-    /// `ends` are the gaps that are to be taken for the first or last of their series.
-    pub fn new(
+    pub fn all(
         solver: &Solver,
-        track: Track<'a>,
-        process: Option<&'a Process>,
-        ends: &[Window],
-    ) -> Result<Self> {
-        let gaps = Window::all(&track.gaps, ends);
-        let krige = |own: &'a Process| Ok((own, own.krige(solver, &track, &gaps)?));
-        let kriged = process.map(krige).transpose()?;
+        given: impl ParallelIterator<Item = Given<'a>>,
+    ) -> Result<Vec<Self>> {
+        let pose = |(track, process, ends): Given<'a>| {
+            let gaps = Window::all(&track.gaps, ends);
+            let kriged = process.map(|own| (own, own.pose(&track, Kriged::new(&track, &gaps))));
+            (track, gaps, kriged)
+        };
+        let mut all: Vec<_> = given.map(pose).collect();
+        let posed = all.iter_mut().filter_map(|own| own.2.as_mut());
+        Kriged::solve(solver, posed.map(|own| &mut own.1))?;
+        let complete = |(track, gaps, kriged)| Self::new(track, gaps, kriged);
+        Ok(all.into_par_iter().map(complete).collect())
+    }
+
+    fn new(track: Track<'a>, gaps: Vec<Window>, kriged: Option<(&'a Process, Kriged)>) -> Self {
         let mut values = Vec::from_iter(track.values.iter().map(|value| value - track.mean));
         for (cell, gap) in gaps.iter().enumerate() {
             let guess = kriged.as_ref().and_then(|own| own.1.guess(&track, cell));
             values[gap.row as usize] = guess.map_or(0.0, |guess| guess.mean - track.mean);
         }
-        Ok(Self {
+        Self {
             track,
             gaps,
             kriged,
             values,
+        }
+    }
+
+    /// For each coordinate, those at each row that is `asked`, unless it has no neighbour. There are
+    /// none without a process.
+    pub fn guesses(solver: &Solver, asked: &[(&Self, Asked)]) -> Result<Vec<Vec<Option<InTime>>>> {
+        let pose = |(own, (others, _)): &(&Self, Asked)| own.trials(others.len());
+        let mut trials: Vec<_> = asked.par_iter().map(pose).collect();
+        Kriged::solve(solver, trials.iter_mut().flatten().map(|own| &mut own.0))?;
+        let guesses = |((own, asked), trials): (&(&Self, _), _)| own.with_companions(asked, trials);
+        Ok(asked.par_iter().zip(trials).map(guesses).collect())
+    }
+
+    /// The cells on which its companions are learnt, if it has any: so many `others`, or other groups.
+    fn trials(&self, others: usize) -> Option<(Kriged, Vec<Window>)> {
+        let (process, track) = (self.kriged.as_ref()?.0, &self.track);
+        (others > 0 || track.timeline.places().is_some()).then(|| {
+            let count = (TRIALS[1] / (1 + others)).clamp(TRIALS[0] / 8, TRIALS[0]);
+            let windows = track.trials(count.min(track.observed.len()));
+            (process.pose(track, Kriged::new(track, &windows)), windows)
         })
     }
 
-    /// At each of `rows`, which are gaps in order, unless it has no neighbour. The companions are the
-    /// other groups and the first few `others`. It is empty if there is no process.
-    pub fn guesses(
+    /// The companions are the other groups and the first few `others`.
+    fn with_companions(
         &self,
-        solver: &Solver,
-        others: &[&Self],
-        rows: &[u32],
-    ) -> Result<Vec<Option<InTime>>> {
-        let (Some((process, kriged)), track) = (&self.kriged, &self.track) else {
-            return Ok(Vec::new());
+        (others, rows): &Asked,
+        trials: Option<(Kriged, Vec<Window>)>,
+    ) -> Vec<Option<InTime>> {
+        let (Some((_, kriged)), track) = (&self.kriged, &self.track) else {
+            return Vec::new();
         };
         let groups = other_groups(track.timeline, [track.values, &self.values]);
         let groups = groups
@@ -80,17 +110,9 @@ impl<'a> Completed<'a> {
                 .map(|other| [other.track.values, &other.values]),
         );
         let series = Vec::from_iter(series.take(MOST_COMPANIONS));
-        let learn = || {
-            let count = (TRIALS[1] / (1 + others.len())).clamp(TRIALS[0] / 8, TRIALS[0]);
-            let windows = track.trials(count.min(track.observed.len()));
-            Ok(Companions::new(
-                &series,
-                track,
-                &process.krige(solver, track, &windows)?,
-                &windows,
-            ))
-        };
-        let (companions, mut cell) = ((!series.is_empty()).then(learn).transpose()?, 0);
+        let learn =
+            |(kriged, windows): (_, Vec<_>)| Companions::new(&series, track, &kriged, &windows);
+        let (companions, mut cell) = (trials.map(learn), 0);
         let guesses = |&row: &u32| {
             cell += self.gaps[cell..].iter().position(|gap| gap.row == row)?;
             let alone = kriged.guess(track, cell)?;
@@ -103,16 +125,11 @@ impl<'a> Completed<'a> {
                     .all(|&other| (other < row) == (neighbours[0] < row)),
             })
         };
-        Ok(rows.iter().map(guesses).collect())
+        rows.iter().map(guesses).collect()
     }
 
-    /// Kriges some of its gaps in another `track` that has the same ones, and so the same neighbours.
-    pub fn krige_alike(
-        &self,
-        solver: &Solver,
-        (process, track): (&Process, &Track),
-        windows: &[Window],
-    ) -> Result<Kriged> {
+    /// Unsolved kernels for some of its gaps, in another `track` that has the same ones, and so the same neighbours.
+    pub fn pose_alike(&self, process: &Process, track: &Track, windows: &[Window]) -> Kriged {
         let neighbours = |window: Window, list: &mut [u32]| {
             let cell = self.gaps.binary_search_by_key(&window.row, |gap| gap.row);
             let (Some((_, kriged)), Ok(cell)) = (&self.kriged, cell) else {
@@ -122,11 +139,7 @@ impl<'a> Completed<'a> {
             list[..own.len()].copy_from_slice(own);
             own.len()
         };
-        process.solve(
-            solver,
-            track,
-            Kriged::with_neighbours(track, windows, neighbours),
-        )
+        process.pose(track, Kriged::with_neighbours(track, windows, neighbours))
     }
 
     /// Per coordinate, the others near it. Where they are too many, the likest in their changes come first.

@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::track::{Track, Window};
+use super::timeline::Timeline;
+use super::track::{LONGEST, Track, Window};
 use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::factors::Guess;
@@ -112,14 +113,24 @@ impl Kriged {
         (0..is_used.len()).filter(|&lag| is_used[lag]).collect()
     }
 
-    pub(super) fn solve(
-        &mut self,
-        solver: &Solver,
-        variogram: impl Iterator<Item = (usize, f32)>,
-    ) -> Result<()> {
+    pub(super) fn set_variogram(&mut self, variogram: impl Iterator<Item = (usize, f32)>) {
         variogram.for_each(|(lag, value)| self.lags.variogram[lag] = value);
-        self.weighed = solver.weigh(&self.lags)?;
+    }
+
+    /// Solves the kernels of `all` together, so that a device is waited for once.
+    pub fn solve<'a>(solver: &Solver, all: impl IntoIterator<Item = &'a mut Self>) -> Result<()> {
+        let all = Vec::from_iter(all);
+        let weighed = solver.weigh(&Vec::from_iter(all.iter().map(|own| &own.lags)))?;
+        (all.into_iter().zip(weighed)).for_each(|(own, weighed)| own.weighed = weighed);
         Ok(())
+    }
+
+    /// How many tracks to work on at once, with so many `cells` each.
+    pub fn together(solver: &Solver, timeline: &Timeline, cells: usize) -> usize {
+        let rows = timeline.stamps.len();
+        let lags = (rows * timeline.ticks as usize).min(2 * LONGEST as usize);
+        // A track has three numbers for each row, and a kernel five for each point.
+        solver.together(3 * rows + 5 * timeline.size() * cells + size_of::<Slopes>() / 4 * lags)
     }
 
     /// The rows of a cell's neighbours, the anchor first.

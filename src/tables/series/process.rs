@@ -3,12 +3,9 @@
 
 use std::f64::consts::PI;
 
-use nalgebra::{SMatrix, SVector};
-
 use super::kriged::{Kriged, Slopes};
 use super::track::{Track, Window};
 use crate::device::Solver;
-use crate::device::simd::vectorised;
 use crate::error::Result;
 
 /// A part's own name stands for its variance. Lengths are in ticks, and a season's life in periods.
@@ -28,29 +25,12 @@ pub const PARAMETERS: [&str; COUNT + 1] = [
     "long-season-life",
     "scale",
 ];
-const COUNT: usize = 12;
+pub(super) const COUNT: usize = 12;
 /// The places of the parts' variances.
 const VARIANCES: [usize; 6] = [0, 1, 2, 4, 6, 9];
-type Logs = SVector<f64, COUNT>;
-
-/// The cells on which a process is fitted: at most, and in all coordinates together.
-const TRIALS: [usize; 2] = [512, 4096];
-/// Steps of Fisher's scoring. The number is fixed, so that the result moves smoothly with the data.
-const STEPS: usize = 7;
-const LONGEST_STEP: f64 = 1.5;
-/// The precision with which each logarithm is held at its start, and at its last value.
-const RIDGE: f64 = 0.25;
-const DAMPING: f64 = 2.0;
-/// The fit is for small errors first. The likelihood of their variances counts so much beside that.
-const VARIANCE_WEIGHT: f64 = 0.25;
-/// Beyond so many typical errors the loss is linear, so that a few cells do not decide.
-const LARGE_ERROR: f64 = 2.5;
 
 /// From this correlation between consecutive changes on, a series starts out smooth.
 const SMOOTH: f32 = 0.7;
-
-/// So many imagined cells, whose errors are as large as expected, hold the scale of a short series.
-const USUAL_CELLS: f64 = 10.0;
 
 /// The logarithms of the [`PARAMETERS`].
 #[derive(Clone)]
@@ -58,7 +38,7 @@ pub struct Process(pub [f64; COUNT + 1]);
 
 impl Process {
     /// Shares out the variance of a track, and that of its changes.
-    fn start(track: &Track) -> Self {
+    pub(super) fn start(track: &Track) -> Self {
         let (mut count, mut sums) = (1e-9, [0.0; 3]);
         for ([a, b], ticks) in track.pairs() {
             let terms = [(a * a + b * b) / 2.0, (a - b).powi(2) / 2.0, ticks as f32];
@@ -108,7 +88,7 @@ impl Process {
     }
 
     /// The variogram and its slopes at each of the `lags`. At the `last`, which is to the mean, it is half the variance.
-    fn variogram(
+    pub(super) fn variogram(
         &self,
         periods: &[f64],
         lags: &[usize],
@@ -152,29 +132,25 @@ impl Process {
         })
     }
 
-    /// The kernels of `windows`.
-    pub fn krige(&self, solver: &Solver, track: &Track, windows: &[Window]) -> Result<Kriged> {
-        self.solve(solver, track, Kriged::new(track, windows))
-    }
-
-    pub(super) fn solve(
+    /// The kernels of `windows`, solved.
+    pub(super) fn krige(
         &self,
         solver: &Solver,
         track: &Track,
-        mut kriged: Kriged,
+        windows: &[Window],
     ) -> Result<Kriged> {
-        kriged.scale = self.0[COUNT].exp() as f32;
-        let lags = kriged.lags_in_use();
-        let variogram = self.variogram(&track.timeline.periods, &lags, kriged.lags() - 1);
-        kriged.solve(solver, variogram.map(|(lag, value, _)| (lag, value)))?;
+        let mut kriged = self.pose(track, Kriged::new(track, windows));
+        Kriged::solve(solver, [&mut kriged])?;
         Ok(kriged)
     }
 
-    /// The process of one of so many `coordinates`. None if its timeline tells nothing.
-    pub fn of(solver: &Solver, track: &Track, coordinates: usize) -> Result<Option<Self>> {
-        let count = (TRIALS[1] / coordinates).clamp(TRIALS[0] / 8, TRIALS[0]);
-        let fit = || Ok(Self::fit(solver, track, &track.trials(count))?.0);
-        track.is_promising().then(fit).transpose()
+    /// Gives the kernels its variogram. They are yet to be solved.
+    pub(super) fn pose(&self, track: &Track, mut kriged: Kriged) -> Kriged {
+        kriged.scale = self.0[COUNT].exp() as f32;
+        let lags = kriged.lags_in_use();
+        let variogram = self.variogram(&track.timeline.periods, &lags, kriged.lags() - 1);
+        kriged.set_variogram(variogram.map(|(lag, value, _)| (lag, value)));
+        kriged
     }
 
     /// Makes it as rough from value to value as the `track` is, with no scale on top.
@@ -192,99 +168,4 @@ impl Process {
         VARIANCES.iter().for_each(|&at| self.0[at] += scale);
         self.0[COUNT] = 0.0;
     }
-
-    /// The process that best predicts `windows`, which are observed, and its errors there.
-    pub(super) fn fit(
-        solver: &Solver,
-        track: &Track,
-        windows: &[Window],
-    ) -> Result<(Self, Vec<f64>)> {
-        let (mut process, mut kriged) = (Self::start(track), Kriged::new(track, windows));
-        let (start, lags, mut errors) = (
-            Logs::from_column_slice(&process.0[..COUNT]),
-            kriged.lags_in_use(),
-            Vec::new(),
-        );
-        let mut by_lag = vec![Slopes::default(); kriged.lags()];
-        // Trials of the same cell say little more than one.
-        let ridge = RIDGE * (windows.len() as f64 / track.observed.len() as f64).max(1.0);
-        for left in (0..=STEPS).rev() {
-            let variogram = process.variogram(&track.timeline.periods, &lags, kriged.lags() - 1);
-            kriged.solve(
-                solver,
-                variogram.map(|(lag, value, slopes)| {
-                    by_lag[lag] = slopes;
-                    (lag, value)
-                }),
-            )?;
-            let error = |(cell, window): (usize, &Window)| {
-                let guess = kriged.guess(track, cell);
-                guess.map_or(0.0, |guess| {
-                    f64::from(track.values[window.row as usize] - guess.mean)
-                })
-            };
-            errors = windows.iter().enumerate().map(error).collect();
-            if left == 0 {
-                break;
-            }
-            let (gram, cross) = vectorised(
-                #[inline(always)]
-                || normal_equations(&kriged, &by_lag, &errors),
-            );
-            let logs = Logs::from_column_slice(&process.0[..COUNT]);
-            let factor = (gram + SMatrix::identity() * (ridge + DAMPING)).cholesky();
-            let step = factor.map_or(Logs::zeros(), |factor| {
-                factor.solve(&(cross + (start - logs) * ridge))
-            });
-            let moved = logs + step * (LONGEST_STEP / step.amax()).min(1.0);
-            process.0[..COUNT].copy_from_slice(moved.as_slice());
-        }
-        let guesses = (0..windows.len()).filter_map(|cell| kriged.guess(track, cell));
-        let expected = guesses
-            .map(|guess| f64::from(guess.variance))
-            .sum::<f64>()
-            .max(1e-30);
-        let (ratio, count) = (
-            errors.iter().map(|error| error * error).sum::<f64>() / expected,
-            track.observed.len() as f64,
-        );
-        process.0[COUNT] = ((count * ratio + USUAL_CELLS) / (count + USUAL_CELLS)).ln();
-        Ok((process, errors))
-    }
-}
-
-/// Each cell has two residuals: its error, and how far the square of that exceeds its variance.
-#[inline(always)]
-fn normal_equations(
-    kriged: &Kriged,
-    by_lag: &[Slopes],
-    errors: &[f64],
-) -> (SMatrix<f64, COUNT, COUNT>, Logs) {
-    let squares: f64 = errors.iter().map(|error| error * error).sum();
-    let typical = (squares / errors.len() as f64).sqrt().max(1e-7);
-    let (mut gram, mut cross) = ([[0.0; COUNT]; COUNT], [0.0; COUNT]);
-    for (cell, error) in errors.iter().enumerate() {
-        let (variance, [of_mean, of_variance]) = (
-            f64::from(kriged.variance(cell)),
-            kriged.slopes(cell, by_lag),
-        );
-        let damping = (1.0 + (error / typical / LARGE_ERROR).powi(2))
-            .sqrt()
-            .sqrt()
-            .recip()
-            / typical;
-        let (ratio, root) = (error * error / variance, (VARIANCE_WEIGHT / 2.0).sqrt());
-        let excess = ratio / (1.0 + ratio / (2.0 * LARGE_ERROR).powi(2)) - 1.0;
-        for (slopes, scale, residual) in [
-            (of_mean, damping, error * damping),
-            (of_variance, root / variance, root * excess),
-        ] {
-            let slopes: [f64; COUNT] = std::array::from_fn(|k| f64::from(slopes[k]) * scale);
-            for (j, column) in gram.iter_mut().enumerate() {
-                cross[j] += slopes[j] * residual;
-                (0..COUNT).for_each(|i| column[i] += slopes[i] * slopes[j]);
-            }
-        }
-    }
-    (gram.into(), cross.into())
 }

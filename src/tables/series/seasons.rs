@@ -5,7 +5,7 @@ use std::ops::{Range, RangeInclusive};
 
 use rayon::prelude::*;
 
-use super::process::Process;
+use super::fitting::fit;
 use super::timeline::Timeline;
 use super::track::Track;
 use crate::device::Solver;
@@ -252,17 +252,14 @@ pub fn find_periods(
         let mut order = Vec::from_iter(0..tracks.len());
         order.sort_by(|&a, &b| height(b).total_cmp(&height(a)));
         let helps = |k: usize| -> Result<bool> {
-            let losses = |periods: &[f64]| -> Result<Vec<f64>> {
-                let timeline = Timeline::new(stamps, &with(periods));
-                let track = Track::new(&timeline, tracks[k].values);
-                let errors = Process::fit(solver, &track, &track.trials(TRIALS))?.1;
-                Ok(errors.into_iter().map(f64::abs).collect())
-            };
-            let (simpler, richer) = rayon::join(
-                || losses(&kept),
-                || losses(&[&kept[..], &[period]].concat()),
-            );
-            let excess = Excess::of(&simpler?, &richer?);
+            let timelines = [&kept[..], &[&kept[..], &[period]].concat()]
+                .map(|periods| Timeline::new(stamps, &with(periods)));
+            let both = (timelines.each_ref()).map(|own| Track::new(own, tracks[k].values));
+            let windows = both[0].trials(TRIALS);
+            let fits = fit(solver, &both.each_ref().map(|track| (track, &windows[..])))?;
+            let [simpler, richer] =
+                [0, 1].map(|k| Vec::from_iter(fits[k].1.iter().map(|x| x.abs())));
+            let excess = Excess::of(&simpler, &richer);
             let margin = if height(k) > 0.0 { 1.0 } else { 2.0 };
             Ok(excess.share > WORTHWHILE.max(margin * excess.chance))
         };

@@ -1,5 +1,6 @@
 //! A process to draw from. Draws are each other's neighbours, so they end up as rough as it is.
 
+use super::fitting::fit;
 use super::process::Process;
 use super::track::{Track, Window};
 use crate::device::Solver;
@@ -24,7 +25,7 @@ impl Simulator {
         // Single steps count too, however long the gaps are.
         let mut windows = track.trials(TRIALS);
         (windows.iter_mut().step_by(2)).for_each(|window| window.reach = [1, 1]);
-        let mut process = Process::fit(solver, track, &windows)?.0;
+        let mut process = fit(solver, &[(track, &windows)])?.remove(0).0;
         process.match_steps(track);
         let (kriged, mut sums) = (process.krige(solver, track, &windows)?, [1e-9; 2]);
         for [roughness, by_chance] in (0..windows.len()).map(|cell| kriged.roughness(cell)) {

@@ -12,7 +12,7 @@ const BEFORE_SEASONS: usize = 7;
 /// The periods by which a seasonal neighbour may lie off.
 const MOST_PERIODS: u8 = 6;
 /// No neighbour is more ticks away, which bounds the variogram.
-const LONGEST: i32 = 1 << 16;
+pub(super) const LONGEST: i32 = 1 << 16;
 /// A correlation between consecutive values counts from this many standard errors on.
 const SIGNIFICANT: f32 = 2.5;
 /// Chance does not reach this many, even among a million columns.
