@@ -69,20 +69,24 @@ pub fn guess(question: Question, batch: &mut Batch) -> Result<()> {
         return Ok(());
     }
     let timeline = Timeline::new(&asked.table.stamps, question.clock);
-    let given = |(index, coordinate): (usize, usize)| {
+    let given = |&(index, coordinate): &(usize, usize)| {
         (
             Track::new(&timeline, asked.table.grid.column(coordinate)),
             question.processes[coordinate][0].as_ref(),
             question.ends(index),
         )
     };
-    let coordinates = encoding.coordinates_by_column().into_par_iter();
-    let all = Completed::all(solver, coordinates.with_max_len(1).map(given))?;
+    let most_gaps = batch.rows.iter().map(Vec::len).max().unwrap_or(0);
+    let together = Kriged::together(solver, &timeline, most_gaps);
+    let complete = |group: &[_]| Completed::all(solver, group.par_iter().map(given));
+    let coordinates = encoding.coordinates_by_column();
+    let groups = coordinates.par_chunks(together).with_max_len(1);
+    let groups: Vec<_> = groups.map(complete).collect::<Result<_>>()?;
+    let all = Vec::from_iter(groups.into_iter().flatten());
     let likest = Completed::likest(&all);
     let has_few_ends = Stamp::series(&question.fitted.table.stamps).count() < MANY_SERIES;
-    let most_gaps = batch.rows.iter().map(Vec::len).max().unwrap_or(0);
     let mut parts = batch.parts(encoding);
-    let groups = parts.par_chunks_mut(Kriged::together(solver, &timeline, most_gaps));
+    let groups = parts.par_chunks_mut(together);
     groups.with_max_len(1).try_for_each(|parts| {
         let places = (0..parts.len())
             .flat_map(|k| (parts[k].column.coordinates.clone()).map(move |own| (k, own)));
