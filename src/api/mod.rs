@@ -22,7 +22,7 @@ pub use validate::{Suspect, ValidateOptions, Validation, Verdict, validate, vali
 #[cfg(feature = "cli")]
 pub use {
     crate::context::Threads,
-    crate::device::{adapters, automatic_adapter, named_adapter},
+    crate::device::{adapters, are_drivers_loaded, automatic_adapter, named_adapter},
     crate::linear::kernels::cpu::instruction_set,
     crate::linear::model::{MAX_SIGNALS, Matrix, Noise, covariance::PLACE as COVARIANCE},
     crate::linear::route::UNKNOWN,

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::api::{adapters, automatic_adapter};
+use crate::api::{adapters, are_drivers_loaded, automatic_adapter};
 use crate::options::Backend;
 use crate::{Report, Spelling, respell};
 
@@ -83,6 +83,9 @@ pub fn backend_line(requested: Backend, report: &Report) -> String {
 
 /// Why `auto` does without an adapter.
 pub fn why_not_gpu() -> &'static str {
+    if !are_drivers_loaded() {
+        return "this job has too little work for a GPU";
+    }
     match (adapters(), automatic_adapter()) {
         ([], _) => "no GPU adapter was found",
         (_, None) => "only a software adapter was found",

@@ -15,6 +15,12 @@ pub fn is_inherited() -> bool {
     ![0, std::process::id()].contains(&OWNER.load(SeqCst))
 }
 
+/// Whether anything has asked for the adapters, which loads their drivers.
+#[cfg(feature = "cli")]
+pub fn are_drivers_loaded() -> bool {
+    OWNER.load(SeqCst) != 0
+}
+
 /// A GPU, or a driver that imitates one.
 pub struct Adapter {
     pub info: wgpu::AdapterInfo,

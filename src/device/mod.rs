@@ -20,7 +20,7 @@ mod stand_in;
 #[cfg(all(feature = "unstable", feature = "cli"))]
 pub use accelerator::Accelerator;
 #[cfg(feature = "cli")]
-pub use adapter::{adapters, automatic_adapter, named_adapter};
+pub use adapter::{adapters, are_drivers_loaded, automatic_adapter, named_adapter};
 pub use commands::{Buffer, Dispatch, Gpu, Pending, Pipeline, Readback};
 pub use fault::variable;
 pub use handle::Failure;

@@ -85,7 +85,9 @@ fn the_report_counts_every_target_and_auto_says_what_it_took() {
     let mut command = folder.command(&format!(
         "{ADDITIVE} --targets targets.csv --method circuits --efficiency --report report.json"
     ));
-    let result = Outcome::of(command.env("WGPU_BACKEND", "none"));
+    Outcome::of(&mut command).says("back end: cpu, since this job has too little work for a GPU");
+    // On so little of a core, the job is long enough for a device.
+    let result = Outcome::of(command.envs([("WGPU_BACKEND", "none"), ("MATREG_CORES", "1e-9")]));
     result.says("back end: cpu, since no GPU adapter was found");
     result.says("--method exact would be cheap");
     result.says("median efficiency at least");

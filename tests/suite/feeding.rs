@@ -58,6 +58,11 @@ fn auto_opens_a_device_only_for_a_fill_that_takes_the_cpu_a_second() {
             "{}",
             outcome.err
         );
+        // It says so only if no driver has been loaded.
+        assert_eq!(
+            outcome.err.contains("too little work for a GPU"),
+            !is_opened
+        );
     }
 }
 

@@ -72,8 +72,9 @@ fn on(machine: &Machine, work: impl FnOnce() -> Result<()> + Send) -> Result<()>
     .check()?;
     let threads = Threads::new(machine.threads)?;
     // Drivers take a while to list their adapters, so they do it while the input is read.
+    // `auto` leaves them alone until a job proves long enough.
     std::thread::scope(|scope| {
-        if matches!(machine.backend, Backend::Auto | Backend::Gpu) {
+        if machine.backend == Backend::Gpu {
             scope.spawn(crate::api::adapters);
         }
         threads.install(work)
