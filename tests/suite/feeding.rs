@@ -154,7 +154,8 @@ fn the_columns_of_a_series_share_their_submissions() {
     if !has_adapter() {
         return;
     }
-    let folder = Folder::with(&[("in.csv", &Gappy::of_waves(300, 20).as_csv())]);
+    // Long enough for one fold: a short table has several, and each makes its own submissions.
+    let folder = Folder::with(&[("in.csv", &Gappy::of_waves(6000, 20).as_csv())]);
     // A submission can be lost only if the run comes to it.
     let makes_more_than = |count: usize| {
         let mut command = folder.command("fill in.csv --period none --backend gpu");
