@@ -6,7 +6,7 @@ use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::data::{Clock, Coding, Encoding, Grid, Stamp};
 use crate::tables::factors::Guess;
-use crate::tables::series::{Completed, Timeline, Track, processes, trials_for};
+use crate::tables::series::{Completed, PROCESS_TRIALS, Timeline, Track, processes};
 
 /// A column that stands for a time.
 struct Time {
@@ -67,8 +67,9 @@ impl<'a> Across<'a> {
     pub fn fit(&self, solver: &Solver, grid: &Grid) -> Result<Processes> {
         let ((stamps, values), mut all) = (self.series(grid), vec![[None, None]; grid.columns()]);
         let timeline = Timeline::new(&stamps, self.clock);
+        let tracks = [Track::new(&timeline, &values)];
         all[self.times[0].coordinate][0] =
-            processes(solver, &[Track::new(&timeline, &values)], trials_for(1))?.remove(0);
+            processes(solver, &tracks, PROCESS_TRIALS.most)?.remove(0);
         Ok(all)
     }
 

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::tables::data::{Clock, Encoding, Stamp};
 use crate::tables::factors::{Guess, Placed};
 use crate::tables::series::{
-    Completed, InTime, Kriged, MANY_SERIES, Timeline, Track, Window, processes, trials_for,
+    Completed, InTime, Kriged, MANY_SERIES, PROCESS_TRIALS, Timeline, Track, Window, processes,
 };
 
 /// The share of the factors' variance in that of a guess with the drift.
@@ -30,7 +30,7 @@ pub fn fit_processes(
     let timeline = Timeline::new(&fitted.table.stamps, clock);
     let mut needed = encoding.coordinates_by_column();
     needed.retain(|own| are_needed[own.0]);
-    let trials = trials_for(needed.len());
+    let trials = PROCESS_TRIALS.each(needed.len());
     // A category has no process of its residuals.
     let kinds = |(index, coordinate): (usize, usize)| {
         let kinds = 1 + usize::from(encoding.columns[index].levels().is_none());

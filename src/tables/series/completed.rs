@@ -6,13 +6,16 @@ use rayon::prelude::*;
 use super::companions::{Companions, MOST_COMPANIONS, other_groups};
 use super::kriged::Kriged;
 use super::process::Process;
-use super::track::{Track, Window};
+use super::track::{Track, Trials, Window};
 use crate::device::Solver;
 use crate::error::Result;
 use crate::tables::factors::Guess;
 
-/// The cells on which companions are learnt: at most, and in all coordinates together.
-const TRIALS: [usize; 2] = [1536, 16_384];
+/// The cells on which companions are learnt.
+const TRIALS: Trials = Trials {
+    most: 1536,
+    together: 16_384,
+};
 /// A coordinate's companions are drawn from a block of so many, by so many of their changes.
 const BLOCK: usize = 128;
 const CHANGES: usize = 2048;
@@ -51,8 +54,8 @@ impl<'a> Completed<'a> {
             (track, gaps, kriged)
         };
         let mut all: Vec<_> = given.map(pose).collect();
-        let posed = all.iter_mut().filter_map(|own| own.2.as_mut());
-        Kriged::solve(solver, posed.map(|own| &mut own.1))?;
+        let posed = all.iter_mut().filter_map(|(.., posed)| posed.as_mut());
+        Kriged::solve(solver, posed.map(|(_, kriged)| kriged))?;
         let complete = |(track, gaps, kriged)| Self::new(track, gaps, kriged);
         Ok(all.into_par_iter().map(complete).collect())
     }
@@ -60,7 +63,7 @@ impl<'a> Completed<'a> {
     fn new(track: Track<'a>, gaps: Vec<Window>, kriged: Option<(&'a Process, Kriged)>) -> Self {
         let mut values = Vec::from_iter(track.values.iter().map(|value| value - track.mean));
         for (cell, gap) in gaps.iter().enumerate() {
-            let guess = kriged.as_ref().and_then(|own| own.1.guess(&track, cell));
+            let guess = kriged.as_ref().and_then(|(_, own)| own.guess(&track, cell));
             values[gap.row as usize] = guess.map_or(0.0, |guess| guess.mean - track.mean);
         }
         Self {
@@ -76,17 +79,17 @@ impl<'a> Completed<'a> {
     pub fn guesses(solver: &Solver, asked: &[(&Self, Asked)]) -> Result<Vec<Vec<Option<InTime>>>> {
         let pose = |(own, (others, _)): &(&Self, Asked)| own.trials(others.len());
         let mut trials: Vec<_> = asked.par_iter().map(pose).collect();
-        Kriged::solve(solver, trials.iter_mut().flatten().map(|own| &mut own.0))?;
+        let posed = trials.iter_mut().flatten().map(|(kriged, _)| kriged);
+        Kriged::solve(solver, posed)?;
         let guesses = |((own, asked), trials): (&(&Self, _), _)| own.with_companions(asked, trials);
         Ok(asked.par_iter().zip(trials).map(guesses).collect())
     }
 
     /// The cells on which its companions are learnt, if it has any: so many `others`, or other groups.
     fn trials(&self, others: usize) -> Option<(Kriged, Vec<Window>)> {
-        let (process, track) = (self.kriged.as_ref()?.0, &self.track);
+        let ((process, _), track) = (self.kriged.as_ref()?, &self.track);
         (others > 0 || track.timeline.places().is_some()).then(|| {
-            let count = (TRIALS[1] / (1 + others)).clamp(TRIALS[0] / 8, TRIALS[0]);
-            let windows = track.trials(count.min(track.observed.len()));
+            let windows = track.trials(TRIALS.each(1 + others).min(track.observed.len()));
             (process.pose(track, Kriged::new(track, &windows)), windows)
         })
     }

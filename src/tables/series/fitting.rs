@@ -6,15 +6,18 @@ use rayon::prelude::*;
 
 use super::kriged::{Kriged, Slopes};
 use super::process::{COUNT, Process};
-use super::track::{Track, Window};
+use super::track::{Track, Trials, Window};
 use crate::device::Solver;
 use crate::device::simd::vectorised;
 use crate::error::Result;
 
 type Logs = SVector<f64, COUNT>;
 
-/// The cells on which a process is fitted: at most, and in all coordinates together.
-const TRIALS: [usize; 2] = [512, 4096];
+/// The cells on which a process is fitted.
+pub const PROCESS_TRIALS: Trials = Trials {
+    most: 512,
+    together: 4096,
+};
 /// Steps of Fisher's scoring. The number is fixed, so that the result moves smoothly with the data.
 const STEPS: usize = 7;
 const LONGEST_STEP: f64 = 1.5;
@@ -28,11 +31,6 @@ const LARGE_ERROR: f64 = 2.5;
 
 /// So many imagined cells, whose errors are as large as expected, hold the scale of a short series.
 const USUAL_CELLS: f64 = 10.0;
-
-/// The cells on which to fit each of so many `coordinates`.
-pub fn trials_for(coordinates: usize) -> usize {
-    (TRIALS[1] / coordinates.max(1)).clamp(TRIALS[0] / 8, TRIALS[0])
-}
 
 /// Each track's process, from so many `trials`. None if its timeline tells nothing.
 pub fn processes(solver: &Solver, tracks: &[Track], trials: usize) -> Result<Vec<Option<Process>>> {

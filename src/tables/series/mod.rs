@@ -15,7 +15,7 @@ mod timeline;
 mod track;
 
 pub use completed::{Completed, InTime};
-pub use fitting::{processes, trials_for};
+pub use fitting::{PROCESS_TRIALS, processes};
 pub use kriged::Kriged;
 pub use process::{PARAMETERS, Process};
 pub use seasons::find_periods;

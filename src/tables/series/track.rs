@@ -23,6 +23,19 @@ const FEW_PAIRS: usize = 30;
 /// As a reach: no value on this side may be used.
 pub const OPEN: u32 = u32::MAX;
 
+/// How many observed cells are taken for gaps: at `most` in one coordinate, and in all `together`.
+pub struct Trials {
+    pub most: usize,
+    pub together: usize,
+}
+
+impl Trials {
+    /// Those of one among so many `coordinates`.
+    pub fn each(&self, coordinates: usize) -> usize {
+        (self.together / coordinates.max(1)).clamp(self.most / 8, self.most)
+    }
+}
+
 /// A row to predict, and how many rows before and after it the nearest values that may be used lie.
 #[derive(Clone, Copy)]
 pub struct Window {
