@@ -7,7 +7,7 @@ use matreg::Model;
 
 use crate::reported_faults::{ADDITIVE, L};
 use crate::support::graphs::{Case, scattered};
-use crate::support::shell::{Folder, Outcome};
+use crate::support::shell::{Folder, Outcome, heeding_signals};
 use crate::support::tables::{Gappy, gaussian};
 use crate::support::{assert_close, has_adapter, seeded};
 
@@ -22,7 +22,7 @@ fn endless() -> Folder {
 /// Returns once the run has announced its size, by which time its output is open.
 fn start(folder: &Folder, more: &str) -> Child {
     let mut command = folder.command(&format!("{ADDITIVE} --backend cpu --threads 1 {more}"));
-    let mut child = command
+    let mut child = heeding_signals(&mut command)
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
         .spawn()

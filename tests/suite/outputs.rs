@@ -161,12 +161,14 @@ fn under_nohup_a_hangup_is_ignored_and_termination_cleans_up() {
     use std::io::{BufRead, BufReader};
     use std::process::{Command, Stdio};
 
+    use crate::support::shell::heeding_signals;
+
     let folder = endless();
     for (ignored, sent) in [("HUP", "TERM"), ("INT", "HUP")] {
         let script = format!(
             "trap '' {ignored}; exec \"$0\" {IMPUTE} --threads 1 -o /dev/stdout --report r.json"
         );
-        let mut child = Command::new("sh")
+        let mut child = heeding_signals(&mut Command::new("sh"))
             .args(["-c", &script, env!("CARGO_BIN_EXE_matreg")])
             .current_dir(folder.path(""))
             .stdout(Stdio::piped())

@@ -14,6 +14,22 @@ pub struct Outcome {
     pub err: String,
 }
 
+/// A child would inherit what `nohup` or a background job has told the tests to ignore.
+#[allow(unsafe_code)]
+pub fn heeding_signals(command: &mut Command) -> &mut Command {
+    #[cfg(unix)]
+    // SAFETY: `signal` is one of the calls that are allowed between a fork and its exec.
+    unsafe {
+        std::os::unix::process::CommandExt::pre_exec(command, || {
+            for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGTERM] {
+                libc::signal(signal, libc::SIG_DFL);
+            }
+            Ok(())
+        });
+    }
+    command
+}
+
 impl Folder {
     pub fn with(files: &[(&str, &str)]) -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
