@@ -66,9 +66,7 @@ impl CellList {
         mut self,
         observed: impl Fn(u32) -> I,
     ) -> Result<Vec<[u32; 2]>> {
-        // The list doubles as it grows.
-        let total = self.total(&observed);
-        memory::require(24.0 * total as f64, || format!("a list of {total} cells"))?;
+        require_for_list(self.total(&observed))?;
         Ok(self.next_window(usize::MAX, observed))
     }
 
@@ -112,6 +110,11 @@ impl CellList {
     }
 }
 
+/// Refuses a list of more cells than there is memory for, given that it doubles as it grows.
+fn require_for_list(cells: u64) -> Result<()> {
+    memory::require(24.0 * cells as f64, || format!("a list of {cells} cells"))
+}
+
 /// Puts estimates in the gaps of `cells`, and gives the positions of those gaps.
 ///
 /// `cells` holds whole rows, one after another, and `numbers` has the numbers of these rows and of
@@ -119,7 +122,7 @@ impl CellList {
 /// which is NaN where there is none.
 ///
 /// # Errors
-/// That of `estimate`.
+/// That of `estimate`, or if the list of gaps would not fit in memory.
 pub fn fill_rows(
     cells: &mut [f64],
     [rows, columns]: [&[u32]; 2],
@@ -127,7 +130,9 @@ pub fn fill_rows(
     estimate: impl FnOnce(&[[u32; 2]]) -> Result<Vec<f64>>,
 ) -> Result<Vec<usize>> {
     let is_gap = |&at: &usize| cells[at].is_nan() || skips_zeros && cells[at] == 0.0;
-    let gaps = Vec::from_iter((0..cells.len()).filter(is_gap));
+    let gaps = (0..cells.len()).filter(is_gap);
+    require_for_list(gaps.clone().count() as u64)?;
+    let gaps = Vec::from_iter(gaps);
     let target = |at: &usize| [rows[at / columns.len()], columns[at % columns.len()]];
     let estimates = estimate(&Vec::from_iter(gaps.iter().map(target)))?;
     for (&at, estimate) in gaps.iter().zip(estimates) {

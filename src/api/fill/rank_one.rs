@@ -3,6 +3,7 @@
 use super::outcome::{self, ColumnFit, Filled, Fit, Wanted};
 use crate::api::network::{Network, Observations};
 use crate::error::{Error, ErrorKind, Result};
+use crate::memory;
 use crate::options::{Backend, Interval, Method, Model, Options, Status};
 use crate::results::Report;
 use crate::spelling::keep_advice;
@@ -148,15 +149,18 @@ pub fn needs_factors(table: &Table, wanted: &[bool], model: FillModel) -> Result
 }
 
 /// Whole rows of `table`, evenly spread and few enough for a contest. Returns the step between them.
-fn thinned(table: &Table) -> (Table<'static>, usize) {
+fn thinned(table: &Table) -> Result<(Table<'static>, usize)> {
     let observed = table.values.iter().filter(|value| !value.is_nan()).count();
     // Each column must keep enough values to find its effect.
     let step = observed
         .div_ceil(CONTEST_CELLS.max(30 * table.columns))
         .max(1);
+    // A sparse table keeps all its rows: they, a list of their cells, and a copy with some hidden.
+    let cells = table.values.len() / step;
+    memory::require(24.0 * cells as f64, || format!("a trial on {cells} cells"))?;
     let mut thin = table.pick((0..table.rows()).step_by(step));
     thin.blank(|kind| !kind.is_amount());
-    (thin, step)
+    Ok((thin, step))
 }
 
 /// The rank-one model that `auto` takes in place of the factors, whose losses are in `folds`.
@@ -175,7 +179,7 @@ pub fn challenge(
     {
         return Ok(None);
     }
-    let (profiles, (thin, step)) = (table.profiles(), thinned(table));
+    let (profiles, (thin, step)) = (table.profiles(), thinned(table)?);
     let observed = thin.cells(|value| !value.is_nan());
     let judge = |hidden: &[[u32; 2]], cells: &[[u32; 2]]| {
         let of = |model| {
@@ -241,7 +245,7 @@ fn hold_out(
     model: FillModel,
     options: &Options,
 ) -> Result<Option<Vec<(usize, Miss)>>> {
-    let (profiles, (thin, _)) = (table.profiles(), thinned(table));
+    let (profiles, (thin, _)) = (table.profiles(), thinned(table)?);
     let mut cells = thin.cells(|value| !value.is_nan());
     let is_large = cells.len() >= TOO_SMALL;
     cells.retain(|&[row, column]| {
@@ -265,7 +269,8 @@ fn advice(model: FillModel, held_out: &HeldOut) -> Option<String> {
     })
 }
 
-/// The warning for a table that a rank-one model fills worse than column means do.
+/// The warning for a table that a rank-one model fills worse than column means do, if there is
+/// memory to find that out.
 #[doc(hidden)]
 pub fn rank_one_advice(
     values: &[f64],
