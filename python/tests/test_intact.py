@@ -197,6 +197,7 @@ for room in range(40 << 20, 4 << 30, 20 << 20):
         (1500, 1500, 0.95, "impute(table, model='additive', method='exact'"),
         (3000, 3000, 0.99, "impute(table, model='additive', method='exact', targets=[(0, 1)]"),
         (2000, 2000, 0.99, "impute(table, model='additive', fill=True"),
+        (200_000, 30, 0.3, "impute(table, model='additive', fill=True"),
     ],
 )
 def test_want_of_memory_is_an_error_until_there_is_enough(rows, columns, share, call):

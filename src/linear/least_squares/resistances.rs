@@ -10,6 +10,7 @@ use super::{Budget, Cost, Stored};
 use crate::context::Interrupt;
 use crate::error::{ErrorKind, Result};
 use crate::linear::model::{Graph, Link, Part, Parts, SparseVector, Ties, line, merge, stack};
+use crate::memory;
 
 /// A dense solve this cheap, that of any small part, is taken without ordering for a sparse one.
 const NEGLIGIBLE_FLOPS: f64 = 1.1e9;
@@ -20,6 +21,8 @@ const ROUNDING: f64 = 1e-14;
 /// Bounds the memory of the targets' vectors, beside that of the factor.
 const TARGETS_AT_ONCE: usize = 1 << 19;
 const ROWS_AT_ONCE: usize = 1 << 13;
+/// Beside the factor: an edge's conductance from each end and its share, in lists that double.
+const EDGE_BYTES: f64 = 96.0;
 
 /// A part as a network of resistors, and the cheaper way to solve it.
 pub struct Plan<'a> {
@@ -60,8 +63,11 @@ pub struct Resistances {
 }
 
 impl<'a> Plan<'a> {
-    /// Fails with [`ErrorKind::TooLarge`] if neither way is within `budget`.
+    /// Fails with [`ErrorKind::TooLarge`] if neither way is within `budget`, or the edges do not fit.
     pub fn new(graph: &'a Graph, parts: &'a Parts, part: &'a Part, budget: Budget) -> Result<Self> {
+        memory::require(EDGE_BYTES * part.edges as f64, || {
+            format!("an exact solve of {} connected observations", part.edges)
+        })?;
         let (unknowns, conductances) = contract(graph, parts, part);
         let is_outer = independent_nodes(&conductances);
         let outer = conductances
