@@ -147,10 +147,12 @@ def sparse_lu(model: str, observations: str, targets: str) -> Report:
 
 
 def eliminate(model: str, observations: str, output: str) -> Report:
-    """Every missing cell of a connected matrix, by eliminating its rows."""
+    """Every missing cell of a connected matrix, by eliminating its longer side."""
     started = perf_counter()
     graph = Graph.read(model, observations)
-    (rows, columns), shape = graph.ends, [len(ids) for ids in graph.ids]
+    # A wide matrix is transposed, so that the dense inverse is the smaller one.
+    turn = slice(None, None, 1 if len(graph.ids[0]) >= len(graph.ids[1]) else -1)
+    (rows, columns), shape = graph.ends[turn], [len(ids) for ids in graph.ids[turn]]
     counts = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
     degrees = counts.sum(axis=1)
     shares = sparse.diags_array(1 / degrees) @ counts
@@ -168,7 +170,8 @@ def eliminate(model: str, observations: str, output: str) -> Report:
     missing[rows, columns] = False
     i, j = np.nonzero(missing)
     variance = by_row[i] + inverse.diagonal()[j] - 2 * mixed[missing]
-    pairs = pl.DataFrame({"row": graph.ids[0].gather(i), "column": graph.ids[1].gather(j)})
+    row, column = [i, j][turn]
+    pairs = pl.DataFrame({"row": graph.ids[0].gather(row), "column": graph.ids[1].gather(column)})
     write(graph, pairs, u[i] + v[j], np.sqrt(scale * variance), output)
     return {"seconds": perf_counter() - started}
 
